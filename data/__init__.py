@@ -1,0 +1,1 @@
+"""The surveillance table, its reader and checks, input errors and bundled figures."""
