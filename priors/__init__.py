@@ -1,0 +1,1 @@
+"""Priors as validated data: one TOML file a model."""
