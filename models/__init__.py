@@ -1,0 +1,1 @@
+"""One subpackage a paper, and the pieces that they share."""

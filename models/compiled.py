@@ -1,0 +1,46 @@
+"""Numba compilation, with a disk cache that cannot go stale."""
+
+import hashlib
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+type Array = NDArray[np.float64]
+type Indices = NDArray[np.int64]
+# Formulas that use arithmetic alone run on floats, NumPy arrays and PyTensor variables alike.
+type Values = Any
+
+
+def compiled[F: Callable[..., Any]](function: F) -> F:
+    # Numba checks only a function's own file for changes, not the files of those it calls.
+    # Its cache files are named after the function, so the name carries a digest of them all.
+    function.__qualname__ += f"_{_digest(Path(inspect.getfile(function)).parent)}"
+    compile_it = numba.njit(cache=True, nogil=True, error_model="numpy", forceinline=True)
+    return cast(F, compile_it(function))
+
+
+@cache
+def _digest(folder: Path) -> str:
+    sources = (file.read_bytes() for file in sorted(folder.glob("*.py")))
+    kernels = b"".join(source for source in sources if b"@compiled" in source)
+    return hashlib.sha256(kernels).hexdigest()[:12]
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """A compiled function with exact gradients for its first `differentiable` inputs.
+
+    `pullback(*inputs, output, output_gradient)` returns those gradients as a tuple.
+    """
+
+    forward: Callable[..., Array]
+    pullback: Callable[..., tuple[Array, ...]]
+    differentiable: int
+    output_ndim: int

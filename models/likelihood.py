@@ -1,0 +1,183 @@
+"""The log likelihood of `observations.py`'s five families, as one compiled kernel."""
+
+import math
+
+import numpy as np
+
+from hivcal.models.compiled import Array, Indices, Kernel, compiled
+
+COUNT, SHARE, RATE, LEVEL, ESTIMATE = range(5)
+LEVEL_DEGREES_OF_FREEDOM = 4.0
+
+_LOG_2PI = math.log(2 * math.pi)
+
+# A log density, then its derivatives for the expected value and for the noise.
+type _Term = tuple[float, float, float]
+
+
+@compiled
+def _stirling(x: float) -> tuple[float, float]:
+    """What log gamma(x) has beyond Stirling's formula, and its derivative. For x of 10 or more."""
+    z = 1 / x
+    y = z * z
+    value = z * (1 / 12 - y * (1 / 360 - y * (1 / 1260 - y * (1 / 1680 - y / 1188))))
+    return value, -y * (1 / 12 - y * (1 / 120 - y * (1 / 252 - y * (1 / 240 - y / 132))))
+
+
+@compiled
+def _rising(x: float, n: float) -> tuple[float, float]:
+    """log(gamma(x + n) / gamma(x)), and its derivative for x.
+
+    Little noise makes x huge, where a difference of two log gammas would lose its digits.
+    """
+    factor, slope = 1.0, 0.0
+    while 0 < x < 10:
+        factor *= x / (x + n)
+        slope += n / (x * (x + n))
+        x += 1
+    growth, above, below = math.log1p(n / x), _stirling(x + n), _stirling(x)
+    value = n * math.log(x + n) + (x - 0.5) * growth - n + above[0] - below[0] + math.log(factor)
+    return value, slope + growth + n / (2 * x * (x + n)) + above[1] - below[1]
+
+
+@compiled
+def _count(value: float, mean: float, noise: float) -> _Term:
+    size = noise**-2
+    rising, slope = _rising(size, value)
+    excess = math.log1p(mean / size)
+    density = rising + value * math.log(mean / size) - (size + value) * excess
+    for_size = slope - excess + (mean - value) / (size + mean)
+    for_mean = size * (value - mean) / (mean * (size + mean))
+    return density, for_mean, -2 * size / noise * for_size
+
+
+@compiled
+def _share(value: float, trials: float, mean: float, noise: float) -> _Term:
+    alpha, beta = 1 / ((1 - mean) * noise**2), 1 / (mean * noise**2)
+    hits, for_hits = _rising(alpha, value)
+    misses, for_misses = _rising(beta, trials - value)
+    both, for_both = _rising(alpha + beta, trials)
+    up, down = alpha * (for_hits - for_both), beta * (for_misses - for_both)
+    return hits + misses - both, up / (1 - mean) - down / mean, -2 * (up + down) / noise
+
+
+@compiled
+def _rate(value: float, mean: float, variance: float) -> _Term:
+    error = math.log(value / mean)
+    density = -0.5 * (error**2 / variance + math.log(variance) + _LOG_2PI) - math.log(value)
+    return density, error / (variance * mean), (error**2 / variance - 1) / (2 * variance)
+
+
+@compiled
+def _level(value: float, mean: float, variance: float) -> _Term:
+    nu, error = LEVEL_DEGREES_OF_FREEDOM, value - mean
+    constant = math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2) - 0.5 * math.log(nu * math.pi)
+    density = -0.5 * (math.log(variance) + (nu + 1) * math.log1p(error**2 / (nu * variance)))
+    for_mean = (nu + 1) * error / (nu * variance + error**2)
+    return constant + density, for_mean, (for_mean * error - 1) / (2 * variance)
+
+
+@compiled
+def _lasting_errors(
+    totals: Array, members: Array, across_years: float, across_kinds: float, for_totals: Array
+) -> _Term:
+    """What an area's two lasting errors add once integrated out, by the Woodbury identity.
+
+    Returns it with its derivatives for the two correlations, and fills in `for_totals`.
+    """
+    own = 1 - across_years
+    ratio, apart = across_years / own, 1 - across_kinds**2
+    density = for_years = for_kinds = 0.0
+    for first in range(0, len(totals), 2):
+        s1, s2, n1, n2 = totals[first], totals[first + 1], members[first], members[first + 1]
+        determinant = 1 + ratio * (n1 + n2 + ratio * apart * n1 * n2)
+        cross = n2 * s1**2 + n1 * s2**2
+        square = s1**2 + 2 * across_kinds * s1 * s2 + s2**2 + ratio * apart * cross
+        weight = ratio / (determinant * own)
+        density += 0.5 * (weight * square - math.log(determinant))
+        for_totals[first] = weight * (s1 * (1 + ratio * apart * n2) + across_kinds * s2)
+        for_totals[first + 1] = weight * (s2 * (1 + ratio * apart * n1) + across_kinds * s1)
+        for_determinant = -0.5 * (1 + weight * square) / determinant
+        for_ratio = for_determinant * (n1 + n2 + 2 * ratio * apart * n1 * n2)
+        for_ratio += 0.5 * (square / (determinant * own) + weight * apart * cross)
+        for_years += for_ratio / own**2 + 0.5 * weight * square / own
+        for_apart = ratio * (for_determinant * ratio * n1 * n2 + 0.5 * weight * cross)
+        for_kinds += weight * s1 * s2 - 2 * across_kinds * for_apart
+    return density, for_years, for_kinds
+
+
+@compiled
+def _log_likelihood(
+    expected: Array, parameters: Array, codes: Indices, numbers: Array, correlations: Indices
+) -> Array:
+    """The log likelihood, then its gradient for `expected` and for `parameters`.
+
+    The arrays are those of `Observations`. The gradient shares most of the value's work.
+    """
+    result = np.zeros(1 + len(expected) + len(parameters))
+    for_expected, for_parameters = result[1 : 1 + len(expected)], result[1 + len(expected) :]
+    across_years, across_kinds = parameters[correlations[0]], parameters[correlations[1]]
+    own = 1 - across_years
+    groups = 0
+    for i in range(len(codes)):
+        groups = max(groups, 2 * (codes[i, 1] // 2 + 1))
+    totals, members, for_totals = np.zeros(groups), np.zeros(groups), np.zeros(groups)
+    for i in range(len(expected)):
+        family, link, mean = codes[i, 0], codes[i, 1], expected[i]
+        value, trials, variance, weight = numbers[i, 0], numbers[i, 1], numbers[i, 2], numbers[i, 3]
+        if family == ESTIMATE:
+            density, for_mean, for_variance = _rate(value, mean, own * variance)
+            for_parameters[correlations[0]] -= for_variance * variance
+            totals[link] += weight * math.log(value / mean) / math.sqrt(variance)
+            members[link] += 1
+        else:
+            noise = parameters[link]
+            if family == COUNT:
+                density, for_mean, for_noise = _count(value, mean, noise)
+            elif family == SHARE:
+                density, for_mean, for_noise = _share(value, trials, mean, noise)
+            else:
+                variance += weight * noise**2
+                density, for_mean, for_variance = (
+                    _rate(value, mean, variance)
+                    if family == RATE
+                    else _level(value, mean, variance)
+                )
+                for_noise = 2 * weight * noise * for_variance
+            for_parameters[link] += for_noise
+        result[0] += density + numbers[i, 4]
+        for_expected[i] = for_mean
+
+    density, for_years, for_kinds = _lasting_errors(
+        totals, members, across_years, across_kinds, for_totals
+    )
+    result[0] += density
+    for_parameters[correlations[0]] += for_years
+    for_parameters[correlations[1]] += for_kinds
+    for i in range(len(expected)):
+        if codes[i, 0] == ESTIMATE:
+            slope = numbers[i, 3] / (math.sqrt(numbers[i, 2]) * expected[i])
+            for_expected[i] -= for_totals[codes[i, 1]] * slope
+    return result
+
+
+@compiled
+def _pullback(
+    expected: Array,
+    parameters: Array,
+    codes: Indices,
+    numbers: Array,
+    correlations: Indices,
+    result: Array,
+    gradient: Array,
+) -> tuple[Array, Array]:
+    for_expected, for_parameters = np.empty(len(expected)), np.empty(len(parameters))
+    for i in range(len(expected)):
+        for_expected[i] = gradient[0] * result[1 + i]
+    for i in range(len(parameters)):
+        for_parameters[i] = gradient[0] * result[1 + len(expected) + i]
+    return for_expected, for_parameters
+
+
+# Only element 0 of its output, the log likelihood, is differentiable.
+LIKELIHOOD = Kernel(_log_likelihood, _pullback, differentiable=2, output_ndim=1)

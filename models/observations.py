@@ -1,0 +1,99 @@
+"""Observations in five families, with the replicates that a fit predicts for them.
+
+| Family   | Distribution                                                                |
+| -------- | --------------------------------------------------------------------------- |
+| COUNT    | Negative binomial: Poisson, with extra relative noise                       |
+| SHARE    | Beta-binomial: `value` of `trials`, with extra noise in the log-odds        |
+| RATE     | Lognormal, with variance `variance + weight * noise**2`                     |
+| LEVEL    | Student t, with that as its squared scale                                   |
+| ESTIMATE | Lognormal with `variance`; an area's errors are correlated with one another |
+
+An estimate's standardised error is a lasting part, shared by its group, plus a part of its own.
+Groups 2i and 2i + 1 are area i's two kinds of estimate, whose lasting parts are correlated too.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import lgamma
+
+import numpy as np
+
+from hivcal.models.compiled import Array
+from hivcal.models.likelihood import COUNT, ESTIMATE, LEVEL, LEVEL_DEGREES_OF_FREEDOM, RATE, SHARE
+from hivcal.models.readout import Ratio, Readout
+
+CORRELATIONS = ("estimate_correlation_years", "estimate_correlation_kinds")
+
+
+@dataclass(frozen=True)
+class Observation:
+    row: int
+    """Index in the surveillance table."""
+    family: int
+    value: float
+    expected: Ratio
+    noise: str = ""
+    """Name of the prior that sets the extra noise."""
+    trials: float = 0.0
+    variance: float = 0.0
+    weight: float = 1.0
+    """For an estimate, -1 if it falls as the others in its group rise."""
+    group: int = 0
+
+    @property
+    def constant(self) -> float:
+        """The factorials in the log density, which no parameter changes."""
+        if self.family == SHARE:
+            return (
+                lgamma(self.trials + 1)
+                - lgamma(self.value + 1)
+                - lgamma(self.trials - self.value + 1)
+            )
+        return -lgamma(self.value + 1) if self.family == COUNT else 0.0
+
+
+class Observations:
+    """Observations as the arrays that `readout.py` and `likelihood.py` take."""
+
+    def __init__(self, items: Sequence[Observation], parameters: Sequence[str]) -> None:
+        self.rows = [item.row for item in items]
+        self.readout = Readout.of([item.expected for item in items])
+        self.codes = np.array(
+            [
+                (x.family, x.group if x.family == ESTIMATE else parameters.index(x.noise))
+                for x in items
+            ],
+            dtype=np.int64,
+        )
+        self.numbers = np.array(
+            [(x.value, x.trials, x.variance, x.weight, x.constant) for x in items], float
+        )
+        self.correlations = np.array([parameters.index(name) for name in CORRELATIONS], np.int64)
+
+    def replicate(self, expected: Array, parameters: Array, rng: np.random.Generator) -> Array:
+        """New data by (observation, draw). `parameters` is (parameter, draw)."""
+        result = np.empty_like(expected)
+        for family in np.unique(self.codes[:, 0]):
+            chosen = self.codes[:, 0] == family
+            mean, links = expected[chosen], self.codes[chosen, 1]
+            trials, variance, weight = self.numbers[chosen, 1:4].T[..., None]
+            if family == ESTIMATE:
+                across_years, across_kinds = parameters[self.correlations]
+                first, second = rng.standard_normal((2, links.max() // 2 + 1, mean.shape[1]))
+                second = across_kinds * first + np.sqrt(1 - across_kinds**2) * second
+                errors = np.sqrt(across_years) * np.stack([first, second])[links % 2, links // 2]
+                errors += np.sqrt(1 - across_years) * rng.standard_normal(mean.shape)
+                result[chosen] = mean * np.exp(weight * np.sqrt(variance) * errors)
+                continue
+            extra = parameters[links] ** 2
+            scale = np.sqrt(variance + weight * extra)
+            if family == COUNT:
+                result[chosen] = rng.poisson(rng.gamma(1 / extra, mean * extra))
+            elif family == SHARE:
+                share = rng.beta(1 / ((1 - mean) * extra), 1 / (mean * extra))
+                result[chosen] = rng.binomial(trials.astype(int), share)
+            elif family == RATE:
+                result[chosen] = mean * np.exp(scale * rng.standard_normal(mean.shape))
+            elif family == LEVEL:
+                result[chosen] = mean + scale * rng.standard_t(LEVEL_DEGREES_OF_FREEDOM, mean.shape)
+        return result

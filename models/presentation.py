@@ -1,0 +1,113 @@
+"""What a model has to say about a run: sentences, tables and figures, as data.
+
+`hivcal.outputs` draws and lays them out, so a model imports no plotting code.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+
+@dataclass(frozen=True)
+class Results:
+    summary: pd.DataFrame
+    scenarios: xr.Dataset
+    settings: Any
+    """An instance of the model's `sweep_settings`."""
+    published: pd.DataFrame
+    """Values to set beside ours: `quantity, geography, scenario, value`."""
+    focus: Sequence[str]
+    """The areas to show in detail. The model picks if there are none."""
+
+    def estimates(self, quantity: str, scenario: str = "") -> pd.DataFrame:
+        """A quantity's rows by geography, with a `published` column."""
+
+        def rows(table: pd.DataFrame) -> pd.DataFrame:
+            chosen = (table["quantity"] == quantity) & (table["scenario"] == scenario)
+            return table[chosen].set_index("geography")
+
+        ours = rows(self.summary[self.summary["year"].isna()])
+        return ours.assign(published=rows(self.published)["value"].astype(float))
+
+
+@dataclass(frozen=True)
+class Forest:
+    """Panels of intervals that share their rows, which are in the first panel's order."""
+
+    panels: Mapping[str, pd.DataFrame]
+    """Estimates by axis label."""
+
+
+@dataclass(frozen=True)
+class Scatter:
+    """One outcome against several predictors, with intervals on both."""
+
+    outcome_label: str
+    outcome: pd.DataFrame
+    predictors: Mapping[str, pd.DataFrame]
+
+
+@dataclass(frozen=True)
+class HeatMaps:
+    """Surfaces over two scenario axes, a row each and a column an area, with a boundary's band."""
+
+    x_label: str
+    y_label: str
+    effect: xr.DataArray
+    """By (geography, x, y). Its sign matters."""
+    probability: xr.DataArray
+    boundary: xr.DataArray
+    """Values of y by (statistic, geography, x)."""
+
+
+@dataclass(frozen=True)
+class Figure:
+    name: str
+    caption: str
+    plot: Forest | Scatter | HeatMaps
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    caption: str
+    rows: pd.DataFrame
+
+
+@dataclass(frozen=True)
+class Presentation:
+    findings: Sequence[str]
+    methods: Sequence[str]
+    limits: Sequence[str] = field(default_factory=list)
+    figures: Sequence[Figure] = field(default_factory=list)
+    tables: Sequence[Table] = field(default_factory=list)
+
+
+def number(value: float, digits: int = 1, unit: str = "") -> str:
+    """An infinite value is a threshold that does not exist."""
+    if np.isinf(value):
+        return "no limit"
+    return f"{round(value, digits) + 0:,.{digits}f}{unit}".replace("-", "−")
+
+
+def interval(row: Any, digits: int = 1, unit: str = "") -> str:
+    """As in "3.9% (2.8 to 5.1)"."""
+    median, lower, upper = row["median"], row["lower"], row["upper"]
+    return f"{number(median, digits, unit)} ({number(lower, digits)} to {number(upper, digits)})"
+
+
+def chance(probability: float) -> str:
+    """Draws cannot show that something is certain or impossible."""
+    if probability < 0.01:
+        return "under 1%"
+    return "over 99%" if probability > 0.99 else f"{probability:.0%}"
+
+
+def significant(value: float) -> str:
+    """Two significant digits, or a whole number."""
+    digits = 1 - int(np.floor(np.log10(abs(value)))) if value else 0
+    return number(value, min(max(digits, 0), 5))

@@ -1,0 +1,72 @@
+"""What a model must offer for hivcal to fit it, sweep it and report on it."""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from hivcal.data.settings import Settings
+from hivcal.models.compiled import Array
+from hivcal.models.presentation import Presentation, Results
+from hivcal.priors.entries import Priors
+
+
+class Derived(NamedTuple):
+    posterior: xr.Dataset
+    """Made with `quantities.quantity`. A variable named after a prior holds its posterior."""
+    rows: Sequence[int]
+    """Index in the problem's table of each observation."""
+    replicates: Array
+    """Posterior predictive draws by (chain, draw, observation)."""
+
+
+class Problem(Protocol):
+    """A model set up for one table and one set of priors. Making one compiles nothing."""
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The surveillance table, with a `left_out` reason that is empty in the rows used."""
+
+    @property
+    def data(self) -> Mapping[str, Any]:
+        """The value of each `pm.Data` in the PyMC model."""
+
+    @property
+    def structure(self) -> Hashable:
+        """Problems of equal structure differ only in `data`, so they share compiled code."""
+
+    def build(self) -> Any:
+        """The PyMC model."""
+
+    def start(self, rng: np.random.Generator) -> Mapping[str, Array]:
+        """A scattered starting point for one chain, by PyMC value variable."""
+
+    def derive(self, sampled: Mapping[str, Array], rng: np.random.Generator) -> Derived:
+        """Results from the free variables' draws, each by (chain, draw, ...)."""
+
+
+@dataclass(frozen=True)
+class SweepInputs:
+    posterior: xr.Dataset
+    """With draws from the priors that only the sweep uses."""
+    settings: Any
+    """An instance of the model's `sweep_settings`."""
+    each: Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
+    """Maps a function over items on the run's threads, with a progress bar."""
+
+
+@dataclass(frozen=True)
+class Model:
+    title: str
+    citation: str
+    priors_file: Path
+    prepare: Callable[[pd.DataFrame, Priors], Problem]
+    sweep_settings: type[Settings]
+    sweep: Callable[[SweepInputs], xr.Dataset]
+    present: Callable[[Results], Presentation]
+    simulate_settings: type[Settings]
+    simulate: Callable[[Any], dict[str, float | None]]

@@ -1,0 +1,1 @@
+"""HIV self-testing in Ending the HIV Epidemic jurisdictions (Viguerie)."""

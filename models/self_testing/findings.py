@@ -1,0 +1,161 @@
+"""The self-testing report's sentences."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from hivcal.models.presentation import Presentation, Results, chance, interval, number
+from hivcal.models.quantities import flat_draws, statistics
+from hivcal.models.self_testing.exhibits import figures, tables
+from hivcal.models.self_testing.scenarios import scenario_name
+
+# Fewer areas than this say nothing about an association.
+_ENOUGH_TO_CORRELATE = 8
+
+_METHODS = (
+    "The model follows people with HIV through acute, undiagnosed chronic, undiagnosed AIDS and "
+    "diagnosed stages. Each stage's transmission, testing and mortality rate is derived from the "
+    "area's overall rate and shared multipliers, as in the paper's Supplement B. Areas are pooled "
+    "around common means, and rates have a trend in each area and yearly effects shared by all.",
+    "Counts have negative binomial or beta-binomial likelihoods. Diagnosed prevalence is fitted "
+    "as a yearly change, with net migration. Estimates are lognormal with their published limits, "
+    "or with the precision usual for their size where they have none; their errors are correlated "
+    "across years, between kinds and, through a bias of the method, across areas.",
+    "Scenarios start from the last fitted state, with the mean rates of the last {baseline_years} "
+    "fitted years or as many as there are, and no migration. Self-test sensitivity and the delay "
+    "to diagnosis are drawn from their priors. The mean reduction is the average over the whole "
+    "range of the sweep. Each draw's threshold is solved for; where no increase up to 10,000% is "
+    "enough, it counts as infinite and stays in the interval.",
+)
+_LIMITS = (
+    "Surveillance data say almost nothing about how infectious each stage is, and nothing about "
+    "self-tests. Those parts of each interval come from the priors.",
+    "More testing is assumed to reach the undiagnosed as much as anyone else, and everyone with a "
+    "positive self-test is diagnosed in the end.",
+    "Areas share the multipliers, so their results move together. Compare areas by their ranks, "
+    "not by whether their intervals overlap.",
+    "The model does not suit outbreaks, or populations where most people at risk have HIV.",
+)
+
+
+def present(results: Results) -> Presentation:
+    results = _with_comparable_published(results)
+    parts = (_benefit, _risk, _drivers, _against_published, _linearisation)
+    return Presentation(
+        findings=[sentence for part in parts for sentence in part(results)],
+        methods=[text.format(**dict(results.settings)) for text in _METHODS],
+        limits=_LIMITS,
+        figures=list(figures(results)),
+        tables=list(tables(results)),
+    )
+
+
+def _with_comparable_published(results: Results) -> Results:
+    """Published values are for ten years and the whole square, and are dropped for other sweeps."""
+    settings, unlike = results.settings, set()
+    axes = (settings.self_test_shares, settings.testing_increases)
+    if settings.years != 10 or any((axis[0], axis[-1]) != (0, 1) for axis in axes):
+        unlike.add("mean_incidence_reduction")
+    if settings.years != 10:
+        unlike.add("threshold_testing")
+    return replace(
+        results, published=results.published[~results.published["quantity"].isin(unlike)]
+    )
+
+
+def _benefit(results: Results) -> Iterator[str]:
+    settings = results.settings
+    shares, increases = settings.self_test_shares, settings.testing_increases
+    reduction = results.estimates("mean_incidence_reduction").sort_values("median")
+    combined = results.estimates("combined_incidence_reduction").iloc[0]
+    where = f"the {len(reduction)} areas together" if len(reduction) > 1 else reduction.index[0]
+    yield (
+        f"Averaged over scenarios in which self-tests make up {shares[0]:.0%} to {shares[-1]:.0%} "
+        f"of tests and testing rises by {increases[0]:.0%} to {increases[-1]:.0%}, the reduction "
+        f"in new infections over {settings.years:g} years in {where} is "
+        f"{interval(combined, 1, '%')}."
+    )
+    if len(reduction) > 1:
+        ranks = results.estimates("incidence_reduction_rank")
+        best, worst = reduction.index[-1], reduction.index[0]
+        yield (
+            f"The reduction is largest in {best}, at {interval(reduction.loc[best], 1, '%')}, and "
+            f"smallest in {worst}, at {interval(reduction.loc[worst], 1, '%')}. Their ranks are "
+            f"{interval(ranks.loc[best], 0)} and {interval(ranks.loc[worst], 0)}."
+        )
+
+
+def _risk(results: Results) -> Iterator[str]:
+    share = results.settings.threshold_shares[-1]
+    scenario = scenario_name(share)
+    threshold = results.estimates("threshold_testing", scenario).sort_values("median")
+    at_share = results.scenarios.sel(threshold_scenario=scenario)
+    if len(threshold) > 1:
+        needed = (
+            f"ranges from {interval(threshold.iloc[0], 1, '%')} in {threshold.index[0]} to "
+            f"{interval(threshold.iloc[-1], 1, '%')} in {threshold.index[-1]}"
+        )
+    else:
+        needed = f"is {interval(threshold.iloc[0], 1, '%')}"
+    rises = np.mean(flat_draws(at_share["threshold_testing"]) > 0, axis=-1)
+    odds = dict.fromkeys(map(chance, (rises.min(), rises.max())))
+    yield (
+        f"If self-tests make up {share:.0%} of tests and testing does not rise, the probability "
+        f"that incidence rises is {' to '.join(odds)}. The increase in testing that prevents "
+        f"this {needed}."
+    )
+    safe, none = float(at_share["safe_testing_increase"].max()), at_share["p_no_threshold"]
+    if np.isfinite(safe):
+        # Rounded up, so that the stated figure is itself safe.
+        yield (
+            f"At that share, {np.ceil(safe):,.0f}% more testing does no harm with at least 95% "
+            f"probability{' in each area' if len(threshold) > 1 else ''}."
+        )
+    if none.max() > 0:
+        yield (
+            "It is possible that no increase in testing is enough at that share. The probability "
+            f"is highest in {none.idxmax().item()}, where it is {chance(float(none.max()))}."
+        )
+
+
+def _drivers(results: Results) -> Iterator[str]:
+    if results.scenarios.sizes["geography"] < _ENOUGH_TO_CORRELATE:
+        return
+
+    def correlation(name: str) -> str:
+        pair = [flat_draws(results.scenarios[x]) for x in (name, "mean_incidence_reduction")]
+        x, y = ((draws - draws.mean(axis=0)) / draws.std(axis=0) for draws in pair)
+        _, median, lower, upper = statistics(np.mean(x * y, axis=0))
+        return interval({"median": median, "lower": lower, "upper": upper}, 2)
+
+    yield (
+        "Across areas, the reduction's correlation with the awareness reproduction number is "
+        f"{correlation('r_awareness')}, and with the effective reproduction number "
+        f"{correlation('r_t')}."
+    )
+
+
+def _against_published(results: Results) -> Iterator[str]:
+    reduction = results.estimates("mean_incidence_reduction").dropna(subset="published")
+    if len(reduction):
+        inside = reduction["published"].between(reduction["lower"], reduction["upper"])
+        gap = (reduction["median"] - reduction["published"]).abs().mean()
+        yield (
+            f"The published reductions, which were not fitted, lie inside these intervals in "
+            f"{inside.sum()} of {len(reduction)} areas, and differ from the medians by "
+            f"{number(gap, 2)} points on average."
+        )
+
+
+def _linearisation(results: Results) -> Iterator[str]:
+    limits = results.scenarios.sel(statistic=["lower", "upper"])
+    reduction, infections = (
+        float(abs(limits[name]).max())
+        for name in ("linear_reduction_excess", "linear_infections_excess")
+    )
+    yield (
+        "As a check on the linear model: letting the susceptible population run down changes the "
+        f"central scenario's reduction by up to {number(reduction, 2)} points, and baseline "
+        f"infections by up to {number(infections, 1, '%')}, within the 95% interval of any area."
+    )

@@ -1,0 +1,23 @@
+"""The self-testing model's parts, as hivcal asks for them."""
+
+from hivcal.models.protocol import Model
+from hivcal.models.self_testing.findings import present
+from hivcal.models.self_testing.problem import SelfTestingProblem
+from hivcal.models.self_testing.scenarios import SweepSettings, sweep
+from hivcal.models.self_testing.simulation import SimulateSettings, simulate
+from hivcal.priors.entries import BUNDLED
+
+MODEL = Model(
+    title="Four-compartment model of HIV self-testing and incidence",
+    citation=(
+        "Viguerie A. Evaluating the potential of HIV self-testing to reduce HIV incidence in EHE "
+        "districts: a modeling study."
+    ),
+    priors_file=BUNDLED / "self_testing.toml",
+    prepare=SelfTestingProblem,
+    sweep_settings=SweepSettings,
+    sweep=sweep,
+    present=present,
+    simulate_settings=SimulateSettings,
+    simulate=simulate,
+)

@@ -1,0 +1,142 @@
+"""The self-testing model, set up for one table and one set of priors."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from hivcal.models.compiled import Array, Values
+from hivcal.models.formula import stacked
+from hivcal.models.observations import Observations
+from hivcal.models.prior_map import prior_table, score_of, values_at
+from hivcal.models.protocol import Derived
+from hivcal.models.quantities import SAMPLE, quantity
+from hivcal.models.self_testing import coordinates, kernel, structure
+from hivcal.models.self_testing.evidence import AreaEvidence, years_covered
+from hivcal.models.self_testing.fitted import QUANTITIES, STAGES, fitted_quantities
+from hivcal.models.self_testing.selection import choose_rows
+from hivcal.priors.entries import Priors
+
+_SIZE = "diagnosed_people"
+# Draws go through the kernel in blocks of about this many area-years, to bound memory.
+_BLOCK = 100_000
+
+
+class SelfTestingProblem:
+    def __init__(self, table: pd.DataFrame, priors: Priors) -> None:
+        self.table = choose_rows(table)
+        self.priors = priors
+        used = self.table[self.table["left_out"] == ""]
+        self.years = years_covered(used)
+        by_area = used.groupby("geography")
+        self.areas = {
+            str(name): AreaEvidence(rows, area, len(by_area), self.years)
+            for area, (name, rows) in enumerate(by_area)
+        }
+        # The graph samples the first of these apart from the rest.
+        fitted = [coordinates.AIDS_PRIOR, *(x for x in priors if priors[x].used_in == "fit")]
+        self.names = [name for name in dict.fromkeys(fitted) if name != _SIZE]
+        items = [item for area in self.areas.values() for item in area.observations]
+        self.observations = Observations(items, self.names)
+        splines, links = prior_table([priors[name].distribution for name in [*self.names, _SIZE]])
+        self.data: dict[str, Any] = {
+            "prior_rows": np.minimum(np.arange(len(self.names) + len(by_area)), len(self.names)),
+            "splines": splines,
+            "links": links,
+            "time": np.arange(len(self.years)) - (len(self.years) - 1) / 2,
+            **coordinates.tuning(list(self.areas.values()), priors),
+            **self.observations.readout._asdict(),
+            "codes": self.observations.codes,
+            "numbers": self.observations.numbers,
+            "correlations": self.observations.correlations,
+        }
+        self.structure = (tuple(self.names), len(self.areas), len(self.years))
+
+    def build(self) -> Any:
+        from hivcal.models.self_testing.graph import build_model  # imports PyMC
+
+        return build_model(self.data, *self.structure)
+
+    def start(self, rng: np.random.Generator) -> dict[str, Array]:
+        """Sizes and levels from the data, and the rest scattered about the priors' medians."""
+        areas = self.areas.values()
+        sizes = np.array([area.rough_prevalence * area.rough_awareness for area in areas])
+        levels = np.log([area.rough_transmission_rate for area in areas])
+        size_scores = score_of(self.priors[_SIZE].distribution, sizes * rng.lognormal(0, 0.05))
+        scores = np.concatenate([rng.uniform(-0.5, 0.5, len(self.names)), size_scores])
+        p = dict(zip(self.names, self._values(scores[:, None]), strict=False))
+        means, deviations = (rows[..., 0] for rows in self._effect_priors(p))
+        return {
+            "aids_score": scores[:1] - coordinates.aids_shift(p, self.data["coupling"]),
+            "scores": scores[1:],
+            "area_effects": means + deviations * rng.uniform(-0.5, 0.5, means.shape),
+            "diagnosis_level": levels + rng.uniform(-0.1, 0.1, len(levels)),
+            "year_scores": rng.uniform(-0.5, 0.5, (len(structure.YEARLY), len(self.years))),
+        }
+
+    def derive(self, sampled: Mapping[str, Array], rng: np.random.Generator) -> Derived:
+        chains, draws = sampled["scores"].shape[:2]
+        flat = {name: np.moveaxis(np.concatenate(array), 0, -1) for name, array in sampled.items()}
+        size = max(1, _BLOCK // (len(self.areas) * len(self.years)))
+        blocks = [
+            self._derive({name: array[..., at : at + size] for name, array in flat.items()}, rng)
+            for at in range(0, chains * draws, size)
+        ]
+
+        def joined(name: str) -> Array:
+            values = np.concatenate([block.pop(name) for block in blocks])
+            return values.reshape(chains, draws, *values.shape[1:])
+
+        variables = {}
+        for name in filter(self.names.__contains__, self.priors):
+            prior = self.priors[name]
+            free = not prior.distribution.is_fixed
+            variables[name] = quantity(joined(name), SAMPLE, prior.unit, prior.description, free)
+        for name, (dims, *labels) in QUANTITIES.items():
+            variables[name] = quantity(joined(name), SAMPLE + dims, *labels)
+        coords = {"geography": list(self.areas), "year": list(self.years), "stage": list(STAGES)}
+        return Derived(xr.Dataset(variables, coords), self.observations.rows, joined("replicates"))
+
+    def _values(self, scores: Array) -> Array:
+        rows = np.repeat(self.data["prior_rows"], scores.shape[1])
+        values = values_at(scores.ravel(), rows, self.data["splines"], self.data["links"])
+        return values.reshape(scores.shape)
+
+    @property
+    def _shifts(self) -> dict[str, Array]:
+        return dict(zip(coordinates.SHIFTS, self.data["shifts"][..., None], strict=True))
+
+    def _effect_priors(self, p: Mapping[str, Array]) -> tuple[Array, Array]:
+        weights = _by_effect(self.data["centring"][..., None])
+        means = coordinates.effect_means(p, weights, self._shifts)
+        return stacked(means), stacked(coordinates.effect_deviations(p, weights))
+
+    def _derive(self, sampled: Mapping[str, Array], rng: np.random.Generator) -> dict[str, Array]:
+        """The graph's steps for a block of draws, which come in last and go out first."""
+        scores = np.concatenate([sampled["aids_score"], sampled["scores"]])
+        unshifted = dict(zip(self.names, self._values(scores), strict=False))
+        scores[0] += coordinates.aids_shift(unshifted, self.data["coupling"])
+        values = self._values(scores)
+        p = dict(zip(self.names, values, strict=False))
+
+        pooled = map(_by_effect, (sampled["area_effects"], *self._effect_priors(p)))
+        effects = _by_effect(coordinates.effects(p, *pooled))
+        level, sizes = sampled["diagnosis_level"], values[len(self.names) :]
+        rates = stacked(coordinates.area_rates(p, effects, level, sizes, self._shifts))
+        by_year = sampled["year_scores"][:, :, None]
+        by_year = by_year - by_year.mean(axis=1, keepdims=True)
+        time = self.data["time"][:, None, None]
+        factors = stacked(structure.yearly_factors(p, effects, by_year, time))
+
+        lanes = (np.ascontiguousarray(x.reshape(*x.shape[:-2], -1)) for x in (rates, factors))
+        flows = kernel.trajectory(*lanes).reshape(kernel.OUTPUTS, *factors.shape[1:])
+        outputs = stacked(structure.observables(p, rates, factors, flows))
+        expected = self.observations.readout.for_draws(outputs)
+        replicates = self.observations.replicate(expected, values, rng)
+        return p | fitted_quantities(rates, factors, flows) | {"replicates": replicates.T}
+
+
+def _by_effect(rows: Values) -> dict[str, Values]:
+    return dict(zip(structure.EFFECTS, rows, strict=True))

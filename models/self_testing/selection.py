@@ -1,0 +1,102 @@
+"""Which rows of the surveillance table the self-testing model can use, and why not the rest."""
+
+import pandas as pd
+
+from hivcal.data.errors import InputError, first_few
+from hivcal.data.indicators import INDICATORS
+
+COHORT = "diagnosed_prevalence_care_cohort"
+SIZES = ("diagnosed_prevalence", COHORT, "prevalence")
+FLOWS = ("diagnoses", "incidence", "transmission_rate_3yr")
+WINDOW = 3
+# What a count is out of, when its row does not say.
+WHOLES = {
+    "stage3_at_diagnosis": "diagnoses",
+    "in_care": "diagnosed_prevalence",
+    "virally_suppressed": "diagnosed_prevalence",
+}
+# The yearly figures that each three-year mean is made from.
+_MADE_FROM = {
+    "transmission_rate_3yr": ("incidence",),
+    "mortality_rate_3yr": ("deaths",),
+    "knowledge_of_status_pct_3yr": ("knowledge_of_status_pct", "prevalence"),
+    "monthly_testing_rate_3yr": ("diagnoses",),
+}
+_REPEATS = "repeats what other rows say"
+_TOO_LITTLE = "the area has too little data"
+
+
+def choose_rows(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with denominators filled in, and a `left_out` reason for each row not used."""
+    table = table.assign(left_out="")
+
+    def leave_out(rows: "pd.Series[bool]", reason: str) -> None:
+        table.loc[rows & (table["left_out"] == ""), "left_out"] = reason
+
+    def among(*indicators: str) -> "pd.Series[bool]":
+        return table["indicator"].isin(indicators)
+
+    def beside(*indicators: str, years_back: int | None = 0) -> "pd.Series[float]":
+        """For each row, its area's value for one of `indicators`; in any year for None."""
+        usable = table[among(*indicators) & (table["left_out"] == "")]
+        if years_back is None:
+            return table["geography"].map(usable.groupby("geography")["value"].max())
+        values = usable.groupby(["geography", "year"])["value"].max()
+        keys = pd.MultiIndex.from_arrays([table["geography"], table["year"] - years_back])
+        return pd.Series(values.reindex(keys).to_numpy(), table.index)
+
+    leave_out(~among(*INDICATORS), "not an indicator of this model")
+    leave_out(table["stratum"] != "", "is for a subgroup, not the whole area")
+    for status in ("suppressed", "unavailable"):
+        leave_out(table["status"] == status, status)
+    leave_out(among("incidence", *SIZES) & (table["value"] == 0), "0 is too few to fit")
+
+    for part, whole in WHOLES.items():
+        lacking = among(part) & table["denominator"].isna()
+        table.loc[lacking, "denominator"] = beside(whole)[lacking]
+        leave_out(among(part) & table["denominator"].isna(), f"no denominator, and no {whole}")
+    _require_assay_denominators(table[among("recent_at_diagnosis") & (table["left_out"] == "")])
+    leave_out(among(*WHOLES, "recent_at_diagnosis") & (table["denominator"] == 0), "is out of 0")
+
+    # Prevalence is the diagnosed over knowledge of status: any two of the three say it all.
+    counted = beside("diagnosed_prevalence", COHORT, years_back=None).notna()
+    leave_out(among("prevalence") & counted & beside("knowledge_of_status_pct").notna(), _REPEATS)
+    leave_out(among(COHORT) & beside("diagnosed_prevalence", years_back=None).notna(), _REPEATS)
+    cohorts = table[among(COHORT) & (table["left_out"] == "")]
+    latest = table["geography"].map(cohorts.groupby("geography")["year"].max())
+    leave_out(among(COHORT) & (table["year"] < latest), "only the latest cohort sets the size")
+    for mean, yearly in _MADE_FROM.items():
+        for back in range(WINDOW):
+            leave_out(among(mean) & beside(*yearly, years_back=back).notna(), _REPEATS)
+        for back in range(1, WINDOW):
+            leave_out(among(mean) & beside(mean, years_back=-back).notna(), "overlaps a later mean")
+    for partner in ("transmission_rate_3yr", "knowledge_of_status_pct_3yr"):
+        leave_out(among("monthly_testing_rate_3yr") & beside(partner).isna(), f"needs {partner}")
+
+    sized, flowing = (beside(*group, years_back=None).notna() for group in (SIZES, FLOWS))
+    leave_out(~sized, f"{_TOO_LITTLE}: it needs diagnosed_prevalence or prevalence")
+    leave_out(~flowing, f"{_TOO_LITTLE}: it needs diagnoses or incidence")
+    if (table["left_out"] != "").all():
+        raise _nothing_to_fit(table)
+    return table
+
+
+def _require_assay_denominators(assays: pd.DataFrame) -> None:
+    for row in assays[assays["denominator"].isna()].itertuples():
+        raise InputError(
+            f"{row.place}: recent_at_diagnosis needs a denominator. Give the number of new "
+            "diagnoses that were tested with the assay."
+        )
+
+
+def _nothing_to_fit(table: pd.DataFrame) -> InputError:
+    examples = table.drop_duplicates("left_out")
+    reasons = (
+        f"{row.indicator} for {row.geography}: {row.left_out}"
+        + (f" ({row.stratum})" if row.stratum else "")
+        for row in examples.itertuples()
+    )
+    return InputError(
+        "No area has enough data. Each needs diagnosed_prevalence or prevalence, and diagnoses "
+        f"or incidence. Rows left out include {first_few(reasons)}."
+    )
