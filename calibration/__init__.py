@@ -1,0 +1,1 @@
+"""Sampling, diagnostics, summaries and the saved run, for any model."""

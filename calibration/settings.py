@@ -1,0 +1,34 @@
+"""How long to sample, and how to try again."""
+
+import os
+from typing import Self
+
+from pydantic import Field
+
+from hivcal.data.settings import Settings
+
+_USUAL_DRAWS = 1000
+
+
+class SamplerSettings(Settings):
+    chains: int = Field(4, ge=2, le=32)
+    draws: int = Field(_USUAL_DRAWS, ge=10, le=100_000)
+    tune: int = Field(600, ge=10, le=100_000)
+    thin: int = Field(1, ge=1, le=100)
+    target_accept: float = Field(0.9, gt=0, lt=1)
+    retries: int = Field(2, ge=0, le=4)
+    cores: int = Field(0, ge=0, le=1024)
+    """0 stands for all that this process may use. The results do not depend on it."""
+
+    @property
+    def threads(self) -> int:
+        usable = (
+            len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        )
+        return self.cores or usable or 1
+
+    def harder(self) -> Self:
+        """Twice as long, with smaller steps. Past the usual size, by thinning, to bound memory."""
+        longer = {"draws": 2 * self.draws} if self.draws < _USUAL_DRAWS else {"thin": 2 * self.thin}
+        smaller_steps = {"target_accept": round(1 - (1 - self.target_accept) / 3, 6)}
+        return self.model_copy(update={"tune": 2 * self.tune, **longer, **smaller_steps})

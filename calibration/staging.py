@@ -1,0 +1,118 @@
+"""Writing a run beside its target, and moving it into place only when it is whole."""
+
+import glob
+import itertools
+import json
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from hivcal.calibration.saved_run import (
+    CHECKPOINT,
+    FIT_FILES,
+    MANIFEST,
+    REPORT_FILES,
+    SWEEP_FILES,
+    how_to_finish,
+    open_run,
+)
+from hivcal.data.errors import InputError
+
+_INCOMPLETE = ".incomplete-"
+_CONTENTS = (*FIT_FILES, *SWEEP_FILES, *REPORT_FILES)
+
+
+def free_name(wanted: Path) -> Path:
+    """`wanted`, or the first of wanted-2, wanted-3, ... that no run has or is heading for."""
+    numbered = (wanted.with_name(f"{wanted.name}-{number}") for number in itertools.count(2))
+    return next(
+        path
+        for path in itertools.chain([wanted], numbered)
+        if not path.exists()
+        and not any(path.parent.glob(f"{glob.escape(path.name)}{_INCOMPLETE}*"))
+    )
+
+
+def check_target(target: Path, force: bool) -> None:
+    if not target.exists() or (target.is_dir() and not any(target.iterdir())):
+        return
+    try:
+        open_run(target, unfinished_too=True)
+    except InputError:
+        raise InputError(
+            f"{target}: exists and is not a hivcal run, so it is never replaced. Choose another "
+            "--out."
+        ) from None
+    if not force:
+        raise InputError(f"{target}: already holds a run. Choose another --out, or add --force.")
+
+
+@contextmanager
+def staged(target: Path, force: bool) -> Iterator[Path]:
+    """Yield a folder to write a run in. After a fault it stays only if it holds new draws."""
+    check_target(target, force)
+    target = target.resolve()
+    folder = target.with_name(f"{target.name}{_INCOMPLETE}{secrets.token_hex(4)}")
+    try:
+        folder.mkdir(parents=True)
+    except OSError as error:
+        raise InputError(
+            f"{target.parent}: cannot be written to ({error.strerror}). Choose another --out."
+        ) from None
+    try:
+        yield folder
+        check_target(target, force)
+        _move_into_place(folder, target)
+    except BaseException as error:
+        if (folder / CHECKPOINT).exists():
+            error.add_note(how_to_finish(folder))
+        else:
+            shutil.rmtree(folder, ignore_errors=True)
+        raise
+
+
+def _move_into_place(folder: Path, target: Path) -> None:
+    if not target.exists():
+        folder.rename(target)
+        (target / CHECKPOINT).unlink(missing_ok=True)
+        return
+    # File by file, to keep whatever else the user put there. The old manifest leaves first and
+    # the new one comes last, so a mixture never looks complete.
+    old = folder / "replaced"
+    old.mkdir()
+    leaving = [(target / name, old / name) for name in (MANIFEST, CHECKPOINT, *_CONTENTS)]
+    coming = [(folder / name, target / name) for name in (*_CONTENTS, MANIFEST)]
+    done = []
+    try:
+        for source, destination in leaving + coming:
+            if source.exists():
+                source.rename(destination)
+                done.append((source, destination))
+    except BaseException:
+        for source, destination in reversed(done):
+            destination.rename(source)
+        raise
+    shutil.rmtree(folder)
+
+
+def write_json(content: dict[str, Any], path: Path) -> None:
+    text = json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False)
+    with _whole(path) as partial:
+        partial.write_text(text + "\n", encoding="utf-8")
+
+
+def write_netcdf(content: xr.Dataset | xr.DataTree, path: Path) -> None:
+    with _whole(path) as partial:
+        content.to_netcdf(partial, engine="h5netcdf")
+
+
+@contextmanager
+def _whole(path: Path) -> Iterator[Path]:
+    partial = path.with_suffix(".partial")
+    yield partial
+    partial.replace(path)

@@ -1,0 +1,67 @@
+"""Reported quantities as rows of summary.csv, each with its own diagnostics."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from arviz_stats.base import array_stats
+from scipy.stats import rankdata
+
+from hivcal.models.compiled import Array
+from hivcal.models.quantities import SAMPLE, STATISTICS, flat_draws, statistics
+
+LABELS = ["quantity", "geography", "scenario"]
+DIAGNOSTICS = ["r_hat", "ess_bulk", "ess_tail"]
+COLUMNS = [*LABELS, *STATISTICS, "unit", "year", "p_negative", "p_infinite", *DIAGNOSTICS]
+
+
+def summarise(results: xr.Dataset) -> pd.DataFrame:
+    parts = [_rows(array) for array in results.values() if array.attrs.get("reported")]
+    return pd.concat(parts, ignore_index=True)
+
+
+def _rows(array: xr.DataArray) -> pd.DataFrame:
+    draws = flat_draws(array)
+    draws = draws.reshape(-1, draws.shape[-1])
+    dims = [str(dim) for dim in array.dims if dim not in SAMPLE]
+    cells = pd.MultiIndex.from_product([[0], *(array[dim].to_numpy() for dim in dims)])
+    labels = cells.to_frame(index=False, name=["", *dims])
+    rows = pd.DataFrame(statistics(draws).T, columns=list(STATISTICS))
+    rows[DIAGNOSTICS] = _diagnose(draws.reshape(len(draws), array.sizes["chain"], -1))
+    scenario = [
+        labels[dim].map(lambda x, dim=dim: x if isinstance(x, str) else f"{dim}={x:g}")  # type: ignore[misc]
+        for dim in dims
+        if dim not in ("geography", "year")
+    ]
+    return rows.assign(
+        quantity=str(array.name),
+        geography=labels.get("geography", ""),
+        scenario=[",".join(parts) for parts in zip(*scenario, strict=True)] or "",
+        unit=array.attrs["units"],
+        year=pd.Series(labels.get("year", pd.NA), rows.index, "Int64"),
+        p_negative=np.mean(draws < 0, axis=-1),
+        p_infinite=np.mean(np.isinf(draws), axis=-1),
+    )[COLUMNS]
+
+
+def _diagnose(draws: Array) -> Array:
+    """DIAGNOSTICS by row, from (row, chain, draw). A row that never varies has none."""
+    result = np.full((len(draws), len(DIAGNOSTICS)), np.nan)
+    broken = np.isnan(draws).any(axis=(1, 2))
+    varies = (draws != draws[:, :1, :1]).any(axis=(1, 2)) & ~broken
+    result[broken] = np.inf, 0, 0
+    if not varies.any():
+        return result
+    draws = draws[varies]
+    # These diagnostics rest on order, and ranks keep it where some draws are infinite.
+    infinite = np.isinf(draws).any(axis=(1, 2))
+    for row in np.flatnonzero(infinite):
+        draws[row] = rankdata(draws[row]).reshape(draws.shape[1:])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        # The folded half of R-hat is 0/0 for a quantity with two values; the other half is not.
+        r_hat = np.fmax(*(array_stats.rhat(draws, method=x) for x in ("z_scale", "folded")))
+        bulk = array_stats.ess(draws, method="bulk")
+        tail = array_stats.ess(draws, method="tail", prob=(0.025, 0.975))
+    result[varies] = np.transpose(
+        [np.nan_to_num(r_hat, nan=np.inf, posinf=np.inf), *np.nan_to_num([bulk, tail])]
+    )
+    return result

@@ -1,0 +1,194 @@
+"""The command line."""
+
+import json
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import hivcal
+
+FAULT, BAD_INPUT, FAILED_DIAGNOSTICS, INTERRUPTED = 1, 2, 3, 130
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+Workflow = Annotated[str, typer.Argument(metavar="WORKFLOW", help="A bundled name or a TOML file.")]
+RunFolder = Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")]
+Assignments = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a setting.")
+]
+Force = Annotated[bool, typer.Option("--force", help="Replace a run that is already in --out.")]
+Debug = Annotated[bool, typer.Option("--debug", help="Show the traceback of an error.")]
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"hivcal {hivcal.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    context: typer.Context,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+    debug: Debug = False,
+) -> None:
+    """Fit published HIV models to surveillance data, and get credible intervals on their results.
+
+    Exit status: 0 done, 2 bad input, 3 the fit failed its diagnostics.
+    """
+    context.obj = debug
+
+
+@contextmanager
+def _exit_status(context: typer.Context, debug: bool) -> Iterator[None]:
+    try:
+        yield
+    except (Exception, KeyboardInterrupt) as error:
+        if debug or context.obj:
+            sys.excepthook(type(error), error, error.__traceback__)
+        if isinstance(error, KeyboardInterrupt):
+            status, message = INTERRUPTED, "Stopped."
+        elif isinstance(error, hivcal.InputError):
+            status, message = BAD_INPUT, f"Error: {error}"
+        elif isinstance(error, hivcal.DiagnosticsError):
+            status, message = FAILED_DIAGNOSTICS, f"Error: {error}"
+        else:
+            status, message = FAULT, f"{type(error).__name__}: {error} (--debug shows where)"
+        print(message, *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
+        raise typer.Exit(status) from None
+
+
+def _settings(assignments: list[str] | None) -> dict[str, Any]:
+    from hivcal.workflows.assignments import parse_assignments
+
+    return parse_assignments(assignments or [])
+
+
+def _announce(run: "hivcal.Run") -> None:
+    from hivcal.calibration.saved_run import REPORT, caveats
+
+    for caveat in caveats(run.manifest):
+        print(caveat)
+    print(f"The fit passed its diagnostics. Report: {run.path / REPORT}")
+
+
+@app.command("list")
+def list_(context: typer.Context, debug: Debug = False) -> None:
+    """List the bundled workflows and models."""
+    with _exit_status(context, debug):
+        for kind, titles in hivcal.list().items():
+            print(f"{kind.capitalize()}:")
+            for name, title in titles.items():
+                print(f"  {name:<18}{title}")
+
+
+@app.command()
+def init(
+    context: typer.Context,
+    workflow: Annotated[str, typer.Argument(metavar="WORKFLOW", help="A bundled name.")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write the copy.")],
+    debug: Debug = False,
+) -> None:
+    """Write an editable workflow, with its priors and data."""
+    with _exit_status(context, debug):
+        print(f'Edit the files in {folder}, then: hivcal run "{hivcal.init(workflow, folder)}"')
+
+
+@app.command()
+def run(
+    context: typer.Context,
+    workflow: Workflow,
+    data: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="PATH", help="A file or folder, in place of the workflow's data."),
+    ] = None,
+    years: Annotated[
+        str | None, typer.Option(metavar="2017-2019", help="The years to fit.")
+    ] = None,
+    geography: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="An area to fit, by name or FIPS code.")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(metavar="N", help="The random seed.")] = None,
+    assignments: Assignments = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="The run folder. Default: a new one in runs/."),
+    ] = None,
+    force: Force = False,
+    debug: Debug = False,
+) -> None:
+    """Fit a workflow, sweep its scenarios and write the report.
+
+    --data, --geography and --set may each be given more than once.
+    """
+    with _exit_status(context, debug):
+        result = hivcal.run(
+            workflow,
+            data=data or None,
+            years=years,
+            geography=geography or None,
+            seed=seed,
+            settings=_settings(assignments),
+            out=out,
+            force=force,
+        )
+        _announce(result)
+
+
+@app.command()
+def sweep(
+    context: typer.Context,
+    folder: RunFolder,
+    assignments: Assignments = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="A new run folder. Default: rewrite RUN.")
+    ] = None,
+    force: Force = False,
+    debug: Debug = False,
+) -> None:
+    """Run new scenarios on saved draws, with no refit."""
+    with _exit_status(context, debug):
+        _announce(hivcal.sweep(folder, settings=_settings(assignments), out=out, force=force))
+
+
+@app.command()
+def report(
+    context: typer.Context, folder: RunFolder, assignments: Assignments = None, debug: Debug = False
+) -> None:
+    """Make a run's report, figures and tables again."""
+    with _exit_status(context, debug):
+        _announce(hivcal.report(folder, settings=_settings(assignments)))
+
+
+@app.command()
+def simulate(
+    context: typer.Context,
+    model: Annotated[str, typer.Argument(metavar="MODEL", help="A name from 'hivcal list'.")],
+    assignments: Assignments = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    debug: Debug = False,
+) -> None:
+    """Run a model once, with fixed values and no fitting."""
+    with _exit_status(context, debug):
+        results = hivcal.simulate(model, _settings(assignments))
+        if as_json:
+            print(json.dumps(results, allow_nan=False))
+        else:
+            for name, value in results.items():
+                print(f"{name:<24}{'none' if value is None else format(value, '.6g')}")
+
+
+def main() -> None:
+    app(prog_name="hivcal")

@@ -1,0 +1,151 @@
+"""Drawing the figures that a model describes."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import CenteredNorm
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from hivcal.models.presentation import Forest, HeatMaps, Scatter
+from hivcal.outputs.style import INTERVAL, OURS, THEIRS, Drawn, new_figure, wrapped
+
+_ESTIMATE = ["median", "lower", "upper", "published"]
+_OURS: dict[str, Any] = {"marker": "o", "markersize": 3.2, "color": OURS}
+_THEIRS: dict[str, Any] = {
+    "marker": "D",
+    "markersize": 3.4,
+    "markerfacecolor": "none",
+    "markeredgewidth": 0.8,
+    "color": THEIRS,
+    "linestyle": "none",
+}
+
+
+def draw(plot: Forest | Scatter | HeatMaps) -> Drawn:
+    if isinstance(plot, Forest):
+        return _forest(plot)
+    return _scatter(plot) if isinstance(plot, Scatter) else _heat_maps(plot)
+
+
+def _numbers(panels: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    named = {" ".join(label.split()): rows[_ESTIMATE] for label, rows in panels.items()}
+    return pd.concat(named, names=["quantity", "geography"]).reset_index()
+
+
+def _capped(rows: pd.DataFrame) -> tuple[pd.DataFrame, float]:
+    """The estimates with infinite values moved just past the finite ones, and that place."""
+    values = rows[_ESTIMATE].to_numpy(float)
+    edge = 1.1 * float(values[np.isfinite(values)].max(initial=0)) or 100
+    return rows[_ESTIMATE].replace(np.inf, edge), edge
+
+
+def _legend(figure: Figure, numbers: pd.DataFrame, arrow: str) -> None:
+    handles = [Line2D([], [], linewidth=1, label=INTERVAL, **_OURS)]
+    if numbers["published"].notna().any():
+        handles.append(Line2D([], [], label="Published value", **_THEIRS))
+    if np.isinf(numbers["upper"]).any():
+        handles.append(Line2D([], [], marker=arrow, color=OURS, ls="none", label="No upper limit"))
+    figure.legend(handles=handles, loc="outside lower center", ncols=3)
+
+
+def _forest(plot: Forest) -> Drawn:
+    order = next(iter(plot.panels.values())).index
+    names = [wrapped(name, 40) for name in order]
+    lines = max(name.count("\n") + 1 for name in names)
+    figure = new_figure(1.25 + (0.035 + 0.115 * lines) * len(order))
+    axes = figure.subplots(1, len(plot.panels), squeeze=False)[0]
+    places = np.arange(len(order))
+    for ax, (label, rows) in zip(axes, plot.panels.items(), strict=True):
+        shown, edge = _capped(rows.loc[order])
+        unlimited = np.isinf(rows.loc[order, "upper"].to_numpy())
+        ax.hlines(places, shown["lower"], shown["upper"], color=OURS, linewidth=1)
+        ax.plot(rows.loc[order, "median"], places, linestyle="none", **_OURS)
+        ax.plot(np.full(unlimited.sum(), edge), places[unlimited], ">", color=OURS, markersize=4)
+        ax.plot(shown["published"], places, **_THEIRS)
+        for place in places[::2]:
+            ax.axhspan(place - 0.5, place + 0.5, color="#F5F5F5", linewidth=0, zorder=0)
+        ax.set(xlabel=label, ylim=(len(order) - 0.4, -0.6), yticks=[])
+        whole = bool((shown[["lower", "upper"]] % 1 == 0).all(axis=None))
+        ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=whole))
+        ax.grid(axis="x")
+    axes[0].set_yticks(places, names)
+    axes[0].tick_params(axis="y", length=0)
+    numbers = _numbers({label: rows.loc[order] for label, rows in plot.panels.items()})
+    _legend(figure, numbers, ">")
+    return Drawn(figure, numbers)
+
+
+def _scatter(plot: Scatter) -> Drawn:
+    rows = -(-len(plot.predictors) // 2)
+    figure = new_figure(0.4 + 2.6 * rows)
+    axes = figure.subplots(rows, 2, sharey=True, squeeze=False)
+    y, edge = _capped(plot.outcome)
+    unlimited = np.isinf(plot.outcome["upper"])
+    for ax, (label, predictor) in zip(axes.flat, plot.predictors.items(), strict=False):
+        x = predictor.loc[y.index]
+        faint: dict[str, Any] = {"color": OURS, "alpha": 0.3, "linewidth": 0.7}
+        ax.hlines(y["median"], x["lower"], x["upper"], **faint)
+        ax.vlines(x["median"], y["lower"], y["upper"], **faint)
+        ax.plot(x["median"], plot.outcome["median"], linestyle="none", **_OURS)
+        ax.plot(x["median"][unlimited], np.full(unlimited.sum(), edge), "^", color=OURS, ms=4)
+        ax.plot(x["published"], y["published"], **_THEIRS)
+        ax.set_xlabel(label)
+    for ax in axes[:, 0]:
+        ax.set_ylabel(plot.outcome_label)
+    numbers = _numbers({plot.outcome_label: plot.outcome, **plot.predictors})
+    _legend(figure, numbers, "^")
+    return Drawn(figure, numbers)
+
+
+def _heat_maps(plot: HeatMaps) -> Drawn:
+    areas = plot.effect["geography"].to_numpy()
+    x, y = (plot.effect[dim].to_numpy() for dim in plot.effect.dims[1:])
+    figure = new_figure(5.0)
+    axes = figure.subplots(2, len(areas), sharex=True, sharey=True, squeeze=False)
+    extent = (min(float(plot.effect.min()), -1e-9), max(float(plot.effect.max()), 1e-9))
+    levels = MaxNLocator(14, steps=[1, 2, 5, 10]).tick_values(*extent)
+    looks: list[tuple[Any, dict[str, Any]]] = [
+        (plot.effect, {"levels": levels, "cmap": "RdBu", "norm": CenteredNorm()}),
+        (plot.probability, {"levels": np.linspace(0, 1, 11), "cmap": "Oranges"}),
+    ]
+    for row, (surface, look) in zip(axes, looks, strict=True):
+        for ax, area in zip(row, areas, strict=True):
+            filled = ax.contourf(x, y, surface.sel(geography=area).to_numpy().T, **look)
+            _band(ax, x, y, plot.boundary.sel(geography=area))
+        label = surface.attrs["long_name"] + (" (%)" if surface.attrs["units"] == "%" else "")
+        figure.colorbar(filled, ax=row, label=label, aspect=14, pad=0.02)
+        row[0].set_ylabel(plot.y_label)
+    for top, bottom, area in zip(*axes, areas, strict=True):
+        top.set_title(wrapped(area, 96 // len(areas)))
+        bottom.set_xlabel(plot.x_label)
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+
+    limits = {
+        f"threshold_{name}": plot.boundary.sel(statistic=name, drop=True) for name in _ESTIMATE[:3]
+    }
+    numbers = plot.effect.to_dataset(name="median_effect").assign(
+        probability=plot.probability, **limits
+    )
+    return Drawn(figure, numbers.to_dataframe(plot.effect.dims).reset_index())
+
+
+def _band(ax: Axes, x: Any, y: Any, boundary: Any) -> None:
+    # Where there is no threshold, the band runs off the top.
+    median, lower, upper = np.minimum(boundary.sel(statistic=_ESTIMATE[:3]).to_numpy(), 10 * y[-1])
+    ax.plot(x, median, color="black", linewidth=1.1, label="Threshold, median")
+    ax.fill_between(
+        x,
+        lower,
+        upper,
+        facecolor=(0, 0, 0, 0.1),
+        edgecolor="black",
+        linestyle="--",
+        linewidth=0.6,
+        label="95% credible interval",
+    )
+    ax.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))

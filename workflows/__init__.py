@@ -1,0 +1,1 @@
+"""Analyses as TOML files, and the pipeline that carries one out."""

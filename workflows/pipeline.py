@@ -1,0 +1,199 @@
+"""Carrying out a workflow: read, fit, sweep, report."""
+
+import logging
+import platform
+import shutil
+from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from hivcal.calibration import gate, sampling, saved_run
+from hivcal.calibration.progress import Stages
+from hivcal.calibration.saved_run import DiagnosticsError, Run, caveats, open_run
+from hivcal.calibration.staging import free_name, staged, write_json, write_netcdf
+from hivcal.calibration.summary import summarise
+from hivcal.calibration.sweep import run_sweep
+from hivcal.data.errors import InputError, first_few, suggest
+from hivcal.data.files import write_csv
+from hivcal.data.published import read_published
+from hivcal.data.table import Source, is_simulated, load_table, select
+from hivcal.models.protocol import Problem
+from hivcal.outputs.report import write_report
+from hivcal.workflows.assignments import OVERRIDES
+from hivcal.workflows.workflow import Workflow, saved_workflow
+
+_PACKAGES = ("hivcal", "pymc", "pytensor", "nutpie", "arviz-stats", "numba", "numpy", "scipy")
+
+logger = logging.getLogger("hivcal")
+
+
+def run_workflow(
+    workflow: Workflow, sources: Sequence[Source], out: Path | None, force: bool
+) -> Run:
+    stages = Stages()
+    with stages("read"):
+        problem, inputs = _prepare(workflow, sources)
+        published_file = workflow.data.published
+        published = read_published(workflow.locate(published_file) if published_file else None)
+    target = out or free_name(Path("runs", workflow.name))
+    with staged(target, force) as folder:
+        _warn_of_rows_left_out(problem.table)
+        write_csv(problem.table.drop(columns="place"), folder / saved_run.DATA, float_format=None)
+        write_csv(published, folder / saved_run.PUBLISHED, float_format=None)
+        manifest = {
+            "format_version": saved_run.FORMAT_VERSION,
+            "created": datetime.now(UTC).isoformat(timespec="seconds"),
+            "simulated": is_simulated(problem.table[problem.table["left_out"] == ""]),
+            "attempts": [],
+            "timings": stages.seconds,
+            "inputs": inputs,
+            "packages": {"python": platform.python_version()} | {x: version(x) for x in _PACKAGES},
+            **workflow.resolved(),
+        }
+        _fit(workflow, problem, Run(folder, manifest), stages)
+        _finish(workflow, Run(folder, manifest), stages)
+    return _judged(target)
+
+
+def sweep_run(path: Path, overrides: Mapping[str, Any], out: Path | None, force: bool) -> Run:
+    old = open_run(path, unfinished_too=True)
+    changeable = [name for name, x in old.manifest["priors"].items() if x["used_in"] == "sweep"]
+    workflow = _reopened(old, overrides, ["sweep", "report", *(f"priors.{x}" for x in changeable)])
+    stages, target = Stages(), out or path
+    with staged(target, force or out is None) as folder:
+        run = _copied(old, folder, saved_run.FIT_FILES, workflow)
+        with stages("diagnose"):
+            fitted = summarise(old.posterior["posterior"].to_dataset())
+        _sweep(workflow, run, old.posterior, fitted, stages)
+        _finish(workflow, run, stages)
+    return _judged(target)
+
+
+def report_run(path: Path, overrides: Mapping[str, Any]) -> Run:
+    old = open_run(path)
+    workflow = _reopened(old, overrides, ["report"])
+    with staged(path, force=True) as folder:
+        run = _copied(old, folder, saved_run.FIT_FILES + saved_run.SWEEP_FILES, workflow)
+        _finish(workflow, run, Stages())
+    return _judged(path)
+
+
+def _prepare(workflow: Workflow, sources: Sequence[Source]) -> tuple[Problem, list[dict[str, str]]]:
+    sources = sources or [workflow.locate(path) for path in workflow.data.paths]
+    if not sources:
+        raise InputError("There is no data. Give --data, or set 'data.paths' in the workflow.")
+    table, inputs = load_table(sources)
+    table = select(table, workflow.data.years, workflow.data.geographies)
+    problem = workflow.model.prepare(table, workflow.priors)
+    _check_focus(workflow, problem.table)
+    return problem, inputs
+
+
+def _check_focus(workflow: Workflow, table: pd.DataFrame) -> None:
+    fitted = set(table.loc[table["left_out"] == "", "geography"])
+    for area in workflow.report.areas:
+        if area not in fitted:
+            raise InputError(
+                f"setting 'report.areas': '{area}' is not fitted. {suggest(area, fitted)}"
+            )
+
+
+def _warn_of_rows_left_out(table: pd.DataFrame) -> None:
+    for reason, rows in table[table["left_out"] != ""].groupby("left_out"):
+        areas, indicators = (first_few(rows[x].unique(), 3) for x in ("geography", "indicator"))
+        logger.warning("Left out %d rows (%s): %s, in %s.", len(rows), reason, indicators, areas)
+
+
+def _fit(workflow: Workflow, problem: Problem, run: Run, stages: Stages) -> None:
+    """Sample and sweep until the gate passes or the retries run out."""
+    with stages("compile"):
+        compiled = sampling.compile_problem(problem)
+    settings = workflow.sampler
+    for retries_left in range(settings.retries, -1, -1):
+        with stages("sample") as report:
+            draws = sampling.sample(compiled, settings, workflow.seed, report)
+        with stages("save"):
+            tree = sampling.assemble(problem, draws, workflow.seed)
+            tree.attrs["simulated_data"] = int(run.manifest["simulated"])
+            run.manifest["attempts"].append(settings.model_dump())
+            write_netcdf(tree, run.path / saved_run.POSTERIOR)
+            write_json(run.manifest, run.path / saved_run.CHECKPOINT)
+        with stages("diagnose"):
+            fitted = summarise(tree["posterior"].to_dataset())
+        problems = gate.diagnose(fitted, _divergences(tree))["problems"]
+        if not (problems and retries_left):
+            problems = _sweep(workflow, run, tree, fitted, stages)
+        if not (problems and retries_left):
+            return
+        logger.warning("Sampling again, longer and with smaller steps: %s.", problems[0])
+        settings = settings.harder()
+
+
+def _divergences(tree: xr.DataTree) -> int:
+    return int(tree["sample_stats"].to_dataset()["diverging"].sum())
+
+
+def _sweep(
+    workflow: Workflow, run: Run, tree: xr.DataTree, fitted: pd.DataFrame, stages: Stages
+) -> list[str]:
+    """Write the scenarios and the summary, set the status, and return the gate's problems."""
+    with stages("sweep") as report:
+        scenarios = run_sweep(
+            workflow.model,
+            tree["posterior"].to_dataset(),
+            workflow.priors,
+            workflow.sweep,
+            workflow.seed,
+            workflow.sampler.threads,
+            report,
+        )
+    with stages("diagnose"):
+        summary = pd.concat([summarise(scenarios), fitted], ignore_index=True)
+        diagnostics = gate.diagnose(summary, _divergences(tree))
+    run.manifest["status"] = "failed" if diagnostics["problems"] else "passed"
+    run.manifest["diagnostics"] = diagnostics
+    note = "; ".join(caveats(run.manifest))
+    with stages("save"):
+        write_netcdf(scenarios.assign_attrs(note=note), run.path / saved_run.SCENARIOS)
+        write_csv(summary.assign(note=note), run.path / saved_run.SUMMARY)
+    return list(diagnostics["problems"])
+
+
+def _finish(workflow: Workflow, run: Run, stages: Stages) -> None:
+    with stages("report") as report:
+        write_report(run, workflow.model, report)
+    run.manifest["timings"] = run.manifest["timings"] | stages.seconds
+    write_json(run.manifest, run.path / saved_run.MANIFEST)
+
+
+def _reopened(run: Run, overrides: Mapping[str, Any], allowed: list[str]) -> Workflow:
+    workflow = saved_workflow(run.manifest, overrides)
+    for key in overrides:
+        if not any(f"{key}.".startswith(f"{prefix}.") for prefix in allowed):
+            raise InputError(
+                f"{OVERRIDES}: '{key}' cannot change in this step, which takes only "
+                f"{', '.join(allowed)}. Use 'hivcal run' to fit again."
+            )
+    _check_focus(workflow, run.data)
+    return workflow
+
+
+def _copied(old: Run, folder: Path, names: Sequence[str], workflow: Workflow) -> Run:
+    for name in names:
+        if not (old.path / name).is_file():
+            raise saved_run.damaged_file(old.path / name)
+        shutil.copy2(old.path / name, folder / name)
+    return Run(folder, old.manifest | workflow.resolved())
+
+
+def _judged(path: Path) -> Run:
+    run = open_run(path)
+    if not run.passed:
+        message = gate.failure_message(run.manifest)
+        raise DiagnosticsError(f"{message} The draws and a marked report are in {path}.", run)
+    return run

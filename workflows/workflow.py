@@ -1,0 +1,161 @@
+"""A workflow file, with its overrides, checked and resolved."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field, field_validator
+
+from hivcal.calibration.settings import SamplerSettings
+from hivcal.data import files
+from hivcal.data.errors import InputError, suggest
+from hivcal.data.settings import Settings
+from hivcal.data.table import parse_years
+from hivcal.models.protocol import Model
+from hivcal.models.registry import find_model
+from hivcal.priors.entries import Priors, changed, priors_from, read_priors
+from hivcal.workflows.assignments import OVERRIDES
+
+BUNDLED = Path(__file__).parent / "bundled"
+BUNDLED_PREFIX = "bundled:"
+FORMAT_VERSION = 1
+
+
+class DataSettings(Settings):
+    paths: list[str] = []
+    years: str = ""
+    geographies: list[str] = []
+    published: str = ""
+    notes: list[str] = []
+
+    @field_validator("years", mode="before")
+    @classmethod
+    def _a_range(cls, years: object) -> str:
+        if years != "":
+            parse_years(str(years))
+        return str(years)
+
+
+class ReportSettings(Settings):
+    areas: list[str] = Field([], max_length=4)
+
+
+class _File(Settings):
+    format_version: int = Field(FORMAT_VERSION, ge=1, le=FORMAT_VERSION)
+    title: str = ""
+    model: str
+    seed: int = Field(1, ge=0, lt=2**32)
+    priors_file: str = ""
+    data: Any = {}
+    sampler: Any = {}
+    sweep: Any = {}
+    report: Any = {}
+    priors: dict[str, Any] = {}
+
+
+@dataclass(frozen=True)
+class Workflow:
+    name: str
+    folder: Path
+    title: str
+    model_name: str
+    model: Model
+    seed: int
+    data: DataSettings
+    sampler: SamplerSettings
+    sweep: Settings
+    report: ReportSettings
+    priors: Priors
+
+    def locate(self, path: str) -> Path:
+        return _located(path, self.folder)
+
+    def resolved(self) -> dict[str, Any]:
+        """Every setting and prior, defaults included, as the manifest holds them."""
+        sections = {"data": self.data, "sampler": self.sampler, "sweep": self.sweep}
+        return {
+            "workflow": self.name,
+            "seed": self.seed,
+            "settings": {"title": self.title, "model": self.model_name, "seed": self.seed}
+            | {name: x.model_dump() for name, x in (sections | {"report": self.report}).items()},
+            "priors": {name: prior.model_dump() for name, prior in self.priors.items()},
+        }
+
+
+def _located(path: str, folder: Path) -> Path:
+    if path.startswith(BUNDLED_PREFIX):
+        return files.BUNDLED / path.removeprefix(BUNDLED_PREFIX)
+    return folder / Path(path).expanduser()
+
+
+def bundled_workflows() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(BUNDLED.glob("*.toml"))}
+
+
+def load_workflow(source: str | Path, overrides: Mapping[str, Any]) -> Workflow:
+    """`source` is a bundled name, a TOML file, or a folder that `init` made."""
+    bundled = bundled_workflows()
+    path = bundled.get(source, Path(source)) if isinstance(source, str) else source
+    if path.is_dir():
+        path /= "workflow.toml"
+    if not path.exists() and not path.suffix:
+        raise InputError(
+            f"unknown workflow '{source}'. {suggest(str(source), bundled)} Or give a TOML file."
+        )
+    name = path.resolve().parent.name if path.stem == "workflow" else path.stem
+    # The file is checked alone first, so that each fault is put down to its true origin.
+    values = files.read_toml(path)
+    _resolve(name, path.parent, values, {}, str(path))
+    return _resolve(name, path.parent, values, overrides, OVERRIDES)
+
+
+def saved_workflow(manifest: Mapping[str, Any], overrides: Mapping[str, Any]) -> Workflow:
+    priors = priors_from(manifest["priors"], "the run's manifest")
+    origin = OVERRIDES if overrides else "the run's manifest"
+    return _resolve(manifest["workflow"], None, manifest["settings"], overrides, origin, priors)
+
+
+def _resolve(
+    name: str,
+    folder: Path | None,
+    values: Mapping[str, Any],
+    overrides: Mapping[str, Any],
+    origin: str,
+    priors: Priors | None = None,
+) -> Workflow:
+    merged = _with_overrides({**values, "priors": {}}, overrides)
+    written, file = _File.checked(values, origin), _File.checked(merged, origin)
+    model = find_model(file.model, folder)
+    folder = folder or Path()
+    priors = priors or read_priors(model.priors_file)
+    if file.priors_file:
+        priors_path = _located(file.priors_file, folder)
+        priors = changed(priors, files.read_toml(priors_path), str(priors_path))
+    return Workflow(
+        name,
+        folder,
+        file.title or model.title,
+        file.model,
+        model,
+        file.seed,
+        DataSettings.checked(file.data, origin, "data"),
+        SamplerSettings.checked(file.sampler, origin, "sampler"),
+        model.sweep_settings.checked(file.sweep, origin, "sweep"),
+        ReportSettings.checked(file.report, origin, "report"),
+        changed(changed(priors, written.priors, origin), file.priors, origin),
+    )
+
+
+def _with_overrides(values: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    merged = copy.deepcopy(dict(values))
+    for key, value in overrides.items():
+        *sections, last = key.split(".")
+        table = merged
+        for section in sections:
+            table = table.setdefault(section, {})
+            if not isinstance(table, dict):
+                raise InputError(f"{OVERRIDES}: unknown setting '{key}': '{section}' has no parts.")
+        table[last] = value
+    return merged
