@@ -42,8 +42,8 @@ def _worst(summary: pd.DataFrame, excess: "pd.Series[float]") -> str:
     """The worst row of each quantity that misses, worst first."""
     missing = summary.loc[excess[excess > 0].sort_values(ascending=False).index]
     return first_few(
-        f"{row.quantity} in {row.geography}" if row.geography else str(row.quantity)
-        for row in missing.drop_duplicates("quantity").itertuples()
+        f"{quantity} in {area}" if area else quantity
+        for quantity, area in missing.drop_duplicates("quantity")[["quantity", "geography"]].values
     )
 
 
@@ -56,6 +56,6 @@ def failure_message(manifest: dict[str, Any]) -> str:
     return (
         f"The fit failed its diagnostics: {problems}. Do not use "
         f"its intervals. Try --set sampler.draws={draws} --set sampler.tune={tune} --set "
-        f"sampler.target_accept={accept:g}. If it fails again, look in the report for data that "
+        f"sampler.target_accept={accept:.4g}. If it fails again, look in the report for data that "
         "the model misfits and for priors that the data contradict."
     )

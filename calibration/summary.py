@@ -28,7 +28,7 @@ def _rows(array: xr.DataArray) -> pd.DataFrame:
     rows = pd.DataFrame(statistics(draws).T, columns=list(STATISTICS))
     rows[DIAGNOSTICS] = _diagnose(draws.reshape(len(draws), array.sizes["chain"], -1))
     scenario = [
-        labels[dim].map(lambda x, dim=dim: x if isinstance(x, str) else f"{dim}={x:g}")  # type: ignore[misc]
+        [x if isinstance(x, str) else f"{dim}={x:g}" for x in labels[dim]]
         for dim in dims
         if dim not in ("geography", "year")
     ]

@@ -38,7 +38,7 @@ def run_sweep(
     return results.transpose(*SAMPLE, ...)
 
 
-def _sweep_priors(priors: Priors, posterior: xr.Dataset, seed: int) -> dict[str, xr.Variable]:
+def _sweep_priors(priors: Priors, posterior: xr.Dataset, seed: int) -> dict[str, xr.DataArray]:
     """The data say nothing of these, so their prior is their posterior."""
     shape = tuple(posterior.sizes[name] for name in SAMPLE)
     return {

@@ -84,7 +84,7 @@ def _first_pair(table: pd.DataFrame, key: list[str]) -> tuple[Any, Any] | None:
 
 
 def _check_names(table: pd.DataFrame) -> None:
-    coded = table[table["fips"] != ""].drop_duplicates(["geography", "fips"])
+    coded = table[table["fips"].str.isdigit()].drop_duplicates(["geography", "fips"])
     spelled = table.drop_duplicates("geography")
     spelled = spelled.assign(folded=spelled["geography"].str.casefold())
     pair = (

@@ -24,5 +24,5 @@ INDICATORS = {
     "transmission_rate_3yr": Indicator("Transmission rate (a year)", "rate"),
     "mortality_rate_3yr": Indicator("Mortality rate (a year)", "rate"),
     "monthly_testing_rate_3yr": Indicator("Testing rate (a month)", "rate"),
-    "knowledge_of_status_pct_3yr": Indicator("Knowledge of status, 3-year mean (%)", "percent"),
+    "knowledge_of_status_pct_3yr": Indicator("Aware, 3-year mean (%)", "percent"),
 }

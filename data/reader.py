@@ -115,6 +115,8 @@ def _row(cells: dict[str, str], place: str, commas_are_thousands: bool) -> dict[
     for column in ("geography", "year", "indicator"):
         if not cells.get(column):
             raise InputError(f"{place}: '{column}' is empty. Fill it in, or remove the row.")
+        if re.search(r"[\x00-\x1f\x7f-\x9f]", cells[column]):
+            raise InputError(f"{place}: '{column}' holds a control character. Retype the cell.")
     if not re.fullmatch(r"(19|20)[0-9]{2}(\.0+)?", cells["year"]):
         raise InputError(f"{place}: year '{cells['year']}' is not a year. Write it as in 2019.")
     numbers = {

@@ -69,7 +69,7 @@ def run(
     from hivcal.workflows.pipeline import run_workflow
     from hivcal.workflows.workflow import load_workflow
 
-    given = [] if data is None else data if isinstance(data, builtins.list | tuple) else [data]
+    given: Any = [] if data is None else data if isinstance(data, builtins.list | tuple) else [data]
     if data is not None and not given:
         raise InputError("'data' is an empty list. Give at least one file or DataFrame.")
     sources = [x if isinstance(x, pd.DataFrame) else Path(x) for x in given]

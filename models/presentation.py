@@ -57,11 +57,12 @@ class HeatMaps:
 
     x_label: str
     y_label: str
-    effect: xr.DataArray
-    """By (geography, x, y). Its sign matters."""
-    probability: xr.DataArray
+    surfaces: Mapping[str, xr.DataArray]
+    """By label, each (geography, x, y). Colours diverge from 0."""
     boundary: xr.DataArray
     """Values of y by (statistic, geography, x)."""
+    undrawn: Mapping[str, xr.DataArray]
+    """More columns for the figure's table of numbers."""
 
 
 @dataclass(frozen=True)
@@ -108,6 +109,6 @@ def chance(probability: float) -> str:
 
 
 def significant(value: float) -> str:
-    """Two significant digits, or a whole number."""
-    digits = 1 - int(np.floor(np.log10(abs(value)))) if value else 0
-    return number(value, min(max(digits, 0), 5))
+    """Two significant digits, three if the first is 1, or a whole number."""
+    digits = 1 - int(np.floor(np.log10(abs(value) / 1.95))) if value else 0
+    return number(value, min(max(digits, 0), 4))

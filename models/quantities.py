@@ -13,9 +13,10 @@ STATISTICS = ("mean", "median", "lower", "upper")
 
 def quantity(
     values: Values, dims: Sequence[str], unit: str, label: str, reported: bool = True
-) -> xr.Variable:
+) -> xr.DataArray:
     """A reported quantity with draws gets a place in summary.csv and must pass the gate."""
-    return xr.Variable(dims, values, {"units": unit, "long_name": label, "reported": int(reported)})
+    attrs = {"units": unit, "long_name": label, "reported": int(reported)}
+    return xr.DataArray(values, dims=dims, attrs=attrs)
 
 
 def quantile(draws: Values, probability: Values) -> Values:

@@ -32,7 +32,7 @@ def predictive_figure(table: pd.DataFrame) -> Drawn:
         else:
             _against_observed(ax, values, panel)
         covered = f"{panel['inside'].sum()} of {len(panel)} inside"
-        ax.set_title(f"{wrapped(label, 36)}\n{covered}")
+        ax.set_title(f"{wrapped(label, 28)}\n{covered}")
     handles = [
         Line2D(
             [], [], color=OURS, marker="o", ms=3, lw=1, label="Median and 95% predictive interval"
@@ -85,7 +85,7 @@ def prior_figure(table: pd.DataFrame) -> Drawn:
     ax.axvline(0, color="white", linewidth=1)
     ax.hlines(places, table["score_lower"], table["score_upper"], color=OURS, linewidth=1)
     ax.plot(table["score_median"], places, "o", color=OURS, markersize=3.2)
-    ax.set_yticks(places, table["parameter"].str.replace("_", " "))
+    ax.set_yticks(places, table["parameter"].str.replace("_", " ").str.replace("aids", "AIDS"))
     ax.tick_params(axis="y", length=0)
     percentiles = np.array([2.5, 25, 75, 97.5])
     ax.set_xticks(ndtri(percentiles / 100), [f"{x:g}" for x in percentiles])

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
@@ -103,35 +104,30 @@ def _scatter(plot: Scatter) -> Drawn:
 
 
 def _heat_maps(plot: HeatMaps) -> Drawn:
-    areas = plot.effect["geography"].to_numpy()
-    x, y = (plot.effect[dim].to_numpy() for dim in plot.effect.dims[1:])
-    figure = new_figure(5.0)
-    axes = figure.subplots(2, len(areas), sharex=True, sharey=True, squeeze=False)
-    extent = (min(float(plot.effect.min()), -1e-9), max(float(plot.effect.max()), 1e-9))
-    levels = MaxNLocator(14, steps=[1, 2, 5, 10]).tick_values(*extent)
-    looks: list[tuple[Any, dict[str, Any]]] = [
-        (plot.effect, {"levels": levels, "cmap": "RdBu", "norm": CenteredNorm()}),
-        (plot.probability, {"levels": np.linspace(0, 1, 11), "cmap": "Oranges"}),
-    ]
-    for row, (surface, look) in zip(axes, looks, strict=True):
+    first = next(iter(plot.surfaces.values()))
+    areas, x, y = (first[dim].to_numpy() for dim in first.dims)
+    figure = new_figure(0.8 + 2.1 * len(plot.surfaces))
+    axes = figure.subplots(len(plot.surfaces), len(areas), sharex=True, sharey=True, squeeze=False)
+    for row, (label, surface) in zip(axes, plot.surfaces.items(), strict=True):
+        extent = (min(float(surface.min()), -1e-9), max(float(surface.max()), 1e-9))
+        levels = MaxNLocator(24, steps=[1, 2, 5, 10]).tick_values(*extent)
         for ax, area in zip(row, areas, strict=True):
-            filled = ax.contourf(x, y, surface.sel(geography=area).to_numpy().T, **look)
+            values = surface.sel(geography=area).to_numpy().T
+            filled = ax.contourf(x, y, values, levels=levels, cmap="RdBu", norm=CenteredNorm())
             _band(ax, x, y, plot.boundary.sel(geography=area))
-        label = surface.attrs["long_name"] + (" (%)" if surface.attrs["units"] == "%" else "")
-        figure.colorbar(filled, ax=row, label=label, aspect=14, pad=0.02)
+        ticks = MaxNLocator(6, steps=[1, 2, 5, 10])
+        figure.colorbar(filled, ax=row, label=label, aspect=14, pad=0.02, ticks=ticks)
         row[0].set_ylabel(plot.y_label)
-    for top, bottom, area in zip(*axes, areas, strict=True):
-        top.set_title(wrapped(area, 96 // len(areas)))
+    for top, bottom, area in zip(axes[0], axes[-1], areas, strict=True):
+        top.set_title(wrapped(area, 84 // len(areas)))
         bottom.set_xlabel(plot.x_label)
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
 
-    limits = {
-        f"threshold_{name}": plot.boundary.sel(statistic=name, drop=True) for name in _ESTIMATE[:3]
-    }
-    numbers = plot.effect.to_dataset(name="median_effect").assign(
-        probability=plot.probability, **limits
+    limits = {f"Threshold, {x}": plot.boundary.sel(statistic=x, drop=True) for x in _ESTIMATE[:3]}
+    numbers = xr.Dataset({**plot.surfaces, **plot.undrawn, **limits}).to_dataframe(first.dims)
+    return Drawn(
+        figure, numbers.rename_axis(["geography", plot.x_label, plot.y_label]).reset_index()
     )
-    return Drawn(figure, numbers.to_dataframe(plot.effect.dims).reset_index())
 
 
 def _band(ax: Axes, x: Any, y: Any, boundary: Any) -> None:

@@ -10,7 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special, stats
 
-type Range = Literal["real", "positive", "non-negative", "probability", "share"]
+type Range = Literal[
+    "real", "positive", "non-negative", "probability", "above-zero probability", "share"
+]
 type Array = NDArray[np.float64]
 
 Z_95 = float(special.ndtri(0.975))
@@ -20,6 +22,7 @@ BOUNDS: dict[Range, tuple[float, float]] = {
     "positive": (0, math.inf),
     "non-negative": (0, math.inf),
     "probability": (0, 1),
+    "above-zero probability": (0, 1),
     "share": (0, 1),
 }
 _IN_WORDS: dict[Range, str] = {
@@ -27,8 +30,10 @@ _IN_WORDS: dict[Range, str] = {
     "positive": "above 0",
     "non-negative": "0 or more",
     "probability": "from 0 to 1",
+    "above-zero probability": "above 0 and at most 1",
     "share": "between 0 and 1",
 }
+_ALLOWED_EDGES = {"non-negative": (0,), "probability": (0, 1), "above-zero probability": (1,)}
 _FORMS = 'Write a number, "95% between a and b", or a distribution such as "beta(88, 8)"'
 
 
@@ -83,8 +88,7 @@ def _number(text: str) -> float:
 
 def _fixed(value: float, allowed: Range) -> Distribution:
     low, high = BOUNDS[allowed]
-    edges_allowed = allowed in ("non-negative", "probability")
-    if not (low <= value <= high if edges_allowed else low < value < high):
+    if not (low < value < high or value in _ALLOWED_EDGES.get(allowed, ())):
         raise ValueError(f"this quantity must be {_IN_WORDS[allowed]}")
     return Distribution(lambda score: np.full_like(score, value), (value, value))
 
@@ -122,7 +126,7 @@ def _from_scipy(frozen: Any) -> Distribution:
     def at_score(score: Array) -> Array:
         # Each tail is taken from its own side, where the probability keeps its precision.
         tail = special.ndtr(-np.abs(score))
-        return np.where(score < 0, frozen.ppf(tail), frozen.isf(tail))
+        return np.asarray(np.where(score < 0, frozen.ppf(tail), frozen.isf(tail)), float)
 
     return Distribution(at_score, frozen.support())
 

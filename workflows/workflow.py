@@ -43,7 +43,7 @@ class ReportSettings(Settings):
 
 
 class _File(Settings):
-    format_version: int = Field(FORMAT_VERSION, ge=1, le=FORMAT_VERSION)
+    format_version: int = Field(FORMAT_VERSION, ge=1)
     title: str = ""
     model: str
     seed: int = Field(1, ge=0, lt=2**32)
@@ -53,6 +53,13 @@ class _File(Settings):
     sweep: Any = {}
     report: Any = {}
     priors: dict[str, Any] = {}
+
+    @field_validator("format_version")
+    @classmethod
+    def _known(cls, version: int) -> int:
+        if version > FORMAT_VERSION:
+            raise ValueError("that format needs a newer hivcal. Upgrade to use it")
+        return version
 
 
 @dataclass(frozen=True)

@@ -68,18 +68,22 @@ def figures(results: Results) -> Iterator[Figure]:
     shown = shown.assign_coords(
         {x: 100 * shown[x] for x in ("self_test_share", "testing_increase")}
     )
+    medians = shown.sel(statistic="median", drop=True)
     chosen = " in the areas of largest, middle and smallest benefit"
     yield Figure(
         "sweep",
         f"The sweep{'' if results.focus or len(areas) < 3 else chosen}. Top: median reduction in "
-        "incidence. Bottom: probability that incidence rises. The line and band are the "
-        "threshold's median and 95% credible interval; below it, self-testing does harm.",
+        "incidence. Bottom: median change in knowledge of status. The line and band are the "
+        "threshold's median and 95% credible interval; below it, incidence rises.",
         HeatMaps(
             "Self-test share (%)",
             "Testing increase (%)",
-            shown["incidence_reduction_grid"].sel(statistic="median", drop=True),
-            shown["p_incidence_rises"],
+            {
+                "Incidence reduction (%)": medians["incidence_reduction_grid"],
+                "Change in awareness (points)": medians["awareness_change_grid"],
+            },
             shown["threshold_curve"],
+            {"Probability that incidence rises": shown["p_incidence_rises"]},
         ),
     )
 
@@ -133,17 +137,26 @@ def tables(results: Results) -> Iterator[Table]:
             "Probability of no threshold": list(map(chance, at_share["p_no_threshold"].to_numpy())),
         },
     )
+    scenarios = {
+        f"{100 * share:g}% self-tests, {100 * more:g}% more testing": scenario_name(share, more)
+        for share, more in results.settings.scenarios
+    }
     for name, caption in (
         ("incidence_reduction", "Incidence reduction (%)"),
         ("awareness_change", "Change in knowledge of status (percentage points)"),
     ):
-        columns = {
-            f"{100 * share:g}% self-tests, {100 * increase:g}% more testing": column(
-                name, 1, scenario_name(share, increase)
-            )
-            for share, increase in results.settings.scenarios
-        }
+        columns = {label: column(name, 1, scenario) for label, scenario in scenarios.items()}
         yield table(f"{name}_by_scenario", f"{caption} in selected scenarios.", columns)
+    yield table(
+        "harm_by_scenario",
+        "Probability that incidence rises in selected scenarios.",
+        {
+            label: [
+                chance(p) for p in results.estimates("incidence_reduction", x).p_negative[order]
+            ]
+            for label, x in scenarios.items()
+        },
+    )
     yield table(
         "reproduction_numbers",
         "Reproduction numbers at baseline.",

@@ -21,7 +21,9 @@ _METHODS = (
     "Counts have negative binomial or beta-binomial likelihoods. Diagnosed prevalence is fitted "
     "as a yearly change, with net migration. Estimates are lognormal with their published limits, "
     "or with the precision usual for their size where they have none; their errors are correlated "
-    "across years, between kinds and, through a bias of the method, across areas.",
+    "across years, between kinds and, through a bias of the method, across areas. A three-year "
+    "testing rate is made from the same estimates as the transmission rate and knowledge of "
+    "status, so it is fitted, and predicted, given those two.",
     "Scenarios start from the last fitted state, with the mean rates of the last {baseline_years} "
     "fitted years or as many as there are, and no migration. Self-test sensitivity and the delay "
     "to diagnosis are drawn from their priors. The mean reduction is the average over the whole "
@@ -105,6 +107,12 @@ def _risk(results: Results) -> Iterator[str]:
         f"that incidence rises is {' to '.join(odds)}. The increase in testing that prevents "
         f"this {needed}."
     )
+    ranks = results.estimates("threshold_rank")
+    if len(ranks) > 1 and ranks["lower"].max() < ranks["upper"].min():
+        yield (
+            "These data cannot say which areas have the higher thresholds: every area's rank "
+            "interval overlaps every other's."
+        )
     safe, none = float(at_share["safe_testing_increase"].max()), at_share["p_no_threshold"]
     if np.isfinite(safe):
         # Rounded up, so that the stated figure is itself safe.
@@ -115,7 +123,7 @@ def _risk(results: Results) -> Iterator[str]:
     if none.max() > 0:
         yield (
             "It is possible that no increase in testing is enough at that share. The probability "
-            f"is highest in {none.idxmax().item()}, where it is {chance(float(none.max()))}."
+            f"is highest in {none.to_series().idxmax()}, where it is {chance(float(none.max()))}."
         )
 
 

@@ -94,8 +94,8 @@ class SelfTestingProblem:
             prior = self.priors[name]
             free = not prior.distribution.is_fixed
             variables[name] = quantity(joined(name), SAMPLE, prior.unit, prior.description, free)
-        for name, (dims, *labels) in QUANTITIES.items():
-            variables[name] = quantity(joined(name), SAMPLE + dims, *labels)
+        for name, (dims, unit, label, reported) in QUANTITIES.items():
+            variables[name] = quantity(joined(name), SAMPLE + dims, unit, label, reported)
         coords = {"geography": list(self.areas), "year": list(self.years), "stage": list(STAGES)}
         return Derived(xr.Dataset(variables, coords), self.observations.rows, joined("replicates"))
 

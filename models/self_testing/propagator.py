@@ -17,7 +17,7 @@ from hivcal.models.compiled import compiled
 type Four = tuple[Any, Any, Any, Any]
 
 # Together these put the truncation error of one step near 1e-12.
-_TAYLOR_TERMS = 10
+_TAYLOR_TERMS = 12
 _LARGEST_STEP = 0.5
 _MOST_DOUBLINGS = 64
 _COMPLEX_STEP = 1e-100

@@ -142,7 +142,7 @@ def _baseline_values(posterior: xr.Dataset, settings: SweepSettings) -> dict[str
     }
 
 
-def _across_areas(results: xr.Dataset) -> dict[str, xr.Variable]:
+def _across_areas(results: xr.Dataset) -> dict[str, xr.DataArray]:
     reduction = results["mean_incidence_reduction"].to_numpy()
     threshold = results["threshold_testing"].to_numpy()[:, -1]
     combined = np.average(reduction, axis=0, weights=results["baseline_infections"].to_numpy())

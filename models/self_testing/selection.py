@@ -47,6 +47,8 @@ def choose_rows(table: pd.DataFrame) -> pd.DataFrame:
 
     leave_out(~among(*INDICATORS), "not an indicator of this model")
     leave_out(table["stratum"] != "", "is for a subgroup, not the whole area")
+    if table["fips"].str.isdigit().any():
+        leave_out(table["fips"] == "US", "is a national total, beside its own parts")
     for status in ("suppressed", "unavailable"):
         leave_out(table["status"] == status, status)
     leave_out(among("incidence", *SIZES) & (table["value"] == 0), "0 is too few to fit")
@@ -82,9 +84,9 @@ def choose_rows(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _require_assay_denominators(assays: pd.DataFrame) -> None:
-    for row in assays[assays["denominator"].isna()].itertuples():
+    for place in assays.loc[assays["denominator"].isna(), "place"]:
         raise InputError(
-            f"{row.place}: recent_at_diagnosis needs a denominator. Give the number of new "
+            f"{place}: recent_at_diagnosis needs a denominator. Give the number of new "
             "diagnoses that were tested with the assay."
         )
 
@@ -92,9 +94,9 @@ def _require_assay_denominators(assays: pd.DataFrame) -> None:
 def _nothing_to_fit(table: pd.DataFrame) -> InputError:
     examples = table.drop_duplicates("left_out")
     reasons = (
-        f"{row.indicator} for {row.geography}: {row.left_out}"
-        + (f" ({row.stratum})" if row.stratum else "")
-        for row in examples.itertuples()
+        f"{row['indicator']} for {row['geography']}: {row['left_out']}"
+        + (f" ({row['stratum']})" if row["stratum"] else "")
+        for _, row in examples.iterrows()
     )
     return InputError(
         "No area has enough data. Each needs diagnosed_prevalence or prevalence, and diagnoses "

@@ -18,8 +18,9 @@ from hivcal.models.self_testing.projection import (
 )
 from hivcal.models.self_testing.stage_rates import DAYS_A_YEAR
 
-Rate = Annotated[float, Field(ge=0, le=365)]
-Mortality = Annotated[float, Field(gt=0, le=365)]
+# Far faster rates than these would cost the kernel its sixth digit.
+Rate = Annotated[float, Field(ge=0, le=100)]
+Mortality = Annotated[float, Field(gt=0, le=100)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
 Amount = Annotated[float, Field(ge=0, le=1e10)]
 

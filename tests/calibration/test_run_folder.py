@@ -1,0 +1,91 @@
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import hivcal
+from hivcal import InputError
+from hivcal.calibration.staging import free_name, staged
+
+FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "format_1"
+
+
+@pytest.fixture
+def saved(tmp_path):
+    return Path(shutil.copytree(FORMAT_1 / "run", tmp_path / "run"))
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def test_a_format_1_run_opens_whole(saved):
+    run = hivcal.load(saved)
+    assert run.manifest["format_version"] == 1
+    assert run.posterior["posterior"].sizes["geography"] == run.scenarios.sizes["geography"] == 2
+    assert set(run.data["geography"]) == set(run.summary["geography"]) - {""}
+    assert run.published["value"].tolist() == [2.5]
+
+
+def test_a_format_1_run_sweeps_to_its_saved_summary(saved):
+    before = hivcal.load(saved).summary
+    # The fixture has too few draws to pass the gate.
+    with pytest.raises(hivcal.DiagnosticsError) as failed:
+        hivcal.sweep(saved)
+    pd.testing.assert_frame_equal(failed.value.run.summary[before.columns], before, rtol=1e-4)
+    assert (saved / "report.html").exists()
+
+
+def test_a_newer_or_damaged_run_is_refused(saved):
+    (saved / "posterior.nc").write_text("junk")
+    with pytest.raises(InputError, match=r"posterior\.nc: is missing or damaged"):
+        hivcal.sweep(saved)
+    manifest = saved / "manifest.json"
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format_version": 99}))
+    with pytest.raises(InputError, match="newer hivcal"):
+        hivcal.load(saved)
+    manifest.write_text("[]")
+    with pytest.raises(InputError, match="damaged"):
+        hivcal.load(saved)
+    assert [path.name for path in saved.parent.iterdir()] == ["run"]
+
+
+def test_a_run_needs_force_and_other_folders_are_never_replaced(saved):
+    with pytest.raises(InputError, match="--force"), staged(saved, force=False):
+        pytest.fail("The folder was staged.")
+    with pytest.raises(InputError, match="not a hivcal run"), staged(saved.parent, force=True):
+        pytest.fail("The folder was staged.")
+
+
+def test_replacing_a_run_keeps_the_users_own_files(saved):
+    (saved / "notes.txt").write_text("mine")
+    with staged(saved, force=True) as folder:
+        (folder / "manifest.json").write_text("new")
+    assert contents(saved) == {saved / "notes.txt": b"mine", saved / "manifest.json": b"new"}
+
+
+def test_a_fault_while_moving_into_place_restores_the_old_run(saved, monkeypatch):
+    before, rename = contents(saved), Path.rename
+
+    def fail_on_the_new_manifest(source, destination):
+        if source.name == "manifest.json" and source.read_text() == "new":
+            raise OSError("disk gone")
+        return rename(source, destination)
+
+    def replace():
+        with staged(saved, force=True) as folder:
+            for name in ("manifest.json", "summary.csv"):
+                (folder / name).write_text("new")
+
+    monkeypatch.setattr(Path, "rename", fail_on_the_new_manifest)
+    with pytest.raises(OSError, match="disk gone"):
+        replace()
+    assert contents(saved) == before
+
+
+def test_a_default_name_avoids_finished_and_running_runs(tmp_path):
+    (tmp_path / "ehe").mkdir()
+    with staged(tmp_path / "ehe-2", force=False):
+        assert free_name(tmp_path / "ehe") == tmp_path / "ehe-3"

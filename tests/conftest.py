@@ -1,0 +1,63 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from hypothesis import settings
+
+import hivcal
+from hivcal.calibration import sampling
+from hivcal.models.self_testing.model import MODEL
+from hivcal.priors.entries import read_priors
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+TESTS = Path(__file__).parent
+
+
+@pytest.fixture(scope="session")
+def priors():
+    return read_priors(MODEL.priors_file)
+
+
+@pytest.fixture(scope="session")
+def ehe(tmp_path_factory):
+    """One default fit of the 38 counties, which many tests read."""
+    return hivcal.run("ehe", seed=1, out=tmp_path_factory.mktemp("ehe") / "run")
+
+
+@pytest.fixture(scope="session")
+def command():
+    def run(*arguments, **options):
+        options.setdefault("env", os.environ | {"PYTHONPATH": str(TESTS.parent)})
+        line = [sys.executable, "-m", "hivcal", *map(str, arguments)]
+        return subprocess.run(line, capture_output=True, text=True, check=False, **options)
+
+    return run
+
+
+@pytest.fixture
+def no_compiling(monkeypatch):
+    monkeypatch.setattr(sampling, "compile_problem", lambda _: pytest.fail("Compiling began."))
+
+
+@pytest.fixture
+def toy(tmp_path):
+    """Options for `hivcal.run` that fit the small model in `tests/toy_model.py`."""
+    workflow = tmp_path / "toy.toml"
+    workflow.write_text('model = "tests.toy_model:MODEL"\n')
+    counts = {"geography": "Here", "year": [2019, 2020, 2021], "indicator": "diagnoses"}
+    data = tmp_path / "toy.csv"
+    pd.DataFrame(counts | {"value": [40, 55, 49]}).to_csv(data, index=False)
+    return {"workflow": workflow, "data": data, "out": tmp_path / "run"}
+
+
+@pytest.fixture(scope="session")
+def reference_data():
+    folder = os.environ.get("HIVCAL_REFERENCE_DATA")
+    if not folder:
+        pytest.skip("HIVCAL_REFERENCE_DATA does not name a folder of real surveillance files.")
+    return Path(folder)

@@ -1,0 +1,99 @@
+import json
+import os
+import re
+import subprocess
+import sys
+
+import pytest
+
+import hivcal
+
+ONE_COUNTY = ["run", "ehe", "--geography", "King County, WA"]
+
+
+def imported_by(*arguments):
+    line = [sys.executable, "-X", "importtime", "-m", "hivcal", *arguments]
+    finished = subprocess.run(line, capture_output=True, text=True, check=True)
+    return set(re.findall(r"\| +(\w+)", finished.stderr))
+
+
+def test_help_and_simulate_leave_the_heavy_libraries_alone():
+    assert not {"numpy", "pandas", "pydantic"} & imported_by("--help")
+    modules = imported_by("simulate", "self-testing")
+    assert "numba" in modules
+    assert not {"pymc", "pytensor", "matplotlib"} & modules
+
+
+def test_list_names_the_workflows_and_models(command):
+    assert re.findall(r"^  (\S+)", command("list").stdout, re.MULTILINE) == [
+        "ehe",
+        "surveillance",
+        "self-testing",
+    ]
+
+
+def test_simulate_prints_what_python_returns(command):
+    printed = command("simulate", "self-testing", "--set", "self_test_share=0.5", "--json").stdout
+    assert json.loads(printed) == hivcal.simulate("self-testing", {"self_test_share": 0.5})
+
+
+@pytest.mark.parametrize(
+    ("arguments", "named"),
+    [
+        (["run", "eh"], "Did you mean 'ehe'"),
+        (["run", "ehe", "--set", "sampler.drawz=1"], "sampler.drawz"),
+        (["run", "surveillance", "--data", "absent.csv"], "absent.csv"),
+        (["report", "."], "not a finished run"),
+        (["simulate", "self-testing", "--set", "mu_d=0"], "mu_d"),
+        (["simulate", "self-testing", "--set", "lambda_a=99"], "lambda_a"),
+    ],
+)
+def test_bad_input_exits_with_2_and_one_line(command, tmp_path, arguments, named):
+    finished = command(*arguments, cwd=tmp_path)
+    assert (finished.returncode, finished.stdout) == (2, "")
+    (line,) = finished.stderr.splitlines()
+    assert named in line
+
+
+def test_debug_shows_the_traceback(command):
+    finished = command("run", "eh", "--debug")
+    assert finished.returncode == 2
+    assert "Traceback" in finished.stderr
+
+
+@pytest.mark.slow
+def test_one_core_from_the_command_line_matches_two_from_python(command, tmp_path):
+    two = {"sampler.cores": 2}
+    run = hivcal.run("ehe", geography="53033", seed=7, settings=two, out=tmp_path / "python")
+    finished = command(*ONE_COUNTY, "--seed", 7, "--set", "sampler.cores=1", cwd=tmp_path)
+    assert (finished.returncode, finished.stderr) == (0, "")
+    assert (tmp_path / "runs/ehe/summary.csv").read_bytes() == (
+        run.path / "summary.csv"
+    ).read_bytes()
+
+
+@pytest.mark.slow
+def test_a_failed_fit_exits_with_3_and_stays_marked(command, tmp_path):
+    finished = command(*ONE_COUNTY, "--set", "sampler.draws=10", "--out", tmp_path / "run")
+    assert finished.returncode == 3
+    assert "effective sample size below 400 for" in finished.stderr
+    assert "Traceback" not in finished.stderr
+    assert hivcal.load(tmp_path / "run").manifest["status"] == "failed"
+    (tmp_path / "run" / "report.html").unlink()
+    assert command("report", ".", cwd=tmp_path / "run").returncode == 3
+    assert "UNRELIABLE" in (tmp_path / "run" / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no pseudo-terminals.")
+def test_progress_shows_on_a_terminal(toy):
+    reading, terminal = os.openpty()
+    line = [sys.executable, "-m", "hivcal", "run", toy["workflow"], "--data", toy["data"]]
+    environment = os.environ | {"TERM": "xterm"}
+    shown = b""
+    with subprocess.Popen([*line, "--out", toy["out"]], stderr=terminal, env=environment):
+        while b"report" not in shown:
+            shown += os.read(reading, 4096)
+    for end in (reading, terminal):
+        os.close(end)
+    assert re.search(rb"sample [^\n]*100%", shown)

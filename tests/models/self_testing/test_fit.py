@@ -1,0 +1,87 @@
+"""The likelihood and the hierarchy, tested through the sampler."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from hivcal.calibration import sampling
+from hivcal.calibration.settings import SamplerSettings
+from hivcal.data.table import load_table
+from hivcal.models.quantities import flat_draws, statistics
+from hivcal.models.self_testing.problem import SelfTestingProblem
+from tests.recovery import SIZES, YEARS, coverage, fit, truth_percentiles
+from tests.simulator import simulate
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture(scope="module")
+def problem(priors):
+    return SelfTestingProblem(load_table([simulate(1, SIZES, YEARS)[0]])[0], priors)
+
+
+def test_the_whole_log_density_has_exact_gradients(problem):
+    compiled = sampling.compile_problem(problem)
+    point, rng = compiled.initial_point_func(0), np.random.default_rng(0)
+    for variable in compiled.logp_func.get_shared():
+        variable.set_value(problem.data[variable.name])
+    gradient = compiled.logp_func(point)[1].copy()
+    for direction in rng.normal(0, 1e-6, (10, len(point))):
+        up, down = (float(compiled.logp_func(point + sign * direction)[0]) for sign in (1, -1))
+        assert (up - down) / 2 == pytest.approx(gradient @ direction, rel=1e-5)
+
+
+def test_with_no_likelihood_the_sampler_returns_the_priors(problem, priors):
+    """The sampler's coordinates are shifted and sheared, and none of that may leak out."""
+    numbers = problem.data["numbers"].copy()
+    codes = problem.data["codes"].copy()
+    codes[:], numbers[:] = (2, 0), (1, 0, 1e12, 0, 0)  # rates of unbounded variance
+    compiled = sampling.compile_problem(problem).with_data(codes=codes, numbers=numbers)
+    settings = SamplerSettings(draws=1500, target_accept=0.95)
+    draws = sampling.sample(compiled, settings, 1, lambda _: None)["posterior"]
+    posterior = problem.derive(
+        {name: x.to_numpy() for name, x in draws.items()}, _Silent()
+    ).posterior
+
+    for name in ("typical_years_to_aids", "typical_transmission_rate", "stage3_recorded_share"):
+        points = priors[name].distribution.quantile([0.1, 0.5, 0.9])
+        below = np.mean(flat_draws(posterior[name])[:, None] < points, axis=0)
+        np.testing.assert_allclose(below, [0.1, 0.5, 0.9], atol=0.06)
+    typical, spread = posterior["typical_years_to_aids"], posterior["years_to_aids_spread"]
+    scores = flat_draws(np.log(posterior["years_to_aids"] / typical) / spread)
+    assert stats.kstest(scores.ravel(), "norm").statistic < 0.03
+
+
+class _Silent:
+    """Stands in for the random generator: replicates of prior draws can overflow."""
+
+    def __getattr__(self, _):
+        return lambda *arguments: (
+            np.ones(arguments[-1]) if isinstance(arguments[-1], tuple) else 0.5
+        )
+
+
+def test_intervals_cover_the_truth_about_as_often_as_they_should():
+    percentiles = pd.concat(truth_percentiles(replicate) for replicate in range(24))
+    wide, half = coverage(percentiles, 0.95).mean(), coverage(percentiles, 0.5).mean()
+    # Areas share their errors, so each quantity has little more than 24 independent trials.
+    assert wide.min() >= 0.8, wide
+    assert 0.9 <= wide.mean() <= 0.99, wide
+    assert 0.4 <= half.mean() <= 0.62, half
+
+
+def test_recency_counts_move_and_narrow_the_acute_share():
+    frame, truth = simulate(2, [12000], YEARS)
+    counts = frame[frame["indicator"].isin(["diagnoses", "deaths", "diagnosed_prevalence"])]
+    assays = frame[frame["indicator"] == "recent_at_diagnosis"]
+
+    def acute_share(*parts):
+        results, _ = fit(pd.concat(parts))
+        return statistics(flat_draws(results["p_acute_given_undiagnosed"]))[1:, 0]
+
+    without, tested = acute_share(counts), acute_share(counts, assays)
+    doubled = acute_share(counts, assays.assign(value=2 * assays["value"]))
+    assert tested[1] < truth["p_acute_given_undiagnosed"].item() < tested[2]
+    assert np.ptp(tested) < 0.6 * np.ptp(without)
+    assert doubled[0] > 1.5 * tested[0]

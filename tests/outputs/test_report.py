@@ -1,0 +1,124 @@
+import base64
+import html
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import hivcal
+from hivcal.models.presentation import chance, interval
+from hivcal.outputs import checks
+from tests.recovery import SIZES, YEARS
+from tests.simulator import simulate
+
+pytestmark = pytest.mark.slow
+
+FIGURES = {
+    *("incidence_reduction", "thresholds", "sweep", "reduction_drivers", "threshold_drivers"),
+    *("baseline_rates", "predictive", "prior_posterior"),
+}
+AWKWARD = ["<script>x</script>", "=1+1", "$x_1$", "../x", "Doña Ana", "NA"]
+
+
+def page(run):
+    return (run.path / "report.html").read_text(encoding="utf-8")
+
+
+def words_in(svg):
+    """Matplotlib writes each piece of text as a comment beside its outline."""
+    return html.unescape(" ".join(re.findall(r"<!-- (.*?) -->", svg)))
+
+
+def test_every_figure_comes_in_three_formats_with_its_numbers(ehe):
+    expected = {f"{name}.{suffix}" for name in FIGURES for suffix in ("png", "pdf", "svg")}
+    assert {path.name for path in (ehe.path / "figures").iterdir()} == expected
+    assert {path.stem for path in (ehe.path / "tables").iterdir()} >= FIGURES
+    plotted = pd.read_csv(ehe.path / "tables" / "incidence_reduction.csv").iloc[0]
+    row = ehe.summary.query("quantity == 'mean_incidence_reduction'").nlargest(1, "median").iloc[0]
+    assert (plotted["geography"], plotted["median"]) == (row["geography"], row["median"])
+    assert plotted["published"] == 7.3
+
+
+def test_the_report_stands_alone_and_leads_with_the_findings(ehe):
+    text = page(ehe)
+    assert not re.search(r'(src|href)="(?!data:|#)', text)
+    combined = ehe.summary.query("quantity == 'combined_incidence_reduction'").iloc[0]
+    assert 0 < text.index(interval(combined, 1, "%")) < text.index("<img")
+    assert not re.search(r"UNRELIABLE|SIMULATED|\b(nan|inf)\b", re.sub(r'src=".*?"', "", text))
+
+
+def test_the_saved_files_follow_the_documented_layout(ehe):
+    leading = ["quantity", "geography", "scenario", "mean", "median", "lower", "upper", "unit"]
+    assert list(ehe.summary.columns[:8]) == leading
+    assert not ehe.summary.duplicated(["quantity", "geography", "scenario", "year"]).any()
+    rate = ehe.summary.query("quantity == 'testing_rate' and geography == 'King County, WA'")
+    assert rate["year"].fillna(0).tolist() == [0, 2017, 2018, 2019]
+    with xr.open_datatree(ehe.path / "posterior.nc") as tree:
+        assert set(tree["observed_data"].data_vars) == set(tree["posterior_predictive"].data_vars)
+        assert "King County, WA" in tree["posterior"]["geography"]
+    assert all("units" in array.attrs for array in ehe.scenarios.values())
+
+
+@pytest.fixture(scope="module")
+def failed(tmp_path_factory):
+    """A fit with too few draws, of simulated areas with awkward names, one too thin to fit."""
+    frame, truth = simulate(3, SIZES, YEARS)
+    frame["geography"] = frame["geography"].map(dict(zip(truth.index, AWKWARD, strict=True)))
+    frame.loc[len(frame)] = {"geography": "Thin", "year": 2020, "indicator": "deaths", "value": 4}
+    settings = {
+        "sampler.draws": 20,
+        "sampler.retries": 0,
+        "priors.self_test_delay_days": "95% between 400 and 4000",
+    }
+    with pytest.raises(hivcal.DiagnosticsError) as error:
+        hivcal.run("surveillance", data=frame, settings=settings, out=tmp_path_factory.mktemp("f"))
+    return error.value.run
+
+
+def test_a_failed_fit_of_simulated_data_is_marked_everywhere(failed):
+    embedded = re.findall(r"base64,(.*?)\"", page(failed))
+    figures = [base64.b64decode(image).decode() for image in embedded]
+    figures += [path.read_text(encoding="utf-8") for path in failed.path.glob("figures/*.svg")]
+    tables = [failed.path / "summary.csv", *failed.path.glob("tables/*")]
+    texts = [*map(words_in, figures), *(path.read_text(encoding="utf-8") for path in tables)]
+    assert len(figures) == 2 * len(FIGURES)
+    for text in [page(failed), failed.scenarios.attrs["note"], *texts]:
+        assert "UNRELIABLE" in text
+        assert "SIMULATED DATA" in text
+
+
+def test_names_stay_text(failed):
+    assert "<script>" not in page(failed)
+    figure = (failed.path / "figures" / "thresholds.svg").read_text(encoding="utf-8")
+    for name in AWKWARD:
+        assert name in html.unescape(page(failed))
+        assert name in words_in(figure)
+    assert set(failed.summary["geography"]) == {"", *AWKWARD}
+    for table in failed.path.rglob("*.csv"):
+        assert not re.search(r'(^|,)"?=', table.read_text(encoding="utf-8"), re.MULTILINE)
+
+
+def test_the_report_tells_of_missing_thresholds_and_areas(failed):
+    assert "no increase in testing is enough" in page(failed)
+    assert "no limit" in page(failed)
+    assert re.search(r"Not fitted.*Thin", page(failed))
+
+
+def test_misfit_and_prior_conflict_raise_cautions(ehe, priors):
+    predictive, parameters = checks.predictive_check(ehe), checks.prior_check(ehe, priors)
+    assert checks.cautions(ehe, predictive, parameters) == []
+    predictive.loc[predictive["indicator"] == "in_care", "inside"] = np.arange(76) > 15
+    parameters.loc[parameters["parameter"] == "aids_testing_ratio", "score_median"] = 2.5
+    misfit, conflict = checks.cautions(ehe, predictive, parameters)
+    assert "in_care poorly: 16 of 76" in misfit
+    assert "aids_testing_ratio" in conflict
+
+
+def test_numbers_are_worded_honestly():
+    assert (
+        interval({"median": 3.94, "lower": -0.01, "upper": np.inf}, 1, "%")
+        == "3.9% (0.0 to no limit)"
+    )
+    assert [chance(p) for p in (0, 0.5, 1)] == ["under 1%", "50%", "over 99%"]

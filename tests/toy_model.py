@@ -1,0 +1,75 @@
+"""The smallest model that plugs into hivcal: Poisson counts with one rate."""
+
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from hivcal.data.settings import Settings
+from hivcal.models.presentation import Presentation, interval
+from hivcal.models.prior_map import PRIOR_MAP, prior_table
+from hivcal.models.protocol import Derived, Model
+from hivcal.models.quantities import SAMPLE, quantity
+
+
+class ToyProblem:
+    structure = ()
+
+    def __init__(self, table, priors):
+        self.table = table.assign(
+            left_out=np.where(table["indicator"] == "diagnoses", "", "unused")
+        )
+        self.counts = self.table.loc[self.table["left_out"] == "", "value"]
+        self.prior = priors["yearly_diagnoses"].distribution
+        splines, links = prior_table([self.prior])
+        self.data = {"counts": self.counts.to_numpy(int), "splines": splines, "links": links}
+
+    def build(self):
+        import pymc as pm
+
+        from hivcal.models.kernel_op import KernelOp
+
+        with pm.Model() as model:
+            data = {name: pm.Data(name, values) for name, values in self.data.items()}
+            score = pm.Normal("score", shape=1)
+            rate = KernelOp(PRIOR_MAP)(score, np.zeros(1, int), data["splines"], data["links"])
+            pm.Poisson("diagnoses", rate[0], observed=data["counts"])
+        return model
+
+    def start(self, rng):
+        return {"score": rng.normal(size=1)}
+
+    def derive(self, sampled, rng):
+        rate = self.prior.at_score(sampled["score"])
+        posterior = {"yearly_diagnoses": quantity(rate[..., 0], SAMPLE, "per year", "Diagnoses")}
+        replicates = rng.poisson(rate.repeat(len(self.counts), axis=-1))
+        return Derived(xr.Dataset(posterior), self.counts.index, replicates)
+
+
+class Campaign(Settings):
+    years: int = 2
+
+
+def sweep(inputs):
+    reached = (
+        inputs.posterior["yearly_diagnoses"] * inputs.posterior["reach"] * inputs.settings.years
+    )
+    return xr.Dataset({"reached": quantity(reached.data, SAMPLE, "people", "People reached")})
+
+
+def present(results):
+    reached = interval(results.estimates("reached").iloc[0], 0)
+    return Presentation(findings=[f"It reaches {reached} people."], methods=["Poisson counts."])
+
+
+MODEL = Model(
+    title="Toy",
+    citation="None.",
+    priors_file=Path(__file__).with_name("toy_priors.toml"),
+    prepare=ToyProblem,
+    sweep_settings=Campaign,
+    sweep=sweep,
+    present=present,
+    simulate_settings=Campaign,
+    simulate=lambda settings: {"years": settings.years},
+)
