@@ -36,7 +36,8 @@ def compile_problem(problem: Problem) -> Any:
     if key not in _compiled:
         if len(_compiled) >= _KEPT_MODELS:
             del _compiled[next(iter(_compiled))]
-        with pytensor.config.change_flags(cxx=""):
+        # Fast maths would let fresh and cached code give different draws for one seed.
+        with pytensor.config.change_flags(cxx="", numba__fastmath=False):
             _compiled[key] = nutpie.compile_pymc_model(
                 problem.build(), jitter_rvs=set(), var_names=[]
             )

@@ -14,22 +14,28 @@ from numpy.typing import NDArray
 
 type Array = NDArray[np.float64]
 type Indices = NDArray[np.int64]
-# Formulas that use arithmetic alone run on floats, NumPy arrays and PyTensor variables alike.
+# Formulas that use arithmetic alone run on floats, NumPy arrays and traced symbols alike.
 type Values = Any
+
+# Unless it is turned off, Numba inherits fast maths from whichever caller compiles a function
+# first. The last digits, and so a seed's draws, would then depend on the cache's history.
+ARITHMETIC = {"error_model": "numpy", "fastmath": False}
 
 
 def compiled[F: Callable[..., Any]](function: F) -> F:
     # Numba checks only a function's own file for changes, not the files of those it calls.
     # Its cache files are named after the function, so the name carries a digest of them all.
     function.__qualname__ += f"_{_digest(Path(inspect.getfile(function)).parent)}"
-    compile_it = numba.njit(cache=True, nogil=True, error_model="numpy", forceinline=True)
+    compile_it = numba.njit(cache=True, nogil=True, forceinline=True, **ARITHMETIC)
     return cast(F, compile_it(function))
 
 
 @cache
 def _digest(folder: Path) -> str:
     sources = (file.read_bytes() for file in sorted(folder.glob("*.py")))
-    kernels = b"".join(source for source in sources if b"@compiled" in source)
+    kernels = Path(__file__).read_bytes() + b"".join(
+        source for source in sources if b"@compiled" in source
+    )
     return hashlib.sha256(kernels).hexdigest()[:12]
 
 

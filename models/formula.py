@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
-from hivcal.models.compiled import Kernel
+from hivcal.models.compiled import ARITHMETIC, Kernel
 
 # For each operation: its code, then its derivative for each operand. `v` is its own value.
 _RULES = {
@@ -120,7 +120,7 @@ def _compile(arguments: list[str], body: list[str]) -> Any:
     name = f"formula_{hashlib.sha256(source.encode()).hexdigest()[:16]}"
     scope: dict[str, Any] = {"np": np, "__name__": __name__}
     exec(f"def {name}{source}", scope)
-    return numba.njit(error_model="numpy")(scope[name])
+    return numba.njit(**ARITHMETIC)(scope[name])
 
 
 def stacked(rows: Sequence[Any]) -> Any:

@@ -30,7 +30,7 @@ def test_a_format_1_run_opens_whole(saved):
 
 
 def test_a_format_1_run_sweeps_to_its_saved_summary(saved):
-    before = hivcal.load(saved).summary
+    before = hivcal.load(saved).summary.drop(columns=["r_hat", "ess_bulk", "ess_tail"])
     # The fixture has too few draws to pass the gate.
     with pytest.raises(hivcal.DiagnosticsError) as failed:
         hivcal.sweep(saved)

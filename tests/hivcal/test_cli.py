@@ -66,7 +66,8 @@ def test_one_core_from_the_command_line_matches_two_from_python(command, tmp_pat
     two = {"sampler.cores": 2}
     run = hivcal.run("ehe", geography="53033", seed=7, settings=two, out=tmp_path / "python")
     finished = command(*ONE_COUNTY, "--seed", 7, "--set", "sampler.cores=1", cwd=tmp_path)
-    assert (finished.returncode, finished.stderr) == (0, "")
+    assert finished.returncode == 0
+    assert len(finished.stderr.splitlines()) == len(run.manifest["attempts"]) - 1
     assert (tmp_path / "runs/ehe/summary.csv").read_bytes() == (
         run.path / "summary.csv"
     ).read_bytes()

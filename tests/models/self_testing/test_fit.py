@@ -25,7 +25,7 @@ def test_the_whole_log_density_has_exact_gradients(problem):
     compiled = sampling.compile_problem(problem)
     point, rng = compiled.initial_point_func(0), np.random.default_rng(0)
     for variable in compiled.logp_func.get_shared():
-        variable.set_value(problem.data[variable.name])
+        variable.set_value(problem.data[variable.name].astype(variable.dtype))
     gradient = compiled.logp_func(point)[1].copy()
     for direction in rng.normal(0, 1e-6, (10, len(point))):
         up, down = (float(compiled.logp_func(point + sign * direction)[0]) for sign in (1, -1))
