@@ -167,9 +167,7 @@ def tables(results: Results) -> Iterator[Table]:
         "The linear model against Supplement A's nonlinear one.",
         {
             "Excess in baseline infections (%)": spread("linear_infections_excess", 2),
-            "Excess in the central scenario's reduction (points)": spread(
-                "linear_reduction_excess", 3
-            ),
+            "Excess in the mid-sweep reduction (points)": spread("linear_reduction_excess", 3),
             "Drift in the susceptible share (points)": spread("susceptible_drift", 2),
             "The paper's bound on it (points)": spread("susceptible_drift_bound", 1),
         },

@@ -107,12 +107,6 @@ def _risk(results: Results) -> Iterator[str]:
         f"that incidence rises is {' to '.join(odds)}. The increase in testing that prevents "
         f"this {needed}."
     )
-    ranks = results.estimates("threshold_rank")
-    if len(ranks) > 1 and ranks["lower"].max() < ranks["upper"].min():
-        yield (
-            "These data cannot say which areas have the higher thresholds: every area's rank "
-            "interval overlaps every other's."
-        )
     safe, none = float(at_share["safe_testing_increase"].max()), at_share["p_no_threshold"]
     if np.isfinite(safe):
         # Rounded up, so that the stated figure is itself safe.
@@ -124,6 +118,12 @@ def _risk(results: Results) -> Iterator[str]:
         yield (
             "It is possible that no increase in testing is enough at that share. The probability "
             f"is highest in {none.to_series().idxmax()}, where it is {chance(float(none.max()))}."
+        )
+    ranks = results.estimates("threshold_rank")
+    if len(ranks) > 1 and ranks["lower"].max() < ranks["upper"].min():
+        yield (
+            "These data cannot say which areas have the higher thresholds: every area's rank "
+            "interval overlaps every other's."
         )
 
 
@@ -164,6 +164,6 @@ def _linearisation(results: Results) -> Iterator[str]:
     )
     yield (
         "As a check on the linear model: letting the susceptible population run down changes the "
-        f"central scenario's reduction by up to {number(reduction, 2)} points, and baseline "
-        f"infections by up to {number(infections, 1, '%')}, within the 95% interval of any area."
+        f"reduction in the middle of the sweep by up to {number(reduction, 2)} points, and baseline "
+        f"infections by up to {number(infections, 1, '%')}, at the widest 95% limit."
     )

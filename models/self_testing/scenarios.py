@@ -99,7 +99,7 @@ _RESULTS: dict[str, tuple[tuple[str, ...], str, str]] = {
     "linear_reduction_excess": (
         _SPREAD,
         "percentage points",
-        "Incidence reduction in the central scenario, linear less nonlinear model",
+        "Incidence reduction in the middle of the sweep, linear less nonlinear model",
     ),
     "susceptible_drift": (_SPREAD, "percentage points", "Drift in the susceptible share"),
     "susceptible_drift_bound": (_SPREAD, "percentage points", "Bound A7 on that drift"),

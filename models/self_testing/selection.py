@@ -95,7 +95,7 @@ def _nothing_to_fit(table: pd.DataFrame) -> InputError:
     examples = table.drop_duplicates("left_out")
     reasons = (
         f"{row['indicator']} for {row['geography']}: {row['left_out']}"
-        + (f" ({row['stratum']})" if row["stratum"] else "")
+        + (f" ({row['stratum']}; remove that column if it is no stratum)" if row["stratum"] else "")
         for _, row in examples.iterrows()
     )
     return InputError(
