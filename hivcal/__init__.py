@@ -1,13 +1,14 @@
 """Bayesian calibration of published HIV models to surveillance data.
 
-The names in `__all__` are the public API. They load on first use, so that `--help` is quick.
+The names here are the public API. They load on first use, so that `--help` is quick.
 """
 
 import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from hivcal.api import init, list, load, report, run, simulate, sweep
+    from hivcal.api import init, load, report, run, simulate, sweep
+    from hivcal.api import list as list
     from hivcal.calibration.saved_run import DiagnosticsError, Run
     from hivcal.data.errors import InputError
 
@@ -16,13 +17,14 @@ __all__ = [
     "InputError",
     "Run",
     "init",
-    "list",
     "load",
     "report",
     "run",
     "simulate",
     "sweep",
 ]
+# Public too, but `from hivcal import *` must not hide the built-in.
+_PUBLIC = [*__all__, "list"]
 
 _HOMES = {
     "DiagnosticsError": "calibration.saved_run",
@@ -34,10 +36,10 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return importlib.import_module("importlib.metadata").version(__name__)
-    if name not in __all__:
+    if name not in _PUBLIC:
         raise AttributeError(f"module 'hivcal' has no attribute '{name}'")
     return getattr(importlib.import_module(f"hivcal.{_HOMES.get(name, 'api')}"), name)
 
 
 def __dir__() -> Any:
-    return __all__
+    return _PUBLIC

@@ -112,10 +112,11 @@ def load_workflow(source: str | Path, overrides: Mapping[str, Any]) -> Workflow:
             f"unknown workflow '{source}'. {suggest(str(source), bundled)} Or give a TOML file."
         )
     name = path.resolve().parent.name if path.stem == "workflow" else path.stem
+    folder = Path() if source in bundled else path.parent
     # The file is checked alone first, so that each fault is put down to its true origin.
     values = files.read_toml(path)
-    _resolve(name, path.parent, values, {}, str(path))
-    return _resolve(name, path.parent, values, overrides, OVERRIDES)
+    _resolve(name, folder, values, {}, str(path))
+    return _resolve(name, folder, values, overrides, OVERRIDES)
 
 
 def saved_workflow(manifest: Mapping[str, Any], overrides: Mapping[str, Any]) -> Workflow:

@@ -164,6 +164,6 @@ def _linearisation(results: Results) -> Iterator[str]:
     )
     yield (
         "As a check on the linear model: letting the susceptible population run down changes the "
-        f"reduction in the middle of the sweep by up to {number(reduction, 2)} points, and baseline "
-        f"infections by up to {number(infections, 1, '%')}, at the widest 95% limit."
+        f"reduction in the middle of the sweep by up to {number(reduction, 2)} points, and "
+        f"baseline infections by up to {number(infections, 1, '%')}, at the widest 95% limit."
     )
