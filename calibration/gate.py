@@ -49,7 +49,8 @@ def _worst(summary: pd.DataFrame, excess: "pd.Series[float]") -> str:
 
 def failure_message(manifest: dict[str, Any]) -> str:
     problems = ". Also: ".join(manifest["diagnostics"]["problems"])
-    harder = SamplerSettings.model_construct(**manifest["attempts"][-1]).harder()
+    last_try = SamplerSettings.model_construct(**manifest["attempts"][-1])
+    harder = last_try.harder(diverged=manifest["diagnostics"]["divergences"] > 0)
     draws = max(harder.draws * harder.thin, SamplerSettings().draws)
     tune = max(harder.tune, SamplerSettings().tune)
     accept = max(harder.target_accept, SamplerSettings().target_accept)

@@ -27,8 +27,9 @@ class SamplerSettings(Settings):
         )
         return self.cores or usable or 1
 
-    def harder(self) -> Self:
+    def harder(self, diverged: bool) -> Self:
         """Twice as long, with smaller steps. Past the usual size, by thinning, to bound memory."""
         longer = {"draws": 2 * self.draws} if self.draws < _USUAL_DRAWS else {"thin": 2 * self.thin}
-        smaller_steps = {"target_accept": round(1 - (1 - self.target_accept) / 3, 6)}
+        rejected = (1 - self.target_accept) / (5 if diverged else 1.5)
+        smaller_steps = {"target_accept": min(round(1 - rejected, 4), 0.9999)}
         return self.model_copy(update={"tune": 2 * self.tune, **longer, **smaller_steps})

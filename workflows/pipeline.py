@@ -131,7 +131,7 @@ def _fit(workflow: Workflow, problem: Problem, run: Run, stages: Stages) -> None
         if not (problems and retries_left):
             return
         logger.warning("Sampling again, longer and with smaller steps: %s.", problems[0])
-        settings = settings.harder()
+        settings = settings.harder(diverged=_divergences(tree) > 0)
 
 
 def _divergences(tree: xr.DataTree) -> int:

@@ -22,7 +22,8 @@ from hivcal.models.self_testing.structure import EFFECTS
 from hivcal.priors.entries import Priors
 
 AIDS_PRIOR = "typical_years_to_aids"
-SHIFTS = ("lag", "to_middle", "to_first_count", "uncounted")
+SHIFTS = ("to_middle", "to_first_count", "diagnosis_rate", "has_deaths")
+_ROUGH_UNDIAGNOSED_MORTALITY = 0.03
 _ROUGH_AIDS_SHARE = 0.08
 
 
@@ -31,7 +32,8 @@ def effect_means(p: Parameters, weights: Parameters, shifts: Parameters) -> list
     # Only the diagnosed have their deaths counted, so their mortality is what such data fix.
     dying = mortality_ratios(p, p["typical_in_care"] * p["typical_suppressed_in_care"])
     undiagnosed = (1 - _ROUGH_AIDS_SHARE) * dying[1] + _ROUGH_AIDS_SHARE * dying[2]
-    overall = 1 + shifts["uncounted"] * (undiagnosed / dying[3] - 1)
+    unaware = shifts["diagnosis_rate"] / (shifts["diagnosis_rate"] + p["typical_diagnosis_hazard"])
+    overall = 1 + shifts["has_deaths"] * unaware * (undiagnosed / dying[3] - 1)
     centres["mortality_rate"] = centres["mortality_rate"] - np.log(overall)
     return [weights[name] * centres[name] for name in EFFECTS]
 
@@ -54,12 +56,16 @@ def aids_shift(p: Parameters, coupling: Values) -> Values:
 
 
 def _level_gap(effects: Parameters, shifts: Parameters) -> Values:
-    """Diagnoses are the best-known flow, so the sampler moves in their rate in the middle year.
-
-    This is the log of the starting transmission rate, less the log of that.
+    """Diagnoses are the best-known flow, so the sampler moves in their number in the middle year,
+    for each diagnosed person. This is roughly the log of the starting transmission rate over that.
     """
-    from_balance = shifts["lag"] * effects["infections_per_diagnosis"]
-    return from_balance + shifts["to_middle"] * effects["migration_rate"]
+    hazard, balance = (np.exp(effects[x]) for x in ("diagnosis_hazard", "infections_per_diagnosis"))
+    leaving = hazard + _ROUGH_UNDIAGNOSED_MORTALITY
+    # Diagnoses relax from their first level towards the one that infections sustain.
+    remaining = np.exp(-leaving * shifts["to_middle"])
+    growth = remaining + (1 - remaining) * balance * hazard / leaving
+    aware = hazard / (hazard + shifts["diagnosis_rate"] / growth)
+    return np.log(balance * aware / growth) + shifts["to_first_count"] * effects["migration_rate"]
 
 
 def level_prior(p: Parameters, effects: Parameters, shifts: Parameters) -> list[Values]:
@@ -90,10 +96,9 @@ def tuning(areas: Sequence[AreaEvidence], priors: Priors) -> dict[str, Array]:
     aids_weight = weight(aids_spread, precisions["years_to_aids"].sum())
     usual_ratio = median("stage3_recorded_share") / median("typical_diagnosis_hazard")
     middle = len(areas[0].years) / 2
-    lag = math.exp(-median("typical_diagnosis_hazard") * middle)
     shifts = [
-        (lag, middle, x.years_to_first_count, 1 - x.rough_awareness if x.mean("deaths") else 0)
-        for x in areas
+        (middle, area.years_to_first_count, area.rough_diagnosis_rate, bool(area.mean("deaths")))
+        for area in areas
     ]
     return {
         "centring": np.array([weight(median(f"{x}_spread"), precisions[x]) for x in EFFECTS]),

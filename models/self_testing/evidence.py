@@ -11,7 +11,7 @@ from hivcal.models.likelihood import COUNT, ESTIMATE, LEVEL, RATE, SHARE
 from hivcal.models.observations import Observation
 from hivcal.models.readout import Ratio
 from hivcal.models.self_testing import kernel, structure
-from hivcal.models.self_testing.selection import COHORT, FLOWS, SIZES, WINDOW
+from hivcal.models.self_testing.selection import COHORT, SIZES, WINDOW
 from hivcal.priors.distributions import Z_95
 
 # For estimates with no limits: relative standard error times the square root of the estimate,
@@ -62,9 +62,11 @@ class AreaEvidence:
         return self.mean("prevalence") or diagnosed / self.rough_awareness
 
     @property
-    def rough_transmission_rate(self) -> float:
+    def rough_diagnosis_rate(self) -> float:
+        """Yearly diagnoses for each diagnosed person, taking them to be as many as infections."""
         rate = self.mean("transmission_rate_3yr")
-        return rate or min(((self.mean(*FLOWS) or 0) + 0.5) / self.rough_prevalence, 0.3)
+        rate = rate or ((self.mean("diagnoses", "incidence") or 0) + 0.5) / self.rough_prevalence
+        return min(rate, 0.3) / self.rough_awareness
 
     @property
     def years_to_first_count(self) -> int:

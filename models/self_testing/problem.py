@@ -63,7 +63,7 @@ class SelfTestingProblem:
         """Sizes and levels from the data, and the rest scattered about the priors' medians."""
         areas = self.areas.values()
         sizes = np.array([area.rough_prevalence * area.rough_awareness for area in areas])
-        levels = np.log([area.rough_transmission_rate for area in areas])
+        levels = np.log([area.rough_diagnosis_rate for area in areas])
         size_scores = score_of(self.priors[_SIZE].distribution, sizes * rng.lognormal(0, 0.05))
         scores = np.concatenate([rng.uniform(-0.5, 0.5, len(self.names)), size_scores])
         p = dict(zip(self.names, self._values(scores[:, None]), strict=False))
