@@ -106,7 +106,8 @@ def _check_focus(workflow: Workflow, table: pd.DataFrame) -> None:
 def _warn_of_rows_left_out(table: pd.DataFrame) -> None:
     for reason, rows in table[table["left_out"] != ""].groupby("left_out"):
         areas, indicators = (first_few(rows[x].unique(), 3) for x in ("geography", "indicator"))
-        logger.warning("Left out %d rows (%s): %s, in %s.", len(rows), reason, indicators, areas)
+        message = "Left out %d row(s): %s. Indicators: %s. Areas: %s."
+        logger.warning(message, len(rows), reason, indicators, areas)
 
 
 def _fit(workflow: Workflow, problem: Problem, run: Run, stages: Stages) -> None:
