@@ -30,7 +30,8 @@ install() {
     fi
     echo "Installing hivcal into .venv, which takes a minute or two." >&2
     .venv/bin/python -m pip install --quiet --constraint constraints.txt --editable "$2"
-    echo "$wanted" >"$stamp"
+    # Every install includes the base one.
+    echo "$wanted" | tee "$stamp" >.venv/installed-base
 }
 
 case "${1:-}" in
