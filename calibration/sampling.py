@@ -119,19 +119,27 @@ def assemble(problem: Problem, draws: xr.DataTree, seed: int) -> xr.DataTree:
 
 
 def _by_indicator(rows: pd.DataFrame, derived: Derived) -> list[Mapping[str, xr.DataArray]]:
-    """Observed values, replicates and denominators, with a dimension for each indicator."""
+    """Observed values, replicates and constants, with a dimension for each indicator."""
     observed, predicted, totals = {}, {}, {}
     for indicator, chosen in rows.reset_index(drop=True).groupby("indicator"):
+        exact = chosen["status"] == "observed"
         name, dim = str(indicator), f"{indicator}_row"
         coords = {
             dim: (chosen["geography"] + ", " + chosen["year"].astype(str)).tolist(),
             f"{name}_geography": (dim, chosen["geography"].tolist()),
             f"{name}_year": (dim, chosen["year"].to_numpy()),
         }
-        observed[name] = xr.DataArray(chosen["value"].to_numpy(), coords, [dim])
+        observed[name] = xr.DataArray(chosen["value"].where(exact).to_numpy(), coords, [dim])
         predicted[name] = xr.DataArray(
             derived.replicates[..., chosen.index], coords, [*SAMPLE, dim]
         )
         if chosen["denominator"].notna().all():
             totals[f"{name}_denominator"] = observed[name].copy(data=chosen["denominator"])
+        if not exact.all():
+            bounds = {
+                "at_least": chosen["lower"].fillna(0),
+                "at_most": chosen["upper"].fillna(np.inf),
+            }
+            for side, bound in bounds.items():
+                totals[f"{name}_{side}"] = observed[name].copy(data=bound.mask(exact))
     return [observed, predicted, totals]

@@ -12,8 +12,9 @@ import xarray as xr
 from hivcal.calibration.summary import LABELS
 from hivcal.data.errors import InputError
 from hivcal.data.files import read_csv, read_text
+from hivcal.data.records import COLUMNS
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 MANIFEST, CHECKPOINT = "manifest.json", "checkpoint.json"
 POSTERIOR, DATA, PUBLISHED = "posterior.nc", "data.csv", "published.csv"
@@ -22,6 +23,11 @@ REPORT, FIGURES, TABLES = "report.html", "figures", "tables"
 FIT_FILES = (POSTERIOR, DATA, PUBLISHED)
 SWEEP_FILES = (SCENARIOS, SUMMARY)
 REPORT_FILES = (REPORT, FIGURES, TABLES)
+# Each is a page, and a folder of its figures and tables. A manifest's `extras` lists its run's.
+CHANGES, BACKTEST = "what_changed", "backtest"
+EXTRAS = (CHANGES, f"{CHANGES}.html", BACKTEST, f"{BACKTEST}.html", f"{BACKTEST}.csv")
+
+DATA_COLUMNS = (*COLUMNS, "stratum", "left_out", "year_weight", "denominator_from")
 
 _KEYS = ("workflow", "settings", "priors", "seed", "attempts", "simulated", "timings")
 
@@ -59,12 +65,22 @@ class Run:
     def data(self) -> pd.DataFrame:
         """The surveillance table, with a `left_out` reason that is empty in the rows fitted."""
         text = ["geography", "fips", "indicator", "status", "source", "stratum", "left_out"]
-        return pd.DataFrame(self._read(DATA, read_csv, text))
+        table = pd.DataFrame(self._read(DATA, read_csv, [*text, "denominator_from"]))
+        # Format 1 lacks these columns.
+        added = {"denominator_from": "", "year_weight": 1.0}
+        return table.assign(**{name: x for name, x in added.items() if name not in table})
 
     @cached_property
     def published(self) -> pd.DataFrame:
         """Published results that the report sets beside the run's."""
         return pd.DataFrame(self._read(PUBLISHED, read_csv, LABELS))
+
+    @cached_property
+    def backtest(self) -> pd.DataFrame:
+        """Coverage and CRPS by indicator, in a run that `backtest` made."""
+        if f"{BACKTEST}.csv" not in extras(self):
+            raise InputError(f"{self.path}: is not a backtest. 'hivcal backtest' makes one.")
+        return pd.DataFrame(self._read(f"{BACKTEST}.csv", read_csv, ["indicator", "note"]))
 
     def _read(self, name: str, reader: Any, *arguments: Any, **options: Any) -> Any:
         try:
@@ -74,7 +90,7 @@ class Run:
 
 
 def damaged_file(path: Path) -> InputError:
-    remedy = "Restore it, or fit again" if path.name in FIT_FILES else "'hivcal sweep' remakes it"
+    remedy = "'hivcal sweep' remakes it" if path.name in SWEEP_FILES else "Restore it, or fit again"
     return InputError(f"{path}: is missing or damaged. {remedy}.")
 
 
@@ -97,7 +113,12 @@ def open_run(path: str | os.PathLike[str], unfinished_too: bool = False) -> Run:
         raise InputError(f"{file}: was written by a newer hivcal. Upgrade to open it.")
     if not all(key in manifest for key in _KEYS):
         raise damaged
-    return Run(folder, manifest)
+    # Format 1 lacks these keys.
+    return Run(folder, {"warnings": [], "extras": []} | manifest)
+
+
+def extras(run: Run) -> list[str]:
+    return [name for name in EXTRAS if name in run.manifest["extras"]]
 
 
 def how_to_finish(folder: Path) -> str:

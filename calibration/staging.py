@@ -5,8 +5,8 @@ import itertools
 import json
 import secrets
 import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +14,12 @@ import xarray as xr
 
 from hivcal.calibration.saved_run import (
     CHECKPOINT,
+    EXTRAS,
     FIT_FILES,
     MANIFEST,
     REPORT_FILES,
     SWEEP_FILES,
+    extras,
     how_to_finish,
     open_run,
 )
@@ -53,9 +55,11 @@ def check_target(target: Path, force: bool) -> None:
 
 
 @contextmanager
-def staged(target: Path, force: bool) -> Iterator[Path]:
+def staged(
+    target: Path, force: bool, check: Callable[[Path, bool], None] = check_target
+) -> Iterator[Path]:
     """Yield a folder to write a run in. After a fault it stays only if it holds new draws."""
-    check_target(target, force)
+    check(target, force)
     target = target.resolve()
     folder = target.with_name(f"{target.name}{_INCOMPLETE}{secrets.token_hex(4)}")
     try:
@@ -66,7 +70,7 @@ def staged(target: Path, force: bool) -> Iterator[Path]:
         ) from None
     try:
         yield folder
-        check_target(target, force)
+        check(target, force)
         _move_into_place(folder, target)
     except BaseException as error:
         if (folder / CHECKPOINT).exists():
@@ -85,8 +89,16 @@ def _move_into_place(folder: Path, target: Path) -> None:
     # the new one comes last, so a mixture never looks complete.
     old = folder / "replaced"
     old.mkdir()
-    leaving = [(target / name, old / name) for name in (MANIFEST, CHECKPOINT, *_CONTENTS)]
-    coming = [(folder / name, target / name) for name in (*_CONTENTS, MANIFEST)]
+    new = [name for name in (*_CONTENTS, *EXTRAS, MANIFEST) if (folder / name).exists()]
+    replaced = new
+    with suppress(InputError):
+        earlier = extras(open_run(target, unfinished_too=True))
+        replaced = [MANIFEST, CHECKPOINT, *_CONTENTS, *earlier]
+    for name in set(new) - set(replaced):
+        if (target / name).exists():
+            raise InputError(f"{target / name}: is not part of that run. Choose another --out.")
+    leaving = [(target / name, old / name) for name in replaced]
+    coming = [(folder / name, target / name) for name in new]
     done = []
     try:
         for source, destination in leaving + coming:

@@ -1,116 +1,178 @@
-"""Rows of text cells from a delimited file or a DataFrame, each with its place for messages."""
+"""What the text of one cell says: a number, a withheld figure, a year or a code."""
 
-import csv
-import io
 import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import NamedTuple
 
-import pandas as pd
+from hivcal.data.errors import InputError
+from hivcal.data.indicators import Kind
 
-from hivcal.data.errors import InputError, first_few
-from hivcal.data.files import read_text
+MISSING = frozenset(
+    {"", "na", "n/a", "#n/a", "nan", "null", "...", "…", "missing", "unavailable"}
+    | {"not available", "data not available"}
+)
+SUPPRESSED = frozenset({"suppressed", "data suppressed"})
+MARKS = ".,"
 
-MISSING = ("", "na", "n/a", "#n/a", "nan", "null")
-
-_PLAIN_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
-_GROUPED_NUMBER = re.compile(r"[+-]?[1-9][0-9]{0,2}(,[0-9]{3})+(\.[0-9]+)?")
-_THOUSANDS_OR_DECIMAL = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
-
-type _Lines = Iterable[tuple[str, list[str]]]
-
-
-@dataclass(frozen=True)
-class Row:
-    place: str
-    cells: dict[str, str]
-    maybe_european: bool
-    """Spreadsheets that put semicolons between cells may write 4500 as 4.500."""
-
-    def __getitem__(self, column: str) -> str:
-        return self.cells.get(column, "")
-
-    def number(self, column: str) -> float:
-        text, where = self[column], f"{self.place}: {column}"
-        if text.lower() in MISSING:
-            return math.nan
-        if self.maybe_european and _THOUSANDS_OR_DECIMAL.fullmatch(text):
-            raise InputError(
-                f"{where} '{text}' could hold a thousands separator or a decimal mark. Write it "
-                "without the separator, or save the file with commas between cells."
-            )
-        if _GROUPED_NUMBER.fullmatch(text):
-            return float(text.replace(",", ""))
-        if not _PLAIN_NUMBER.fullmatch(text) or not math.isfinite(float(text)):
-            raise InputError(
-                f"{where} '{text}' is not a number. Write it as in 1234.5, or leave the cell empty "
-                "if the figure is missing or withheld."
-            )
-        return float(text)
-
-
-def as_name(text: str) -> str:
-    return "_".join(text.lower().split())
-
-
-def file_rows(path: Path, required: Sequence[str]) -> list[Row]:
-    text = read_text(path)
-    for delimiter in ",\t;":
-        lines = _lines(text, delimiter, path)
-        # A title may stand above the header.
-        for _, cells in lines:
-            if set(required) <= set(map(as_name, cells)):
-                return _rows(str(path), cells, lines, maybe_european=delimiter != ",")
-    first = next((line for line in text.splitlines() if line.strip()), "")
-    raise _missing_columns(str(path), re.split(r"[,\t;]", first.replace('"', "")), required)
-
-
-def frame_rows(frame: pd.DataFrame, required: Sequence[str]) -> list[Row]:
-    header = [str(column) for column in frame.columns]
-    if not set(required) <= set(map(as_name, header)):
-        raise _missing_columns("DataFrame", header, required)
-    lines = (
-        (f"DataFrame, row {index}", ["" if pd.isna(cell) is True else str(cell) for cell in cells])
-        for index, *cells in frame.itertuples(name=None)
+_NUMBER = {
+    mark: re.compile(
+        rf"[+-]?(?:[1-9][0-9]{{0,2}}([{other} '\u2019])[0-9]{{3}}(?:\1[0-9]{{3}})*"
+        rf"(?:[{mark}][0-9]+)?|(?:[0-9]+[{mark}]?[0-9]*|[{mark}][0-9]+)(?:[eE][+-]?[0-9]+)?)"
     )
-    return _rows("DataFrame", header, lines, maybe_european=False)
+    for mark, other in (MARKS, MARKS[::-1])
+}
+_BOUND = re.compile(r"(<=?|>=?|≤|≥) ?(.+)")
+_RANGE = re.compile(r"([0-9][0-9., ]*?) ?(?:[-–\u2014]|to) ?([0-9][0-9., ]*)")
+
+_YEAR = r"(?P<year>(?:19|20)[0-9]{2})"
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_DAY, _GAP = r"[0-9]{1,2}(?:st|nd|rd|th)?", r"[-/., ]+"
+_TIME = r"(?:[ t][0-9]{1,2}:[0-9:.]+ ?(?:am|pm|z|[+-][0-9:]+)?)?"
+_YEAR_FORMS = [
+    re.compile(form)
+    for form in (
+        rf"{_YEAR}(?:[.,]0+)?(?: ?\([^()]*\))?[*^]*",
+        rf"{_YEAR}{_GAP}(?:{_DAY}|{_MONTH}){_GAP}{_DAY}{_TIME}",
+        rf"(?:(?:{_DAY}|{_MONTH}){_GAP}){{2}}{_YEAR}{_TIME}",
+        rf"{_MONTH}{_GAP}{_YEAR}",
+    )
+]
+_DATE = re.compile(
+    rf"[0-9]{{4}}-[0-9]{{2}}-[0-9]{{2}}|{_DAY}{_GAP}{_MONTH}|{_MONTH}{_GAP}{_DAY}"
+    r"|[0-9]{1,2}[/.][0-9]{1,2}[/.][0-9]{2,4}"
+)
 
 
-def _lines(text: str, delimiter: str, path: Path) -> Iterator[tuple[str, list[str]]]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    try:
-        for cells in reader:
-            yield f"{path}, line {reader.line_num}", cells
-    except csv.Error as error:
+class Cell(NamedTuple):
+    text: str
+    where: str
+    """The place and column, for messages."""
+    kind: Kind | None
+
+
+class Figure(NamedTuple):
+    status: str
+    value: float = math.nan
+    lower: float = math.nan
+    """With `upper`, the least and most that a suppressed figure can be."""
+    upper: float = math.nan
+
+
+def figure(cell: Cell, mark: str) -> Figure:
+    """Read a cell whose decimal mark is `mark`."""
+    text = _bare(cell)
+    if text in MISSING:
+        return Figure("unavailable")
+    if text in SUPPRESSED:
+        return Figure("suppressed")
+    numbers = [_number(part, mark) for part in _parts(text)]
+    if not all(map(math.isfinite, numbers)):
+        raise _not_a_number(cell)
+    if len(numbers) == 2:
+        return Figure("suppressed", math.nan, *numbers)
+    if not (bound := _BOUND.fullmatch(text)):
+        return Figure("observed", numbers[0])
+    step = cell.kind == "count" and bound[1] in "<>"
+    if bound[1][0] in "<≤":
+        return Figure("suppressed", lower=0, upper=numbers[0] - step)
+    most = 100 if cell.kind == "percent" else math.nan
+    return Figure("suppressed", lower=numbers[0] + step, upper=most)
+
+
+def decimal_mark(cells: Iterable[Cell], delimiter: str) -> str:
+    """A file's decimal mark, as its own cells show it. 4.500 and 4,500 alone do not."""
+    shown: dict[str, Cell] = {}
+    doubtful: list[tuple[str, Cell]] = []
+    for cell in cells:
+        if not any(mark in cell.text for mark in MARKS):
+            continue
+        for part in _parts(_bare(cell)):
+            fits = [mark for mark in MARKS if not math.isnan(_number(part, mark))]
+            used = "." if "." in part else ","
+            if len(fits) == 1:
+                shown.setdefault(fits[0], cell)
+            elif fits and used in part and cell.kind in ("percent", "rate"):
+                shown.setdefault(used, cell)
+            elif fits and used in part:
+                doubtful.append((part, cell))
+    if len(shown) == 2:
+        point, comma = shown["."], shown[","]
         raise InputError(
-            f"{path}, line {reader.line_num}: {error}. Look for a quote that is not closed."
-        ) from None
+            f"{comma.where} '{comma.text}' has a decimal comma, but {point.where} "
+            f"'{point.text}' has a decimal point. Write them one way."
+        )
+    return next(iter(shown)) if shown else _likely_mark(doubtful, delimiter)
 
 
-def _missing_columns(origin: str, header: list[str], required: Sequence[str]) -> InputError:
-    missing = [column for column in required if column not in map(as_name, header)]
-    return InputError(
-        f"{origin}: no column named {first_few(missing)}. This table needs the columns "
-        f"{', '.join(required)}; 'hivcal init' writes an example."
+def _likely_mark(doubtful: list[tuple[str, Cell]], delimiter: str) -> str:
+    for part, cell in doubtful:
+        # People who put commas between cells write a decimal point, though not 4.5 as 4.500.
+        if delimiter in ",":
+            if "," in part or not part.endswith("0") or cell.kind is None:
+                return "."
+        elif cell.kind == "count" and not part.endswith("000"):
+            return "," if "." in part else "."
+    for part, cell in doubtful:
+        raise InputError(
+            f"{cell.where} '{part}' could hold a thousands separator or a decimal mark, and no "
+            "other cell shows which. Say so with --set data.decimal_mark=comma or "
+            "--set data.decimal_mark=point."
+        )
+    return "."
+
+
+def _bare(cell: Cell) -> str:
+    text = cell.text.lower().replace("−", "-")
+    return text.replace("%", "").strip() if cell.kind == "percent" else text
+
+
+def _parts(text: str) -> tuple[str, ...]:
+    if bound := _BOUND.fullmatch(text):
+        return (bound[2],)
+    return found.groups() if (found := _RANGE.fullmatch(text[:80])) else (text,)
+
+
+def _number(text: str, mark: str) -> float:
+    found = _NUMBER[mark].fullmatch(text) if len(text) < 80 else None
+    return float(text.replace(found[1] or "_", "").replace(mark, ".")) if found else math.nan
+
+
+def _not_a_number(cell: Cell) -> InputError:
+    if _DATE.fullmatch(cell.text.lower()):
+        fix = "It is a date. If a spreadsheet made it from a range such as 1-4, write '1 to 4'"
+    else:
+        fix = (
+            "Write it as in 1234.5. Write a withheld figure as <5, 1-4 or 'suppressed', and "
+            "leave a missing one empty"
+        )
+    return InputError(f"{cell.where} '{cell.text[:80]}' is not a number. {fix}.")
+
+
+def year_in(text: str, place: str) -> int:
+    """A year, or the year of a date. Day and month may come in either order."""
+    if year := _year(text):
+        return year
+    raise InputError(
+        f"{place}: year '{text[:80]}' is not one calendar year. Write all four digits, as in 2019."
     )
 
 
-def _rows(origin: str, header: list[str], lines: _Lines, maybe_european: bool) -> list[Row]:
-    names = [as_name(cell) for cell in header]
-    if repeated := sorted({name for name in names if name and names.count(name) > 1}):
-        raise InputError(f"{origin}: two columns are named '{repeated[0]}'. Remove one.")
-    rows = []
-    for place, raw in lines:
-        cells = [" ".join(cell.split()) for cell in raw]
-        if any(cells[len(names) :]):
-            raise InputError(
-                f"{place}: has {len(cells)} cells, but the header has {len(names)}. Put quotes "
-                "around names and numbers that hold a comma."
-            )
-        if any(cells):
-            rows.append(Row(place, dict(zip(names, cells, strict=False)), maybe_european))
-    if not rows:
-        raise InputError(f"{origin}: has a header but no rows. Add the data.")
-    return rows
+@lru_cache(maxsize=1024)
+def _year(text: str) -> int | None:
+    # A number format can put a separator in the year too.
+    text = re.sub(r"^([12])[,. ']([09][0-9]{2})(?:[.,]00)?$", r"\1\2", text.lower())
+    return next((int(x["year"]) for form in _YEAR_FORMS if (x := form.fullmatch(text))), None)
+
+
+@lru_cache(maxsize=1024)
+def fips_in(text: str) -> str:
+    """Restore the leading zero that spreadsheets drop from state and county codes."""
+    if text.lower() in MISSING:
+        return ""
+    digits = re.fullmatch(r"""['="]*([0-9]+(?:[,. ][0-9]{3})??)(?:[.,]00?)?"?""", text)
+    if not digits:
+        return text.upper()
+    code = re.sub(r"\D", "", digits[1])
+    return code.zfill(2 if len(code) <= 2 else 5)

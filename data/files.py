@@ -1,39 +1,43 @@
 """Text in from users' files, and tables out to them."""
 
-import codecs
 import re
 import tomllib
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import pandas as pd
 
+from hivcal.data.decoding import decode_unicode, line_of
 from hivcal.data.errors import InputError
+from hivcal.data.limits import MOST_BYTES, check_limit
 
 BUNDLED = Path(__file__).parent / "bundled"
 
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
-def read_text(path: Path) -> str:
-    """Decode UTF-8, or UTF-16 that is marked as such. A code page is never guessed."""
+def read_bytes(path: Path) -> bytes:
     try:
-        content = path.read_bytes()
+        check_limit(path, path.stat().st_size, MOST_BYTES, "bytes")
+        with path.open("rb") as file:
+            # A pipe has no size until it is read.
+            content = file.read(MOST_BYTES + 1)
     except FileNotFoundError:
         raise InputError(f"{path}: no such file. Check the name and the folder.") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
-    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError(f"{path}: is a workbook or archive. Save the sheet as 'CSV UTF-8'.")
-    is_utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    check_limit(path, len(content), MOST_BYTES, "bytes")
+    return content
+
+
+def read_text(path: Path) -> str:
+    """A settings file, which must be Unicode."""
     try:
-        text = content.decode("utf-16" if is_utf16 else "utf-8-sig")
+        return decode_unicode(read_bytes(path))
     except UnicodeDecodeError as error:
-        line = content[: error.start].count(b"\n") + 1
-        raise InputError(f"{path}, line {line}: is not UTF-8 text. Save it as UTF-8.") from None
-    if "\0" in text:
-        raise InputError(f"{path}: is not UTF-8 text. Save it as UTF-8.")
-    return re.sub(r"\r+\n?", "\n", text)
+        raise InputError(
+            f"{path}, line {line_of(error)}: is not UTF-8 text. Save it as UTF-8."
+        ) from None
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -46,12 +50,16 @@ def read_toml(path: Path) -> dict[str, Any]:
         ) from None
 
 
-def write_csv(table: pd.DataFrame, path: Path, float_format: str | None = "%.6g") -> None:
+def write_csv(
+    table: pd.DataFrame, path: Path | IO[bytes], float_format: str | None = "%.6g"
+) -> None:
     """Write a table, with an apostrophe before text that a spreadsheet would run."""
     safe = table.copy()
     for column in table.select_dtypes(include=["object", "str"]):
         safe[column] = table[column].map(_escaped)
-    safe.to_csv(path, index=False, float_format=float_format, lineterminator="\n")
+    safe.rename(columns=_escaped).to_csv(
+        path, index=False, float_format=float_format, lineterminator="\n"
+    )
 
 
 def read_csv(path: Path, text_columns: list[str]) -> pd.DataFrame:
@@ -60,7 +68,7 @@ def read_csv(path: Path, text_columns: list[str]) -> pd.DataFrame:
     table = pd.read_csv(path, dtype=str, keep_default_na=False)
     for column, cells in table.items():
         is_text = column in text_columns
-        table[column] = cells.map(_unescaped) if is_text else pd.to_numeric(cells)
+        table[column] = cells.map(unescaped) if is_text else pd.to_numeric(cells)
     return table
 
 
@@ -68,5 +76,5 @@ def _escaped(cell: Any) -> Any:
     return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
 
-def _unescaped(cell: str) -> str:
+def unescaped(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell

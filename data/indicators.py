@@ -2,10 +2,12 @@
 
 from typing import Literal, NamedTuple
 
+type Kind = Literal["count", "estimate", "percent", "rate"]
+
 
 class Indicator(NamedTuple):
     label: str
-    kind: Literal["count", "estimate", "percent", "rate"]
+    kind: Kind
 
 
 INDICATORS = {
@@ -20,9 +22,20 @@ INDICATORS = {
     "virally_suppressed": Indicator("Virally suppressed", "count"),
     "stage3_at_diagnosis": Indicator("Stage 3 at diagnosis", "count"),
     "recent_at_diagnosis": Indicator("Recent at diagnosis", "count"),
+    "aids_deaths": Indicator("AIDS-related deaths", "estimate"),
+    "on_treatment": Indicator("On treatment", "count"),
+    "treatment_coverage_pct": Indicator("Treatment coverage (%)", "percent"),
     # Means of the three years that end with the row's year.
     "transmission_rate_3yr": Indicator("Transmission rate (a year)", "rate"),
     "mortality_rate_3yr": Indicator("Mortality rate (a year)", "rate"),
     "monthly_testing_rate_3yr": Indicator("Testing rate (a month)", "rate"),
     "knowledge_of_status_pct_3yr": Indicator("Aware, 3-year mean (%)", "percent"),
 }
+
+
+def kind_of(indicator: str) -> Kind | None:
+    return INDICATORS[indicator].kind if indicator in INDICATORS else None
+
+
+def indicator_label(name: str) -> str:
+    return INDICATORS[name].label if name in INDICATORS else name

@@ -1,88 +1,122 @@
-"""Files and DataFrames, read into the surveillance table's columns."""
+"""Files, folders and DataFrames of any known format, read into the surveillance table's columns."""
 
-import math
-import re
+import fnmatch
+import hashlib
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import pandas as pd
 
-from hivcal.data.cells import MISSING, Row, as_name, file_rows, frame_rows
-from hivcal.data.errors import InputError
+from hivcal.data.errors import InputError, first_few
+from hivcal.data.files import read_bytes
+from hivcal.data.formats.aidsinfo import AIDSINFO
+from hivcal.data.formats.aidsvu import AIDSVU
+from hivcal.data.formats.atlasplus import ATLASPLUS
+from hivcal.data.formats.entry import Hints
+from hivcal.data.formats.table import LONG, REQUIRED, WIDE
+from hivcal.data.options import ReadSettings
+from hivcal.data.records import records
+from hivcal.data.sheets import NoHeaderError, Sheet, file_sheets, frame_sheet
 
-REQUIRED = ("geography", "year", "indicator", "value")
-NUMBERS = ("value", "lower", "upper", "denominator")
-STATUSES = ("observed", "suppressed", "unavailable")
-COLUMNS = ("geography", "fips", "year", "indicator", *NUMBERS, "status", "source")
-SUFFIXES = (".csv", ".tsv")
+type Source = Path | pd.DataFrame
 
-# The last two are what a spreadsheet's row numbers and a run's own data.csv bring with them.
-_IGNORED = re.compile(r"(note|comment|remark)s?|(unnamed:_0)?|left_out")
-_TOTAL = ("", "all", "total")
-
-
-def files_in(path: Path) -> list[Path]:
-    """The file itself, or a folder's tables."""
-    if not path.is_dir():
-        return [path]
-    files = sorted(
-        file
-        for file in path.iterdir()
-        if file.suffix.lower() in SUFFIXES and not file.name.startswith(".")
-    )
-    if not files:
-        raise InputError(f"{path}: this folder holds no .csv or .tsv file.")
-    return files
+_FORMATS = (LONG, ATLASPLUS, WIDE, AIDSVU, AIDSINFO)
+# A folder's other text files and workbooks may be notes, so they need not be tables.
+_TABLES, _MAYBE_TABLES = (".csv", ".tsv"), (".txt", ".xlsx", ".xlsm")
+_OTHER_DATA = (".xls", ".ods", ".zip", ".gz")
+_MARKS = {"": "", "point": ".", "comma": ","}
 
 
-def read_file(path: Path) -> pd.DataFrame:
-    return pd.DataFrame(map(_record, file_rows(path, REQUIRED)))
+class Reading(NamedTuple):
+    rows: list[pd.DataFrame]
+    """With the `origin` of each row, and whether it is a `country`'s."""
+    record: dict[str, Any] | None
+    """What the manifest keeps of this input, or None if it was passed over."""
+    warnings: list[str]
 
 
-def read_frame(frame: pd.DataFrame) -> pd.DataFrame:
-    return pd.DataFrame(map(_record, frame_rows(frame, REQUIRED)))
+def readings(sources: Sequence[Source], settings: ReadSettings) -> Iterator[Reading]:
+    frames = sum(isinstance(source, pd.DataFrame) for source in sources)
+    for number, source in enumerate(sources, start=1):
+        try:
+            if isinstance(source, pd.DataFrame):
+                name = f"DataFrame {number}" if frames > 1 else "DataFrame"
+                sheet = frame_sheet(source, name, _is_header)
+                yield _read([sheet], name, source.to_csv(index=False).encode(), settings)
+            elif source.is_dir():
+                yield from _read_folder(source, settings)
+            else:
+                yield _read_file(source, settings)
+        except NoHeaderError as error:
+            raise _unknown_format(error) from None
 
 
-def _record(row: Row) -> dict[str, object]:
-    for column in ("geography", "year", "indicator"):
-        if not row[column]:
-            raise InputError(f"{row.place}: '{column}' is empty. Fill it in, or remove the row.")
-        if re.search(r"[\x00-\x1f\x7f-\x9f]", row[column]):
-            raise InputError(f"{row.place}: '{column}' holds a control character. Retype the cell.")
-    if not re.fullmatch(r"(19|20)[0-9]{2}(\.0+)?", row["year"]):
-        raise InputError(f"{row.place}: year '{row['year']}' is not a year. Write it as in 2019.")
-    numbers = {column: row.number(column) for column in NUMBERS}
-    strata = (
-        f"{name}={cell}"
-        for name, cell in row.cells.items()
-        if name not in COLUMNS and not _IGNORED.fullmatch(name) and cell.lower() not in _TOTAL
-    )
-    return {
-        "geography": row["geography"],
-        "fips": _fips(row["fips"]),
-        "year": int(row["year"][:4]),
-        "indicator": as_name(row["indicator"]),
-        **numbers,
-        "status": _status(row, numbers["value"]),
-        "source": row["source"],
-        "stratum": ", ".join(strata),
-        "place": row.place,
+def matches(origin: str, pattern: str) -> bool:
+    """Whether a pattern names this file, or a folder that holds it."""
+    path, pattern = (f"/{Path(x).as_posix().lower().strip('/')}/" for x in (origin, pattern))
+    return pattern in path or fnmatch.fnmatchcase(path, f"*{pattern}*")
+
+
+def _read_folder(folder: Path, settings: ReadSettings) -> Iterator[Reading]:
+    # A spreadsheet keeps a lock file, starting with ~$, beside an open workbook.
+    files = sorted(x for x in folder.iterdir() if not x.name.startswith((".", "~$")))
+    if not any(file.suffix.lower() in _TABLES + _MAYBE_TABLES for file in files):
+        raise InputError(f"{folder}: this folder holds no .csv, .tsv or .xlsx file.")
+    for file in files:
+        suffix = file.suffix.lower()
+        if file.is_dir() or suffix in _OTHER_DATA:
+            yield Reading([], None, [f"{file.name}, inside {folder}, was not opened."])
+        elif suffix in _TABLES + _MAYBE_TABLES:
+            try:
+                yield _read_file(file, settings)
+            except NoHeaderError:
+                if suffix in _TABLES:
+                    raise
+                yield Reading([], None, [f"{file.name} is in no known format, and was not read."])
+
+
+def _read_file(path: Path, settings: ReadSettings) -> Reading:
+    content = read_bytes(path)
+    sheets = file_sheets(content, path, _is_header, settings.encoding)
+    return _read(sheets, str(path), content, settings)
+
+
+def _read(sheets: list[Sheet], origin: str, content: bytes, settings: ReadSettings) -> Reading:
+    indicator = next((x for name, x in settings.indicators.items() if matches(origin, name)), "")
+    hints = Hints(Path(origin).name, indicator)
+    rows, formats, warnings, set_aside = [], {}, [], Counter[str]()
+    for sheet in sheets:
+        form = next(form for form in _FORMATS if form.is_header(sheet.columns))
+        contents = form.read(sheet, hints)
+        if contents.entries:
+            table = records(contents.entries, form, sheet.delimiter, _MARKS[settings.decimal_mark])
+            rows.append(table.assign(origin=origin, country=form.countries))
+        formats[form.name] = None
+        warnings += sheet.warnings + contents.warnings
+        set_aside += contents.set_aside
+    record = {
+        "name": hints.name,
+        "sha256": hashlib.sha256(content).hexdigest(),
+        "format": "; ".join(formats),
+        "rows": sum(map(len, rows)),
+        "set_aside": dict(set_aside),
     }
+    return Reading(rows, record, warnings)
 
 
-def _fips(text: str) -> str:
-    """Restore the leading zero that spreadsheets drop from state and county codes."""
-    code = "" if text.lower() in MISSING else text.removesuffix(".0")
-    return code.zfill(2 if len(code) <= 2 else 5) if code.isdigit() else code
+def _is_header(names: Sequence[str]) -> bool:
+    return any(form.is_header(names) for form in _FORMATS)
 
 
-def _status(row: Row, value: float) -> str:
-    status = row["status"].lower() or ("unavailable" if math.isnan(value) else "observed")
-    if status not in STATUSES:
-        known = ", ".join(STATUSES)
-        raise InputError(f"{row.place}: status '{row['status']}' is unknown. Use {known}.")
-    if status == "observed" and math.isnan(value):
-        raise InputError(
-            f"{row.place}: status is 'observed' but the value is empty. Fill it in, or set status "
-            "to 'unavailable'."
-        )
-    return status
+def _unknown_format(error: NoHeaderError) -> InputError:
+    if not error.candidates:
+        return InputError(f"{error.origin}: is empty. Download or save it again.")
+    nearest = max(error.candidates, key=lambda names: len(set(names) & set(REQUIRED)))
+    return InputError(
+        f"{error.origin}: no column named {first_few(x for x in REQUIRED if x not in nearest)}, "
+        "and it is not an export from AtlasPlus, AIDSVu or AIDSinfo. A surveillance table needs "
+        "geography and year, with either indicator and value or a column for each indicator; "
+        "'hivcal init' writes an example."
+    )

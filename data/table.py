@@ -1,71 +1,114 @@
-"""The surveillance table: assembled from its sources, checked, and narrowed to a study."""
+"""The surveillance table: assembled from its sources, narrowed to a study, and checked."""
 
-import hashlib
-import re
 from collections.abc import Sequence
-from pathlib import Path
+from typing import Any, NamedTuple
 
 import pandas as pd
 
-from hivcal.data.checks import checked
-from hivcal.data.errors import InputError, suggest
-from hivcal.data.reader import files_in, read_file, read_frame
-
-type Source = Path | pd.DataFrame
-
-
-def load_table(sources: Sequence[Source]) -> tuple[pd.DataFrame, list[dict[str, str]]]:
-    """The checked table, and the name and SHA-256 of each input."""
-    parts, inputs = [], []
-    for source in sources:
-        if isinstance(source, pd.DataFrame):
-            parts.append(read_frame(source))
-            inputs.append(_fingerprint("DataFrame", source.to_csv(index=False).encode()))
-            continue
-        for file in files_in(source):
-            parts.append(read_file(file))
-            inputs.append(_fingerprint(file.name, file.read_bytes()))
-    return checked(pd.concat(parts, ignore_index=True)), inputs
+from hivcal.data import checks, geographies, plausibility, releases
+from hivcal.data.errors import InputError, first_few
+from hivcal.data.limits import MOST_AREAS, MOST_ROWS, MOST_YEARS, check_limit
+from hivcal.data.options import ReadSettings, parse_years
+from hivcal.data.reader import Source, readings
+from hivcal.data.records import COLUMNS, FROM_PERCENT
 
 
-def _fingerprint(name: str, content: bytes) -> dict[str, str]:
-    return {"name": name, "sha256": hashlib.sha256(content).hexdigest()}
+class Loaded(NamedTuple):
+    table: pd.DataFrame
+    inputs: list[dict[str, Any]]
+    """Each input's name, SHA-256, format, number of rows, and what it had set aside."""
+    warnings: list[str]
+    unselected: int
+    """How many rows were of other years or areas."""
+
+
+def load_table(
+    sources: Sequence[Source],
+    settings: ReadSettings | None = None,
+    earlier: pd.DataFrame | None = None,
+) -> Loaded:
+    """`earlier` is a saved run's table. Its cells stand except where `sources` revise them."""
+    settings = settings or ReadSettings()
+    parts, inputs, warnings = list[pd.DataFrame](), [], []
+    for reading in readings(sources, settings):
+        parts += reading.rows
+        inputs += [reading.record] if reading.record else []
+        warnings += reading.warnings
+        check_limit("The data", sum(map(len, parts)), MOST_ROWS, "rows in all")
+    if not parts:
+        others = first_few(x for record in inputs for x in record["set_aside"])
+        raise InputError(
+            f"{first_few(x['name'] for x in inputs) or sources[0]}: holds no HIV indicator that "
+            f"hivcal reads{f', only {others}' if others else ''}. Check what was downloaded."
+        )
+    read = pd.concat(parts if earlier is None else [_as_read(earlier), *parts], ignore_index=True)
+    everything, doubtful_names = geographies.matched(read)
+    check_limit("The data", everything["geography"].nunique(), MOST_AREAS, "areas")
+
+    aliases = dict.fromkeys(zip(read["geography"], everything["geography"], strict=True))
+    table = _selected(everything, settings, list(aliases))
+    unselected = len(everything) - len(table)
+    _check_span(table)
+    checks.check_rows(table)
+    table, overrides = releases.resolved(table, settings.prefer)
+    checks.check_nesting(table)
+    table = table.sort_values(checks.CELL, kind="stable", ignore_index=True)
+    warnings += [*doubtful_names, *overrides, *plausibility.doubts(table)]
+    return Loaded(table.drop(columns="country"), inputs, list(dict.fromkeys(warnings)), unselected)
+
+
+def _as_read(saved: pd.DataFrame) -> pd.DataFrame:
+    # A denominator that the model took from another row must follow that row's revisions.
+    given = saved["denominator_from"].isin(["", FROM_PERCENT])
+    return saved[[*COLUMNS, "stratum"]].assign(
+        denominator=saved["denominator"].where(given),
+        denominator_from=saved["denominator_from"].where(given, ""),
+        strata=[(("stratum", x),) if x else () for x in saved["stratum"]],
+        place=releases.EARLIER_RUN,
+        origin=releases.EARLIER_RUN,
+        country=False,
+    )
+
+
+def _selected(table: pd.DataFrame, settings: ReadSettings, aliases: list[Any]) -> pd.DataFrame:
+    wanted = geographies.areas_named(table, settings.geographies, aliases)
+    # An area that an earlier run excluded need not be in the new files.
+    is_new = not (table["origin"] == releases.EARLIER_RUN).any()
+    unwanted = geographies.areas_named(table, settings.exclude_geographies, aliases, is_new)
+    table = table[table["geography"].isin((wanted or set(table["geography"])) - unwanted)]
+    if table.empty:
+        raise InputError("setting 'data.exclude_geographies' leaves no area. Remove some names.")
+    if not settings.years:
+        return table
+    chosen = table["year"].between(*parse_years(settings.years))
+    if not chosen.any():
+        raise InputError(
+            f"years {settings.years}: the data has no rows for them. It runs from "
+            f"{table['year'].min()} to {table['year'].max()}."
+        )
+    return table[chosen]
+
+
+def _check_span(table: pd.DataFrame) -> None:
+    first, last = (table.loc[x] for x in (table["year"].idxmin(), table["year"].idxmax()))
+    if last["year"] - first["year"] >= MOST_YEARS:
+        raise InputError(
+            f"The data runs from {first['year']} ({first['place']}) to {last['year']} "
+            f"({last['place']}): more than {MOST_YEARS} years, which is hivcal's limit. Correct "
+            "the year, or choose some with --years."
+        )
+
+
+def for_users(table: pd.DataFrame) -> pd.DataFrame:
+    """The documented columns, then one for each grouping, which is empty in a total."""
+    strata = pd.DataFrame([dict(pairs) for pairs in table["strata"]], table.index, dtype="str")
+    return pd.concat([table[list(COLUMNS)], strata.sort_index(axis=1).fillna("")], axis=1)
+
+
+def fitted_rows(table: pd.DataFrame) -> pd.DataFrame:
+    return table[table["left_out"] == ""]
 
 
 def is_simulated(table: pd.DataFrame) -> bool:
     """The label is part of the rows, so that copying or renaming a file cannot lose it."""
     return bool(table["source"].str.lower().str.startswith("simulated").any())
-
-
-def parse_years(text: str) -> tuple[int, int]:
-    found = re.fullmatch(r"\s*([0-9]{4})\s*(?:[-–]\s*([0-9]{4})\s*)?", text)
-    if not found or int(found[1]) > int(found[2] or found[1]):
-        raise ValueError("give one year, or the first and the last as in 2017-2019")
-    return int(found[1]), int(found[2] or found[1])
-
-
-def select(table: pd.DataFrame, years: str | None, geographies: Sequence[str]) -> pd.DataFrame:
-    """The rows of the chosen years, and of the areas chosen by name or FIPS code."""
-    if geographies:
-        names = {_area_named(table, wanted) for wanted in geographies}
-        table = table[table["geography"].isin(names)]
-    if years:
-        chosen = table["year"].between(*parse_years(years))
-        if not chosen.any():
-            raise InputError(
-                f"years {years}: the data has no rows for them. It runs from "
-                f"{table['year'].min()} to {table['year'].max()}."
-            )
-        table = table[chosen]
-    return table.reset_index(drop=True)
-
-
-def _area_named(table: pd.DataFrame, wanted: str) -> str:
-    key = wanted.strip().casefold()
-    matches = table["geography"].str.casefold() == key
-    if key.isdigit():
-        matches |= (table["fips"] != "") & (table["fips"].str.lstrip("0") == key.lstrip("0"))
-    if not matches.any():
-        hint = suggest(wanted, set(table["geography"]))
-        raise InputError(f"geography '{wanted}' is not in the data. {hint}")
-    return str(table.loc[matches, "geography"].iloc[0])

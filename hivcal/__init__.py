@@ -7,7 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from hivcal.api import init, load, report, run, simulate, sweep
+    from hivcal.api import backtest, compare, init, load, read, report, run, simulate, sweep, update
     from hivcal.api import list as list
     from hivcal.calibration.saved_run import DiagnosticsError, Run
     from hivcal.data.errors import InputError
@@ -16,12 +16,16 @@ __all__ = [
     "DiagnosticsError",
     "InputError",
     "Run",
+    "backtest",
+    "compare",
     "init",
     "load",
+    "read",
     "report",
     "run",
     "simulate",
     "sweep",
+    "update",
 ]
 # Public too, but `from hivcal import *` must not hide the built-in.
 _PUBLIC = [*__all__, "list"]

@@ -12,9 +12,12 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from hivcal.calibration.saved_run import Run
+    from hivcal.data.reader import Source
+    from hivcal.workflows.workflow import Workflow
 
 type PathLike = str | os.PathLike[str]
 type Data = PathLike | pd.DataFrame
+type Years = str | int | tuple[int, int]
 
 
 def list() -> dict[str, dict[str, str]]:
@@ -35,11 +38,26 @@ def init(workflow: str, folder: PathLike) -> Path:
     return write_copy(workflow, Path(folder))
 
 
+def read(*data: Data | Sequence[Data], settings: Mapping[str, Any] | None = None) -> pd.DataFrame:
+    """Files, folders or DataFrames of any known format, checked, as one surveillance table.
+
+    `settings` takes the `data.` settings that say which rows to read, and how.
+    """
+    from hivcal.data.account import announce
+    from hivcal.data.table import for_users, load_table
+    from hivcal.workflows.workflow import read_settings
+
+    sources = [source for given in data or [[]] for source in _sources(given)]
+    loaded = load_table(sources, read_settings(_plain(settings)))
+    announce(loaded)
+    return for_users(loaded.table)
+
+
 def run(
     workflow: PathLike,
     *,
     data: Data | Sequence[Data] | None = None,
-    years: str | int | tuple[int, int] | None = None,
+    years: Years | None = None,
     geography: str | Sequence[str] | None = None,
     seed: int | None = None,
     settings: Mapping[str, Any] | None = None,
@@ -50,8 +68,7 @@ def run(
 
     Args:
         workflow: A bundled name, or a TOML file.
-        data: Files, folders or DataFrames in the surveillance table's form, which replace the
-            workflow's data.
+        data: Files, folders or DataFrames that `read` takes, which replace the workflow's data.
         years: The years to fit, as "2017-2019" or (2017, 2019).
         geography: The areas to fit, by name or FIPS code.
         seed: The same seed gives the same results, on any number of cores.
@@ -63,30 +80,62 @@ def run(
         InputError: Before any compiling, if a file or setting cannot be used.
         DiagnosticsError: If the fit fails the gate. Its `run` holds the draws.
     """
-    import pandas as pd
-
-    from hivcal.data.errors import InputError
     from hivcal.workflows.pipeline import run_workflow
-    from hivcal.workflows.workflow import load_workflow
 
-    given: Any = [] if data is None else data if isinstance(data, builtins.list | tuple) else [data]
-    if data is not None and not given:
-        raise InputError("'data' is an empty list. Give at least one file or DataFrame.")
-    sources = [x if isinstance(x, pd.DataFrame) else Path(x) for x in given]
-    arguments: dict[str, Any] = {}
-    if sources:
-        # The workflow's published values and notes describe its own data.
-        names = ["DataFrame" if isinstance(x, pd.DataFrame) else str(x) for x in sources]
-        arguments = {"data.paths": names, "data.published": "", "data.notes": []}
-    if years is not None:
-        arguments["data.years"] = "-".join(map(str, years)) if isinstance(years, tuple) else years
-    if geography is not None:
-        arguments["data.geographies"] = [geography] if isinstance(geography, str) else geography
-    if seed is not None:
-        arguments["seed"] = seed
-    source = workflow if isinstance(workflow, str) else Path(workflow)
-    loaded = load_workflow(source, _plain(arguments) | _plain(settings))
+    loaded, sources = _analysis(workflow, data, years, geography, seed, settings)
     return run_workflow(loaded, sources, _path(out), force)
+
+
+def update(
+    run: Run | PathLike,
+    *,
+    data: Data | Sequence[Data],
+    out: PathLike,
+    years: Years | None = None,
+    seed: int | None = None,
+    settings: Mapping[str, Any] | None = None,
+    force: bool = False,
+) -> Run:
+    """Fit a saved analysis again with new or revised data, and write `what_changed.html` too.
+
+    The old run's cells stand except where `data` revises them, and the old run is not touched.
+    The years run from the old run's first to the latest in `data`, unless `years` says otherwise.
+    """
+    from hivcal.workflows.update import update_run
+
+    overrides = _arguments(years, None, seed) | _plain(settings)
+    return update_run(_folder(run), _sources(data), overrides, Path(out), force)
+
+
+def compare(
+    old: Run | PathLike, new: Run | PathLike, *, out: PathLike, force: bool = False
+) -> pd.DataFrame:
+    """Write `what_changed.html` for two runs of one model. Returns their results side by side."""
+    from hivcal.workflows.update import compare_runs
+
+    return compare_runs(_folder(old), _folder(new), Path(out), force)
+
+
+def backtest(
+    workflow: PathLike,
+    *,
+    hold_out: int = 1,
+    data: Data | Sequence[Data] | None = None,
+    years: Years | None = None,
+    geography: str | Sequence[str] | None = None,
+    seed: int | None = None,
+    settings: Mapping[str, Any] | None = None,
+    out: PathLike | None = None,
+    force: bool = False,
+) -> Run:
+    """Fit all but the last `hold_out` years, and score the forecasts of those.
+
+    The other arguments are `run`'s. Returns that fit, whose `backtest` holds the scores.
+    """
+    from hivcal.workflows.backtest import backtest_workflow
+
+    loaded, sources = _analysis(workflow, data, years, geography, seed, settings)
+    return backtest_workflow(loaded, sources, hold_out, _path(out), force)
 
 
 def sweep(
@@ -124,6 +173,48 @@ def simulate(model: str, settings: Mapping[str, Any] | None = None) -> dict[str,
     return found.simulate(found.simulate_settings.checked(_plain(settings), "--set"))
 
 
+def _sources(data: Data | Sequence[Data]) -> builtins.list[Source]:
+    import pandas as pd
+
+    from hivcal.data.errors import InputError
+
+    given: Any = data if isinstance(data, builtins.list | tuple) else [data]
+    if not given:
+        raise InputError("'data' is an empty list. Give at least one file or DataFrame.")
+    return [x if isinstance(x, pd.DataFrame) else Path(x) for x in given]
+
+
+def _arguments(
+    years: Years | None, geography: str | Sequence[str] | None, seed: int | None
+) -> dict[str, Any]:
+    arguments = {
+        "data.years": "-".join(map(str, years)) if isinstance(years, tuple) else years,
+        "data.geographies": [geography] if isinstance(geography, str) else geography,
+        "seed": seed,
+    }
+    return _plain({key: value for key, value in arguments.items() if value is not None})
+
+
+def _analysis(
+    workflow: PathLike,
+    data: Data | Sequence[Data] | None,
+    years: Years | None,
+    geography: str | Sequence[str] | None,
+    seed: int | None,
+    settings: Mapping[str, Any] | None,
+) -> tuple[Workflow, builtins.list[Source]]:
+    from hivcal.workflows.workflow import load_workflow
+
+    sources = [] if data is None else _sources(data)
+    overrides = _arguments(years, geography, seed)
+    if sources:
+        # The workflow's published values and notes describe its own data.
+        names = [str(x) if isinstance(x, Path) else "DataFrame" for x in sources]
+        overrides |= {"data.paths": names, "data.published": "", "data.notes": []}
+    source = workflow if isinstance(workflow, str) else Path(workflow)
+    return load_workflow(source, overrides | _plain(settings)), sources
+
+
 def _path(path: PathLike | None) -> Path | None:
     return None if path is None else Path(path)
 
@@ -138,6 +229,8 @@ def _plain(settings: Mapping[str, Any] | None) -> dict[str, Any]:
     def plain(value: Any) -> Any:
         if hasattr(value, "tolist"):
             return value.tolist()
+        if isinstance(value, Mapping):
+            return {plain(key): plain(item) for key, item in value.items()}
         if isinstance(value, builtins.list | tuple):
             return [plain(item) for item in value]
         return os.fspath(value) if isinstance(value, os.PathLike) else value

@@ -1,6 +1,8 @@
 """The command line."""
 
 import json
+import logging
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -25,6 +27,18 @@ Workflow = Annotated[str, typer.Argument(metavar="WORKFLOW", help="A bundled nam
 RunFolder = Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")]
 Assignments = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a setting.")
+]
+DataPaths = Annotated[
+    list[Path] | None,
+    typer.Option(metavar="PATH", help="A file or folder, in place of the workflow's data."),
+]
+Years = Annotated[str | None, typer.Option(metavar="2017-2019", help="The years to fit.")]
+Areas = Annotated[
+    list[str] | None, typer.Option(metavar="NAME", help="An area to fit, by name or FIPS code.")
+]
+Seed = Annotated[int | None, typer.Option(metavar="N", help="The random seed.")]
+NewRun = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="The run folder. Default: a new one in runs/.")
 ]
 Force = Annotated[bool, typer.Option("--force", help="Replace a run that is already in --out.")]
 Debug = Annotated[bool, typer.Option("--debug", help="Show the traceback of an error.")]
@@ -53,8 +67,14 @@ def _options(
 
 @contextmanager
 def _exit_status(context: typer.Context, debug: bool) -> Iterator[None]:
+    logger, handler = logging.getLogger("hivcal"), logging.StreamHandler()
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
     try:
         yield
+    except BrokenPipeError:
+        # As after `| head`. Python would complain again when it flushed the stream at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (Exception, KeyboardInterrupt) as error:
         if debug or context.obj:
             sys.excepthook(type(error), error, error.__traceback__)
@@ -68,6 +88,9 @@ def _exit_status(context: typer.Context, debug: bool) -> Iterator[None]:
             status, message = FAULT, f"{type(error).__name__}: {error} (--debug shows where)"
         print(message, *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
         raise typer.Exit(status) from None
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(logging.NOTSET)
 
 
 def _settings(assignments: list[str] | None) -> dict[str, Any]:
@@ -77,11 +100,14 @@ def _settings(assignments: list[str] | None) -> dict[str, Any]:
 
 
 def _announce(run: "hivcal.Run") -> None:
-    from hivcal.calibration.saved_run import REPORT, caveats
+    from hivcal.calibration.saved_run import BACKTEST, CHANGES, REPORT, caveats
 
     for caveat in caveats(run.manifest):
         print(caveat)
     print(f"The fit passed its diagnostics. Report: {run.path / REPORT}")
+    for label, name in (("What changed", CHANGES), ("Backtest", BACKTEST)):
+        if name in run.manifest["extras"]:
+            print(f"{label}: {run.path / name}.html")
 
 
 @app.command("list")
@@ -107,25 +133,34 @@ def init(
 
 
 @app.command()
+def read(
+    context: typer.Context,
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Files or folders.")],
+    assignments: Assignments = None,
+    debug: Debug = False,
+) -> None:
+    """Check data files, and print them as one surveillance table (CSV).
+
+    It takes AtlasPlus, AIDSVu and AIDSinfo downloads, and surveillance tables. What was read and
+    set aside goes to standard error.
+    """
+    with _exit_status(context, debug):
+        from hivcal.data.files import write_csv
+
+        table = hivcal.read(files, settings=_settings(assignments))
+        write_csv(table, sys.stdout.buffer, float_format="%.15g")
+
+
+@app.command()
 def run(
     context: typer.Context,
     workflow: Workflow,
-    data: Annotated[
-        list[Path] | None,
-        typer.Option(metavar="PATH", help="A file or folder, in place of the workflow's data."),
-    ] = None,
-    years: Annotated[
-        str | None, typer.Option(metavar="2017-2019", help="The years to fit.")
-    ] = None,
-    geography: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="An area to fit, by name or FIPS code.")
-    ] = None,
-    seed: Annotated[int | None, typer.Option(metavar="N", help="The random seed.")] = None,
+    data: DataPaths = None,
+    years: Years = None,
+    geography: Areas = None,
+    seed: Seed = None,
     assignments: Assignments = None,
-    out: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="The run folder. Default: a new one in runs/."),
-    ] = None,
+    out: NewRun = None,
     force: Force = False,
     debug: Debug = False,
 ) -> None:
@@ -144,6 +179,87 @@ def run(
             out=out,
             force=force,
         )
+        _announce(result)
+
+
+@app.command()
+def update(
+    context: typer.Context,
+    folder: RunFolder,
+    data: Annotated[
+        list[Path], typer.Option(metavar="PATH", help="A file or folder of new or revised data.")
+    ],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The new run folder.")],
+    years: Years = None,
+    seed: Seed = None,
+    assignments: Assignments = None,
+    force: Force = False,
+    debug: Debug = False,
+) -> None:
+    """Fit a saved analysis again with new data, and say what changed.
+
+    New files override the old run's cells. The years run from its first to the latest given.
+    """
+    with _exit_status(context, debug):
+        settings = _settings(assignments)
+        _announce(
+            hivcal.update(
+                folder, data=data, out=out, years=years, seed=seed, settings=settings, force=force
+            )
+        )
+
+
+@app.command()
+def compare(
+    context: typer.Context,
+    old: Annotated[Path, typer.Argument(metavar="OLD", help="A run folder.")],
+    new: Annotated[Path, typer.Argument(metavar="NEW", help="Another, of the same model.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write the comparison.")],
+    force: Annotated[bool, typer.Option("--force", help="Replace a comparison in --out.")] = False,
+    debug: Debug = False,
+) -> None:
+    """Set two runs' intervals, data and settings side by side."""
+    with _exit_status(context, debug):
+        from hivcal.calibration.saved_run import CHANGES, caveats
+
+        hivcal.compare(old, new, out=out, force=force)
+        for folder in (old, new):
+            for caveat in caveats(hivcal.load(folder).manifest):
+                print(f"{folder}: {caveat}")
+        print(f"What changed: {out / CHANGES}.html")
+
+
+@app.command()
+def backtest(
+    context: typer.Context,
+    workflow: Workflow,
+    hold_out: Annotated[
+        int, typer.Option(metavar="N", help="How many last years to forecast.")
+    ] = 1,
+    data: DataPaths = None,
+    years: Years = None,
+    geography: Areas = None,
+    seed: Seed = None,
+    assignments: Assignments = None,
+    out: NewRun = None,
+    force: Force = False,
+    debug: Debug = False,
+) -> None:
+    """Fit all but the last years, and score the forecasts of those."""
+    with _exit_status(context, debug):
+        result = hivcal.backtest(
+            workflow,
+            hold_out=hold_out,
+            data=data or None,
+            years=years,
+            geography=geography or None,
+            seed=seed,
+            settings=_settings(assignments),
+            out=out,
+            force=force,
+        )
+        scores = result.backtest.drop(columns="note", errors="ignore")
+        print(scores.to_string(index=False, float_format="{:.3f}".format, na_rep=""))
         _announce(result)
 
 

@@ -78,6 +78,52 @@ def _level(value: float, mean: float, variance: float) -> _Term:
 
 
 @compiled
+def _log_factorials(value: float, trials: float, family: int) -> float:
+    if family == COUNT:
+        return -math.lgamma(value + 1)
+    return math.lgamma(trials + 1) - math.lgamma(value + 1) - math.lgamma(trials - value + 1)
+
+
+@compiled
+def _counts_between(
+    least: float, most: float, trials: float, family: int, mean: float, noise: float
+) -> _Term:
+    """The probabilities of a range of counts, summed relative to the largest so far."""
+    largest, total, for_mean, for_noise = -math.inf, 0.0, 0.0, 0.0
+    for count in range(int(least), int(most) + 1):
+        value = float(count)
+        term = _count(value, mean, noise) if family == COUNT else _share(value, trials, mean, noise)
+        density = term[0] + _log_factorials(value, trials, family)
+        kept = math.exp(min(largest - density, 0.0))
+        largest = max(largest, density)
+        added = math.exp(density - largest)
+        total = kept * total + added
+        for_mean, for_noise = kept * for_mean + added * term[1], kept * for_noise + added * term[2]
+    return largest + math.log(total), for_mean / total, for_noise / total
+
+
+@compiled
+def _log_tail(score: float) -> float:
+    """The log of the normal probability above `score`, by its series where erfc would vanish."""
+    if score < 30:
+        return math.log(math.erfc(score / math.sqrt(2)) / 2)
+    series = math.log1p(-(score**-2) + 3 * score**-4 - 15 * score**-6)
+    return series - 0.5 * (score**2 + _LOG_2PI) - math.log(score)
+
+
+@compiled
+def _rates_between(least: float, most: float, mean: float, variance: float) -> _Term:
+    spread = math.sqrt(variance)
+    low, high = math.log(least / mean) / spread, math.log(most / mean) / spread
+    near, far = (low, high) if low + high > 0 else (-high, -low)
+    density = _log_tail(near) + math.log1p(-math.exp(_log_tail(far) - _log_tail(near)))
+    at_low = math.exp(-0.5 * (low**2 + _LOG_2PI) - density)
+    at_high = math.exp(-0.5 * (high**2 + _LOG_2PI) - density)
+    for_variance = (low * at_low - high * at_high) / (2 * variance)
+    return density, (at_low - at_high) / (spread * mean), for_variance
+
+
+@compiled
 def _lasting_errors(
     totals: Array, members: Array, across_years: float, across_kinds: float, for_totals: Array
 ) -> _Term:
@@ -125,28 +171,34 @@ def _log_likelihood(
     for i in range(len(expected)):
         family, link, mean = codes[i, 0], codes[i, 1], expected[i]
         value, trials, variance, weight = numbers[i, 0], numbers[i, 1], numbers[i, 2], numbers[i, 3]
+        most, power = numbers[i, 5], numbers[i, 6]
         if family == ESTIMATE:
             density, for_mean, for_variance = _rate(value, mean, own * variance)
-            for_parameters[correlations[0]] -= for_variance * variance
-            totals[link] += weight * math.log(value / mean) / math.sqrt(variance)
-            members[link] += 1
+            for_parameters[correlations[0]] -= power * for_variance * variance
+            totals[link] += power * weight * math.log(value / mean) / math.sqrt(variance)
+            members[link] += power
         else:
             noise = parameters[link]
-            if family == COUNT:
+            if most > value and family in (COUNT, SHARE):
+                density, for_mean, for_noise = _counts_between(
+                    value, most, trials, family, mean, noise
+                )
+            elif family == COUNT:
                 density, for_mean, for_noise = _count(value, mean, noise)
             elif family == SHARE:
                 density, for_mean, for_noise = _share(value, trials, mean, noise)
             else:
                 variance += weight * noise**2
-                density, for_mean, for_variance = (
-                    _rate(value, mean, variance)
-                    if family == RATE
-                    else _level(value, mean, variance)
-                )
+                if family == LEVEL:
+                    density, for_mean, for_variance = _level(value, mean, variance)
+                elif most > value:
+                    density, for_mean, for_variance = _rates_between(value, most, mean, variance)
+                else:
+                    density, for_mean, for_variance = _rate(value, mean, variance)
                 for_noise = 2 * weight * noise * for_variance
-            for_parameters[link] += for_noise
-        result[0] += density + numbers[i, 4]
-        for_expected[i] = for_mean
+            for_parameters[link] += power * for_noise
+        result[0] += power * (density + numbers[i, 4])
+        for_expected[i] = power * for_mean
 
     density, for_years, for_kinds = _lasting_errors(
         totals, members, across_years, across_kinds, for_totals
@@ -156,7 +208,7 @@ def _log_likelihood(
     for_parameters[correlations[1]] += for_kinds
     for i in range(len(expected)):
         if codes[i, 0] == ESTIMATE:
-            slope = numbers[i, 3] / (math.sqrt(numbers[i, 2]) * expected[i])
+            slope = numbers[i, 6] * numbers[i, 3] / (math.sqrt(numbers[i, 2]) * expected[i])
             for_expected[i] -= for_totals[codes[i, 1]] * slope
     return result
 

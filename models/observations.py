@@ -10,6 +10,8 @@
 
 An estimate's standardised error is a lasting part, shared by its group, plus a part of its own.
 Groups 2i and 2i + 1 are area i's two kinds of estimate, whose lasting parts are correlated too.
+
+A COUNT, SHARE or RATE may be censored: known only to lie from `value` to `most`.
 """
 
 from collections.abc import Sequence
@@ -39,10 +41,15 @@ class Observation:
     weight: float = 1.0
     """For an estimate, -1 if it falls as the others in its group rise."""
     group: int = 0
+    most: float = 0.0
+    power: float = 1.0
+    """How many observations this one counts as. An estimate's lasting error is left as it is."""
 
     @property
     def constant(self) -> float:
         """The factorials in the log density, which no parameter changes."""
+        if self.most > self.value:
+            return 0.0
         if self.family == SHARE:
             return (
                 lgamma(self.trials + 1)
@@ -66,12 +73,47 @@ class Observations:
             dtype=np.int64,
         )
         self.numbers = np.array(
-            [(x.value, x.trials, x.variance, x.weight, x.constant) for x in items], float
+            [(x.value, x.trials, x.variance, x.weight, x.constant, x.most, x.power) for x in items],
+            float,
         )
         self.correlations = np.array([parameters.index(name) for name in CORRELATIONS], np.int64)
 
-    def replicate(self, expected: Array, parameters: Array, rng: np.random.Generator) -> Array:
-        """New data by (observation, draw). `parameters` is (parameter, draw)."""
+    def lasting_errors(
+        self, expected: Array, parameters: Array, areas: int, rng: np.random.Generator
+    ) -> Array:
+        """Draws by (group, draw) of what the likelihood integrates out, given the estimates."""
+        chosen = self.codes[:, 0] == ESTIMATE
+        value, _, variance, sign, _, _, power = self.numbers[chosen].T[..., None]
+        across_years, across_kinds = parameters[self.correlations]
+        errors = sign * np.log(value / expected[chosen]) / np.sqrt(variance)
+        totals, members = np.zeros((2, 2 * areas, expected.shape[1]))
+        np.add.at(totals, self.codes[chosen, 1], power * errors / (1 - across_years))
+        np.add.at(members, self.codes[chosen, 1], power * across_years / (1 - across_years))
+        # The first of each pair from its marginal, then the second given the first.
+        pull, (first, second) = (
+            np.sqrt(across_years) * totals,
+            (slice(0, None, 2), slice(1, None, 2)),
+        )
+        apart, result = 1 - across_kinds**2, rng.standard_normal(totals.shape)
+        shrunk = 1 + apart * members[second]
+        precision = 1 + members[first] + across_kinds**2 * members[second] / shrunk
+        mean = (pull[first] + across_kinds * pull[second] / shrunk) / precision
+        result[first] = mean + result[first] / np.sqrt(precision)
+        mean = (across_kinds * result[first] + apart * pull[second]) / shrunk
+        result[second] = mean + result[second] * np.sqrt(apart / shrunk)
+        return result
+
+    def replicate(
+        self,
+        expected: Array,
+        parameters: Array,
+        rng: np.random.Generator,
+        lasting: Array | None = None,
+    ) -> Array:
+        """New data by (observation, draw). `parameters` is (parameter, draw).
+
+        Estimates get new lasting errors, unless `lasting` gives them by (group, draw).
+        """
         result = np.empty_like(expected)
         for family in np.unique(self.codes[:, 0]):
             chosen = self.codes[:, 0] == family
@@ -81,7 +123,8 @@ class Observations:
                 across_years, across_kinds = parameters[self.correlations]
                 first, second = rng.standard_normal((2, links.max() // 2 + 1, mean.shape[1]))
                 second = across_kinds * first + np.sqrt(1 - across_kinds**2) * second
-                errors = np.sqrt(across_years) * np.stack([first, second])[links % 2, links // 2]
+                fresh = np.stack([first, second])[links % 2, links // 2]
+                errors = np.sqrt(across_years) * (fresh if lasting is None else lasting[links])
                 errors += np.sqrt(1 - across_years) * rng.standard_normal(mean.shape)
                 result[chosen] = mean * np.exp(weight * np.sqrt(variance) * errors)
                 continue

@@ -22,6 +22,9 @@ class Results:
     """Values to set beside ours: `quantity, geography, scenario, value`."""
     focus: Sequence[str]
     """The areas to show in detail. The model picks if there are none."""
+    posterior: xr.Dataset
+    fitted: pd.DataFrame
+    """The rows of the surveillance table that were fitted."""
 
     def estimates(self, quantity: str, scenario: str = "") -> pd.DataFrame:
         """A quantity's rows by geography, with a `published` column."""
@@ -40,6 +43,17 @@ class Forest:
 
     panels: Mapping[str, pd.DataFrame]
     """Estimates by axis label."""
+    earlier: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    """Another run's, to draw beside them."""
+
+
+@dataclass(frozen=True)
+class Bands:
+    """Panels of a median and its interval along one axis."""
+
+    x_label: str
+    panels: Mapping[str, pd.DataFrame]
+    """Estimates by axis label, with x as their index."""
 
 
 @dataclass(frozen=True)
@@ -65,11 +79,14 @@ class HeatMaps:
     """More columns for the figure's table of numbers."""
 
 
+type Plot = Forest | Bands | Scatter | HeatMaps
+
+
 @dataclass(frozen=True)
 class Figure:
     name: str
     caption: str
-    plot: Forest | Scatter | HeatMaps
+    plot: Plot
 
 
 @dataclass(frozen=True)
@@ -110,5 +127,5 @@ def chance(probability: float) -> str:
 
 def significant(value: float) -> str:
     """Two significant digits, three if the first is 1, or a whole number."""
-    digits = 1 - int(np.floor(np.log10(abs(value) / 1.95))) if value else 0
+    digits = 1 - int(np.floor(np.log10(abs(value) / 1.95))) if 0 < abs(value) < np.inf else 0
     return number(value, min(max(digits, 0), 4))

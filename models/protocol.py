@@ -60,6 +60,25 @@ class SweepInputs:
 
 
 @dataclass(frozen=True)
+class ForecastInputs:
+    fit: xr.DataTree
+    """A run's posterior.nc."""
+    priors: Priors
+    fitted: pd.DataFrame
+    """The rows that the run fitted."""
+    rows: pd.DataFrame
+    """Observed rows of later years in its areas, as the model's `prepare` leaves them."""
+    rng: np.random.Generator
+
+
+class Forecast(NamedTuple):
+    rows: Sequence[int]
+    """Index of each row that could be forecast."""
+    draws: Array
+    """By (row, draw). They may use a row's denominator and precision, but no later value."""
+
+
+@dataclass(frozen=True)
 class Model:
     title: str
     citation: str
@@ -70,3 +89,8 @@ class Model:
     present: Callable[[Results], Presentation]
     simulate_settings: type[Settings]
     simulate: Callable[[Any], dict[str, float | None]]
+    headlines: Sequence[str] = ()
+    """The quantities that a comparison of two runs draws."""
+    forecast: Callable[[ForecastInputs], Forecast] | None = None
+    takes_weights: bool = False
+    """Whether its likelihood heeds the table's `year_weight`."""

@@ -8,7 +8,8 @@ import xarray as xr
 from hivcal.models.compiled import Values
 
 SAMPLE = ("chain", "draw")
-STATISTICS = ("mean", "median", "lower", "upper")
+LIMITS = ("median", "lower", "upper")
+STATISTICS = ("mean", *LIMITS)
 
 
 def quantity(

@@ -3,13 +3,23 @@
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import (
+    FixedLocator,
+    FuncFormatter,
+    Locator,
+    LogLocator,
+    MaxNLocator,
+    NullFormatter,
+    SymmetricalLogLocator,
+)
 from scipy.special import ndtri
 
+from hivcal.data.indicators import indicator_label
 from hivcal.models.presentation import significant
-from hivcal.outputs.checks import LIMITS, indicator_label
+from hivcal.models.quantities import LIMITS
 from hivcal.outputs.style import FAINT, OURS, THEIRS, Drawn, new_figure, wrapped
 from hivcal.priors.distributions import Z_95
 
@@ -17,35 +27,58 @@ _COLUMNS = 3
 _PLAIN = FuncFormatter(lambda value, _: f"{value:,.10g}")
 
 
-def predictive_figure(table: pd.DataFrame) -> Drawn:
+def predictive_figure(table: pd.DataFrame, word: str = "predictive") -> Drawn:
     panels = table.groupby("indicator")
     rows = -(-len(panels) // _COLUMNS)
     figure = new_figure(0.5 + 2.2 * rows)
     one_area = table["geography"].nunique() == 1
     for place, (indicator, panel) in enumerate(panels, start=1):
         ax = figure.add_subplot(rows, _COLUMNS, place)
-        label, values = indicator_label(str(indicator)), panel[["observed", *LIMITS]]
+        exact = panel.dropna(subset="observed")
+        label, values = indicator_label(str(indicator)), exact[["observed", *LIMITS]]
         if panel["denominator"].notna().all():
-            label, values = f"{label} (%)", 100 * values.div(panel["denominator"], axis=0)
-        if one_area:
-            _by_year(ax, values, panel)
+            label, values = f"{label} (%)", 100 * values.div(exact["denominator"], axis=0)
+        if exact.empty:
+            ax.set_axis_off()
+        elif one_area:
+            _by_year(ax, values, exact)
         else:
-            _against_observed(ax, values, panel)
+            _against_observed(ax, values, exact)
         covered = f"{panel['inside'].sum()} of {len(panel)} inside"
+        if len(exact) < len(panel):
+            covered += f"\n({len(panel) - len(exact)} censored, not drawn)"
         ax.set_title(f"{wrapped(label, 28)}\n{covered}")
+    _legend(figure, word, by_year=one_area)
+    return Drawn(figure, table)
+
+
+def forecast_figure(table: pd.DataFrame) -> Drawn:
+    return predictive_figure(table, "forecast")
+
+
+def totals_figure(table: pd.DataFrame) -> Drawn:
+    panels = table.groupby("indicator", sort=False)
+    figure = new_figure(2.8)
+    for ax, (name, panel) in zip(
+        figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True
+    ):
+        _by_year(ax, panel, panel)
+        ax.set_title(f"{indicator_label(str(name))} in {panel['areas'].iloc[0]} areas")
+    _legend(figure, "predictive", by_year=True)
+    return Drawn(figure, table)
+
+
+def _legend(figure: Figure, word: str, by_year: bool) -> None:
     handles = [
-        Line2D(
-            [], [], color=OURS, marker="o", ms=3, lw=1, label="Median and 95% predictive interval"
-        ),
+        Line2D([], [], color=OURS, marker="o", ms=3, lw=1, label=f"Median and 95% {word} interval"),
         Line2D(
             [], [], color=THEIRS, marker="x", ms=4, ls="none", label="Observed value outside it"
         ),
         Line2D([], [], color="black", marker="s", ms=3, ls="none", label="Observed")
-        if one_area
+        if by_year
         else Line2D([], [], color="black", lw=0.6, label="Equality"),
     ]
     figure.legend(handles=handles, loc="outside lower center", ncols=3)
-    return Drawn(figure, table)
 
 
 def _by_year(ax: Axes, values: pd.DataFrame, panel: pd.DataFrame) -> None:
@@ -67,11 +100,17 @@ def _against_observed(ax: Axes, values: pd.DataFrame, panel: pd.DataFrame) -> No
     ends = np.array([observed.min(), observed.max()])
     ax.plot(ends, ends, color="black", linewidth=0.6)
     ax.set(xlabel="Observed", ylabel="Predicted")
-    wide = ends[0] > 0 and ends[1] > 12 * ends[0]
-    if wide:
-        ax.set(xscale="log", yscale="log")
-    for axis in (ax.xaxis, ax.yaxis):
-        sparse = LogLocator(subs=(1,) if ends[1] > 100 * ends[0] else (1, 3))
+    wide = ends[1] > 12 * (ends[0] or 2)
+    has_zero = bool(wide and values.to_numpy().min() <= 0)
+    for axis, set_scale in ((ax.xaxis, ax.set_xscale), (ax.yaxis, ax.set_yscale)):
+        sparse: Locator = LogLocator(subs=(1,) if ends[1] > 100 * ends[0] else (1, 3))
+        if has_zero:
+            set_scale("symlog", linthresh=10, linscale=0.7)
+            sparse = SymmetricalLogLocator(linthresh=10, base=10)
+        elif wide:
+            set_scale("log")
+        if wide and ends[1] > 1e4 * max(ends[0], 1):
+            sparse = FixedLocator([0.0] * has_zero + [1e2, 1e4, 1e6, 1e8])
         axis.set_major_locator(sparse if wide else MaxNLocator(4, steps=[1, 2, 5, 10]))
         axis.set_major_formatter(_PLAIN)
         axis.set_minor_formatter(NullFormatter())

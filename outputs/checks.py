@@ -1,24 +1,21 @@
 """How a fit compares with its data and with its priors, as tables."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 from hivcal.calibration.saved_run import Run
+from hivcal.data.account import areas_not_fitted
 from hivcal.data.errors import first_few
-from hivcal.data.indicators import INDICATORS
 from hivcal.models.prior_map import score_of
-from hivcal.models.quantities import flat_draws, statistics
+from hivcal.models.quantities import LIMITS, flat_draws, statistics
 from hivcal.priors.distributions import Z_95
 from hivcal.priors.entries import Priors
 
-LIMITS = ["median", "lower", "upper"]
 # Misses this unlikely under 95% intervals get a warning.
 _UNLIKELY = 0.01
-
-
-def indicator_label(name: str) -> str:
-    return INDICATORS[name].label if name in INDICATORS else name
 
 
 def predictive_check(run: Run) -> pd.DataFrame:
@@ -36,12 +33,45 @@ def predictive_check(run: Run) -> pd.DataFrame:
                 "year": values[f"{name}_year"].to_numpy(),
                 "denominator": totals.get(f"{name}_denominator", np.nan),
                 "observed": values.to_numpy(),
+                "at_least": totals.get(f"{name}_at_least", np.nan),
+                "at_most": totals.get(f"{name}_at_most", np.nan),
             }
         )
-        part[LIMITS] = statistics(flat_draws(predicted[name]))[1:].T
+        part[list(LIMITS)] = statistics(flat_draws(predicted[name]))[1:].T
         parts.append(part)
     table = pd.concat(parts, ignore_index=True)
+    # A censored figure is inside if any value that it could have is.
+    least, most = (table["observed"].fillna(table[x]) for x in ("at_least", "at_most"))
+    return table.assign(inside=(least <= table["upper"]) & (most >= table["lower"]))
+
+
+def yearly_totals(run: Run) -> pd.DataFrame:
+    """Diagnoses and deaths by year summed over areas, beside their predictive intervals."""
+    observed, predicted = (
+        run.posterior[x].to_dataset() for x in ("observed_data", "posterior_predictive")
+    )
+    rows = []
+    for name in filter(observed.__contains__, ("diagnoses", "deaths")):
+        cells = pd.DataFrame({x: observed[f"{name}_{x}"].to_numpy() for x in ("geography", "year")})
+        cells = cells.assign(value=observed[name].to_numpy()).dropna()
+        cells = cells[
+            cells.groupby("geography")["year"].transform("size") == cells["year"].nunique()
+        ]
+        if min(cells["geography"].nunique(), cells["year"].nunique()) > 1:
+            draws = flat_draws(predicted[name])
+            for year, part in cells.groupby("year"):
+                limits = statistics(draws[part.index].sum(axis=0))[1:]
+                rows.append([name, year, len(part), part["value"].sum(), *limits])
+    table = pd.DataFrame(rows, columns=["indicator", "year", "areas", "observed", *LIMITS])
     return table.assign(inside=table["observed"].between(table["lower"], table["upper"]))
+
+
+def too_many_outside(cells: pd.DataFrame) -> Iterator[tuple[str, int, int]]:
+    """Each indicator with more misses than chance explains, their number, and that of its rows."""
+    for indicator, inside in cells.groupby("indicator")["inside"]:
+        misses = int((~inside).sum())
+        if stats.binom.sf(misses - 1, len(inside), 0.05) < _UNLIKELY:
+            yield str(indicator), misses, len(inside)
 
 
 def prior_check(run: Run, priors: Priors) -> pd.DataFrame:
@@ -50,7 +80,7 @@ def prior_check(run: Run, priors: Priors) -> pd.DataFrame:
     rows = []
     for name, prior in priors.items():
         if prior.used_in == "fit" and name in shared.index:
-            posterior = shared.loc[[name], LIMITS].to_numpy(float)[0]
+            posterior = shared.loc[[name], list(LIMITS)].to_numpy(float)[0]
             before = prior.distribution.quantile([0.5, 0.025, 0.975])
             rows.append(
                 [name, prior.unit, *before, *posterior, *score_of(prior.distribution, posterior)]
@@ -59,34 +89,20 @@ def prior_check(run: Run, priors: Priors) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["parameter", "unit", *columns])
 
 
-def data_use(run: Run) -> pd.DataFrame:
-    groups = run.data.groupby(["indicator", "left_out"])
-    return pd.DataFrame(
-        {
-            "Indicator": indicator,
-            "Rows": len(rows),
-            "Areas": rows["geography"].nunique(),
-            "Years": "–".join(map(str, dict.fromkeys([rows["year"].min(), rows["year"].max()]))),
-            "Use": f"Left out: {reason}" if reason else "Fitted",
-        }
-        for (indicator, reason), rows in groups
-    )
-
-
 def cautions(run: Run, predictive: pd.DataFrame, parameters: pd.DataFrame) -> list[str]:
     """Signs that a fit which passed the gate may still mislead."""
-    found = []
-    dropped = run.data.groupby("geography").filter(lambda rows: (rows["left_out"] != "").all())
-    if len(dropped):
-        names = first_few(dropped["geography"].unique(), 10)
-        found.append(f"Not fitted, for the reasons in the table of data: {names}.")
-    for indicator, inside in predictive.groupby("indicator")["inside"]:
-        misses = int((~inside).sum())
-        if stats.binom.sf(misses - 1, len(inside), 0.05) < _UNLIKELY:
-            found.append(
-                f"The model fits {indicator} poorly: {misses} of {len(inside)} values lie outside "
-                "their 95% predictive intervals."
-            )
+    found = [*areas_not_fitted(run.data), *run.manifest["warnings"]]
+    found += [
+        f"The model fits {indicator} poorly: {misses} of {rows} values lie outside their 95% "
+        "predictive intervals."
+        for indicator, misses, rows in too_many_outside(predictive)
+    ]
+    unbounded = run.data["left_out"].str.startswith("suppressed") & (run.data["stratum"] == "")
+    if count := (unbounded & run.data["geography"].isin(predictive["geography"])).sum():
+        found.append(
+            f"{count} suppressed cells of fitted areas could not be used. Suppression hides small "
+            "counts, so those areas' rates may be too high. Give bounds, as in 1-4, if known."
+        )
     pushed = parameters[parameters["score_median"].abs() > Z_95]
     if len(pushed):
         found.append(

@@ -1,23 +1,25 @@
 """The report, and the figures and tables beside it."""
 
-import base64
-from typing import Any
-
-import jinja2
 import pandas as pd
 
-from hivcal.calibration import gate, saved_run
+from hivcal.calibration import gate
 from hivcal.calibration.progress import Report
-from hivcal.calibration.saved_run import Run, caveats
-from hivcal.data.files import write_csv
+from hivcal.calibration.saved_run import BACKTEST, CHANGES, FIGURES, REPORT, TABLES, Run, caveats
+from hivcal.data.account import data_use, files_read
+from hivcal.data.table import fitted_rows
 from hivcal.models.presentation import Results, Table
 from hivcal.models.protocol import Model
 from hivcal.outputs import checks
-from hivcal.outputs.check_plots import predictive_figure, prior_figure
+from hivcal.outputs.check_plots import predictive_figure, prior_figure, totals_figure
+from hivcal.outputs.pages import Page
 from hivcal.outputs.result_plots import draw
-from hivcal.outputs.style import Drawn, house_style, save_figure
+from hivcal.outputs.style import house_style
 from hivcal.priors.entries import Priors, priors_from
 
+_TOTALS_CAPTION = (
+    "Yearly counts against the posterior predictive distribution, summed over the areas that have "
+    "an exact count in every year."
+)
 _PREDICTIVE_CAPTION = (
     "The data against the posterior predictive distribution. The fit saw these data, so more "
     "than 95% should lie inside; this is a check for misfit, not a test of forecasts."
@@ -33,60 +35,45 @@ def write_report(run: Run, model: Model, report: Report) -> None:
     priors = priors_from(run.manifest["priors"], str(run.path))
     sweep = model.sweep_settings.checked(settings["sweep"], str(run.path))
     focus = list(dict.fromkeys(settings["report"]["areas"]))
-    content = model.present(Results(run.summary, run.scenarios, sweep, run.published, focus))
+    posterior, used = run.posterior["posterior"].to_dataset(), fitted_rows(run.data)
+    content = model.present(
+        Results(run.summary, run.scenarios, sweep, run.published, focus, posterior, used)
+    )
     predictive, parameters = checks.predictive_check(run), checks.prior_check(run, priors)
-    for folder in (saved_run.FIGURES, saved_run.TABLES):
-        (run.path / folder).mkdir()
+    totals = checks.yearly_totals(run)
+    page = Page(run.path / REPORT, FIGURES, TABLES, caveats(run.manifest))
 
     figures = []
     with house_style():
         for figure in content.figures:
-            figures.append(_saved_figure(run, figure.name, figure.caption, draw(figure.plot)))
+            figures.append(page.figure(figure.name, figure.caption, draw(figure.plot)))
             report(len(figures) / (len(content.figures) + 3))
-        fit = _saved_figure(run, "predictive", _PREDICTIVE_CAPTION, predictive_figure(predictive))
-        learnt = _saved_figure(run, "prior_posterior", _PRIOR_CAPTION, prior_figure(parameters))
-    data = Table("data_use", "What was read, and what was fitted.", checks.data_use(run))
-    assumptions = Table("priors", "Every prior, with its source.", _prior_rows(priors))
-    for table in (*content.tables, data, assumptions):
-        _saved_table(run, table.name, table.rows)
-
-    used = run.data[run.data["left_out"] == ""]
-    templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("hivcal.outputs"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    page = templates.get_template("report.html").render(
+        fit = [page.figure("predictive", _PREDICTIVE_CAPTION, predictive_figure(predictive))]
+        if len(totals):
+            fit.append(page.figure("yearly_totals", _TOTALS_CAPTION, totals_figure(totals)))
+        fit.append(page.figure("prior_posterior", _PRIOR_CAPTION, prior_figure(parameters)))
+    page.write(
+        "report.html",
+        title=settings["title"],
         manifest=run.manifest,
         model=model,
         content=content,
-        caveats=caveats(run.manifest),
         failure=None if run.passed else gate.failure_message(run.manifest),
         cautions=checks.cautions(run, predictive, parameters),
         gate=gate,
         figures=figures,
-        fit=fit,
-        learnt=learnt,
-        data=data,
-        assumptions=assumptions,
+        tables=[page.table(table) for table in content.tables],
+        checks=fit,
+        files=page.table(Table("files", "The files read.", files_read(run.manifest["inputs"]))),
+        data=page.table(
+            Table("data_use", "What was read, and what was fitted.", data_use(run.data))
+        ),
+        assumptions=page.table(
+            Table("priors", "Every prior, with its source.", _prior_rows(priors))
+        ),
         sources=[source for source in used["source"].unique() if source],
+        pages={f"{CHANGES}.html": "What changed", f"{BACKTEST}.html": "Backtest"},
     )
-    (run.path / saved_run.REPORT).write_text(page, encoding="utf-8")
-
-
-def _saved_table(run: Run, name: str, rows: pd.DataFrame) -> None:
-    note = "; ".join(caveats(run.manifest))
-    write_csv(rows.assign(note=note) if note else rows, run.path / saved_run.TABLES / f"{name}.csv")
-
-
-def _saved_figure(run: Run, name: str, caption: str, drawn: Drawn) -> dict[str, Any]:
-    stem = run.path / saved_run.FIGURES / name
-    save_figure(drawn.figure, stem, caveats(run.manifest))
-    _saved_table(run, name, drawn.numbers)
-    image = base64.b64encode(stem.with_suffix(".svg").read_bytes()).decode()
-    return {"name": name, "caption": caption, "image": image}
 
 
 def _prior_rows(priors: Priors) -> pd.DataFrame:

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from hivcal.models.presentation import Forest, HeatMaps, Scatter
+from hivcal.models.presentation import Bands, Forest, HeatMaps, Plot, Scatter
 from hivcal.outputs.style import INTERVAL, OURS, THEIRS, Drawn, new_figure, wrapped
 
 _ESTIMATE = ["median", "lower", "upper", "published"]
@@ -27,7 +27,9 @@ _THEIRS: dict[str, Any] = {
 }
 
 
-def draw(plot: Forest | Scatter | HeatMaps) -> Drawn:
+def draw(plot: Plot) -> Drawn:
+    if isinstance(plot, Bands):
+        return _bands(plot)
     if isinstance(plot, Forest):
         return _forest(plot)
     return _scatter(plot) if isinstance(plot, Scatter) else _heat_maps(plot)
@@ -47,6 +49,9 @@ def _capped(rows: pd.DataFrame) -> tuple[pd.DataFrame, float]:
 
 def _legend(figure: Figure, numbers: pd.DataFrame, arrow: str) -> None:
     handles = [Line2D([], [], linewidth=1, label=INTERVAL, **_OURS)]
+    if "run" in numbers:
+        handles[0].set_label(f"New run: {INTERVAL.lower()}")
+        handles.append(Line2D([], [], linewidth=1, label="Old run", **_THEIRS | {"linestyle": "-"}))
     if numbers["published"].notna().any():
         handles.append(Line2D([], [], label="Published value", **_THEIRS))
     if np.isinf(numbers["upper"]).any():
@@ -58,26 +63,57 @@ def _forest(plot: Forest) -> Drawn:
     order = next(iter(plot.panels.values())).index
     names = [wrapped(name, 40) for name in order]
     lines = max(name.count("\n") + 1 for name in names)
-    figure = new_figure(1.25 + (0.035 + 0.115 * lines) * len(order))
+    figure = new_figure(1.25 + (0.035 + 0.115 * lines + 0.03 * bool(plot.earlier)) * len(order))
     axes = figure.subplots(1, len(plot.panels), squeeze=False)[0]
     places = np.arange(len(order))
     for ax, (label, rows) in zip(axes, plot.panels.items(), strict=True):
-        shown, edge = _capped(rows.loc[order])
-        unlimited = np.isinf(rows.loc[order, "upper"].to_numpy())
-        ax.hlines(places, shown["lower"], shown["upper"], color=OURS, linewidth=1)
-        ax.plot(rows.loc[order, "median"], places, linestyle="none", **_OURS)
-        ax.plot(np.full(unlimited.sum(), edge), places[unlimited], ">", color=OURS, markersize=4)
-        ax.plot(shown["published"], places, **_THEIRS)
+        shown, edge = _capped(pd.concat([rows, plot.earlier.get(label)]))
+        apart = 0.2 if plot.earlier else 0
+        _intervals(ax, rows.loc[order], places + apart, edge, _OURS)
+        if plot.earlier:
+            _intervals(ax, plot.earlier[label].loc[order], places - apart, edge, _THEIRS)
+        ax.plot(rows.loc[order, "published"], places, **_THEIRS)
         for place in places[::2]:
             ax.axhspan(place - 0.5, place + 0.5, color="#F5F5F5", linewidth=0, zorder=0)
-        ax.set(xlabel=label, ylim=(len(order) - 0.4, -0.6), yticks=[])
+        ax.set(
+            xlabel=label if "\n" in label else wrapped(label, 96 // len(axes)),
+            ylim=(len(order) - 0.4, -0.6),
+            yticks=[],
+        )
         whole = bool((shown[["lower", "upper"]] % 1 == 0).all(axis=None))
         ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=whole))
         ax.grid(axis="x")
     axes[0].set_yticks(places, names)
     axes[0].tick_params(axis="y", length=0)
     numbers = _numbers({label: rows.loc[order] for label, rows in plot.panels.items()})
+    if plot.earlier:
+        numbers = pd.concat([numbers.assign(run="new"), _numbers(plot.earlier).assign(run="old")])
     _legend(figure, numbers, ">")
+    return Drawn(figure, numbers)
+
+
+def _intervals(
+    ax: Axes, rows: pd.DataFrame, places: Any, edge: float, look: dict[str, Any]
+) -> None:
+    unlimited, colour = np.isinf(rows["upper"].to_numpy()), look["color"]
+    lower, upper = (rows[limit].clip(upper=edge) for limit in ("lower", "upper"))
+    ax.hlines(places, lower, upper, color=colour, linewidth=1)
+    ax.plot(rows["median"], places, **look | {"linestyle": "none"})
+    ax.plot(np.full(unlimited.sum(), edge), places[unlimited], ">", color=colour, markersize=4)
+
+
+def _bands(plot: Bands) -> Drawn:
+    figure = new_figure(2.6)
+    axes = figure.subplots(1, len(plot.panels), squeeze=False)[0]
+    for ax, (label, rows) in zip(axes, plot.panels.items(), strict=True):
+        ax.fill_between(rows.index, rows["lower"], rows["upper"], color=OURS, alpha=0.2, lw=0)
+        ax.plot(rows.index, rows["median"], linewidth=1, **_OURS)
+        ax.set(xlabel=plot.x_label, ylabel=label)
+        ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+        ax.grid(axis="y")
+    handle = Line2D([], [], linewidth=1, label=INTERVAL, **_OURS)
+    figure.legend(handles=[handle], loc="outside lower center")
+    numbers = pd.concat(plot.panels, names=["quantity", plot.x_label.lower()]).reset_index()
     return Drawn(figure, numbers)
 
 

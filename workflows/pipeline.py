@@ -3,7 +3,7 @@
 import logging
 import platform
 import shutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -18,13 +18,15 @@ from hivcal.calibration.saved_run import DiagnosticsError, Run, caveats, open_ru
 from hivcal.calibration.staging import free_name, staged, write_json, write_netcdf
 from hivcal.calibration.summary import summarise
 from hivcal.calibration.sweep import run_sweep
-from hivcal.data.errors import InputError, first_few, suggest
+from hivcal.data.account import announce
+from hivcal.data.errors import InputError
 from hivcal.data.files import write_csv
-from hivcal.data.published import read_published
-from hivcal.data.table import Source, is_simulated, load_table, select
+from hivcal.data.reader import Source
+from hivcal.data.table import fitted_rows, is_simulated
 from hivcal.models.protocol import Problem
 from hivcal.outputs.report import write_report
 from hivcal.workflows.assignments import OVERRIDES
+from hivcal.workflows.study import Study, check_focus, read_data, set_up
 from hivcal.workflows.workflow import Workflow, saved_workflow
 
 _PACKAGES = ("hivcal", "pymc", "pytensor", "nutpie", "arviz-stats", "numba", "numpy", "scipy")
@@ -37,26 +39,40 @@ def run_workflow(
 ) -> Run:
     stages = Stages()
     with stages("read"):
-        problem, inputs = _prepare(workflow, sources)
-        published_file = workflow.data.published
-        published = read_published(workflow.locate(published_file) if published_file else None)
-    target = out or free_name(Path("runs", workflow.name))
+        study = set_up(workflow, read_data(workflow, sources))
+    return carry_out(workflow, study, out or free_name(Path("runs", workflow.name)), force, stages)
+
+
+def carry_out(
+    workflow: Workflow,
+    study: Study,
+    target: Path,
+    force: bool,
+    stages: Stages,
+    extend: Callable[[Run], None] = lambda _: None,
+) -> Run:
+    """Fit a study and write its run. `extend` may add pages before the run moves into place."""
+    table = study.loaded.table
     with staged(target, force) as folder:
-        _warn_of_rows_left_out(problem.table)
-        write_csv(problem.table.drop(columns="place"), folder / saved_run.DATA, float_format=None)
-        write_csv(published, folder / saved_run.PUBLISHED, float_format=None)
+        announce(study.loaded)
+        write_csv(table[list(saved_run.DATA_COLUMNS)], folder / saved_run.DATA, float_format=None)
+        write_csv(study.published, folder / saved_run.PUBLISHED, float_format=None)
         manifest = {
             "format_version": saved_run.FORMAT_VERSION,
             "created": datetime.now(UTC).isoformat(timespec="seconds"),
-            "simulated": is_simulated(problem.table[problem.table["left_out"] == ""]),
+            "simulated": is_simulated(fitted_rows(table)),
             "attempts": [],
             "timings": stages.seconds,
-            "inputs": inputs,
+            "inputs": study.loaded.inputs,
+            "warnings": study.loaded.warnings,
+            "extras": [],
             "packages": {"python": platform.python_version()} | {x: version(x) for x in _PACKAGES},
             **workflow.resolved(),
         }
-        _fit(workflow, problem, Run(folder, manifest), stages)
-        _finish(workflow, Run(folder, manifest), stages)
+        run = Run(folder, manifest)
+        _fit(workflow, study.problem, run, stages)
+        extend(run)
+        _finish(workflow, run, stages)
     return _judged(target)
 
 
@@ -66,7 +82,8 @@ def sweep_run(path: Path, overrides: Mapping[str, Any], out: Path | None, force:
     workflow = _reopened(old, overrides, ["sweep", "report", *(f"priors.{x}" for x in changeable)])
     stages, target = Stages(), out or path
     with staged(target, force or out is None) as folder:
-        run = _copied(old, folder, saved_run.FIT_FILES, workflow)
+        run = _copied(old, folder, saved_run.FIT_FILES, workflow, with_extras=out is None)
+        run.posterior = old.posterior
         with stages("diagnose"):
             fitted = summarise(old.posterior["posterior"].to_dataset())
         _sweep(workflow, run, old.posterior, fitted, stages)
@@ -78,36 +95,9 @@ def report_run(path: Path, overrides: Mapping[str, Any]) -> Run:
     old = open_run(path)
     workflow = _reopened(old, overrides, ["report"])
     with staged(path, force=True) as folder:
-        run = _copied(old, folder, saved_run.FIT_FILES + saved_run.SWEEP_FILES, workflow)
+        run = _copied(old, folder, saved_run.FIT_FILES + saved_run.SWEEP_FILES, workflow, True)
         _finish(workflow, run, Stages())
     return _judged(path)
-
-
-def _prepare(workflow: Workflow, sources: Sequence[Source]) -> tuple[Problem, list[dict[str, str]]]:
-    sources = sources or [workflow.locate(path) for path in workflow.data.paths]
-    if not sources:
-        raise InputError("There is no data. Give --data, or set 'data.paths' in the workflow.")
-    table, inputs = load_table(sources)
-    table = select(table, workflow.data.years, workflow.data.geographies)
-    problem = workflow.model.prepare(table, workflow.priors)
-    _check_focus(workflow, problem.table)
-    return problem, inputs
-
-
-def _check_focus(workflow: Workflow, table: pd.DataFrame) -> None:
-    fitted = set(table.loc[table["left_out"] == "", "geography"])
-    for area in workflow.report.areas:
-        if area not in fitted:
-            raise InputError(
-                f"setting 'report.areas': '{area}' is not fitted. {suggest(area, fitted)}"
-            )
-
-
-def _warn_of_rows_left_out(table: pd.DataFrame) -> None:
-    for reason, rows in table[table["left_out"] != ""].groupby("left_out"):
-        areas, indicators = (first_few(rows[x].unique(), 3) for x in ("geography", "indicator"))
-        message = "Left out %d row(s): %s. Indicators: %s. Areas: %s."
-        logger.warning(message, len(rows), reason, indicators, areas)
 
 
 def _fit(workflow: Workflow, problem: Problem, run: Run, stages: Stages) -> None:
@@ -180,16 +170,23 @@ def _reopened(run: Run, overrides: Mapping[str, Any], allowed: list[str]) -> Wor
                 f"{OVERRIDES}: '{key}' cannot change in this step, which takes only "
                 f"{', '.join(allowed)}. Use 'hivcal run' to fit again."
             )
-    _check_focus(workflow, run.data)
+    check_focus(workflow, run.data)
     return workflow
 
 
-def _copied(old: Run, folder: Path, names: Sequence[str], workflow: Workflow) -> Run:
+def _copied(
+    old: Run, folder: Path, names: Sequence[str], workflow: Workflow, with_extras: bool
+) -> Run:
     for name in names:
         if not (old.path / name).is_file():
             raise saved_run.damaged_file(old.path / name)
         shutil.copy2(old.path / name, folder / name)
-    return Run(folder, old.manifest | workflow.resolved())
+    extras = [x for x in saved_run.extras(old) if with_extras and (old.path / x).exists()]
+    for name in extras:
+        copy: Any = shutil.copytree if (old.path / name).is_dir() else shutil.copy2
+        copy(old.path / name, folder / name)
+    current = {"format_version": saved_run.FORMAT_VERSION, "extras": extras}
+    return Run(folder, old.manifest | workflow.resolved() | current)
 
 
 def _judged(path: Path) -> Run:

@@ -11,8 +11,8 @@ from pydantic import Field, field_validator
 from hivcal.calibration.settings import SamplerSettings
 from hivcal.data import files
 from hivcal.data.errors import InputError, suggest
+from hivcal.data.options import DataSettings, ReadSettings
 from hivcal.data.settings import Settings
-from hivcal.data.table import parse_years
 from hivcal.models.protocol import Model
 from hivcal.models.registry import find_model
 from hivcal.priors.entries import Priors, changed, priors_from, read_priors
@@ -20,22 +20,7 @@ from hivcal.workflows.assignments import OVERRIDES
 
 BUNDLED = Path(__file__).parent / "bundled"
 BUNDLED_PREFIX = "bundled:"
-FORMAT_VERSION = 1
-
-
-class DataSettings(Settings):
-    paths: list[str] = []
-    years: str = ""
-    geographies: list[str] = []
-    published: str = ""
-    notes: list[str] = []
-
-    @field_validator("years", mode="before")
-    @classmethod
-    def _a_range(cls, years: object) -> str:
-        if years != "":
-            parse_years(str(years))
-        return str(years)
+FORMAT_VERSION = 2
 
 
 class ReportSettings(Settings):
@@ -115,8 +100,8 @@ def load_workflow(source: str | Path, overrides: Mapping[str, Any]) -> Workflow:
     folder = Path() if source in bundled else path.parent
     # The file is checked alone first, so that each fault is put down to its true origin.
     values = files.read_toml(path)
-    _resolve(name, folder, values, {}, str(path))
-    return _resolve(name, folder, values, overrides, OVERRIDES)
+    as_written = _resolve(name, folder, values, {}, str(path))
+    return _resolve(name, folder, values, overrides, OVERRIDES) if overrides else as_written
 
 
 def saved_workflow(manifest: Mapping[str, Any], overrides: Mapping[str, Any]) -> Workflow:
@@ -125,19 +110,33 @@ def saved_workflow(manifest: Mapping[str, Any], overrides: Mapping[str, Any]) ->
     return _resolve(manifest["workflow"], None, manifest["settings"], overrides, origin, priors)
 
 
+def read_settings(overrides: Mapping[str, Any]) -> ReadSettings:
+    """The settings of `read`, which has no workflow."""
+    for key in overrides:
+        if not key.startswith("data."):
+            hint = suggest(f"data.{key}", (f"data.{name}" for name in ReadSettings.model_fields))
+            raise InputError(f"{OVERRIDES}: unknown setting '{key}'. {hint}")
+    return ReadSettings.checked(_with_overrides({}, overrides).get("data", {}), OVERRIDES, "data")
+
+
 def _resolve(
     name: str,
     folder: Path | None,
     values: Mapping[str, Any],
     overrides: Mapping[str, Any],
     origin: str,
-    priors: Priors | None = None,
+    saved: Priors | None = None,
 ) -> Workflow:
     merged = _with_overrides({**values, "priors": {}}, overrides)
     written, file = _File.checked(values, origin), _File.checked(merged, origin)
     model = find_model(file.model, folder)
     folder = folder or Path()
-    priors = priors or read_priors(model.priors_file)
+    defaults = read_priors(model.priors_file)
+    # Format 1 had no priors for forecasts.
+    unsaved = {
+        x: y for x, y in defaults.items() if y.used_in == "forecast" and x not in (saved or {})
+    }
+    priors = {**saved, **unsaved} if saved else defaults
     if file.priors_file:
         priors_path = _located(file.priors_file, folder)
         priors = changed(priors, files.read_toml(priors_path), str(priors_path))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +12,7 @@ from hivcal.models.likelihood import COUNT, ESTIMATE, LEVEL, RATE, SHARE
 from hivcal.models.observations import Observation
 from hivcal.models.readout import Ratio
 from hivcal.models.self_testing import kernel, structure
-from hivcal.models.self_testing.selection import COHORT, SIZES, WINDOW
+from hivcal.models.self_testing.selection import COHORT, SIZES, WINDOW, rough_values
 from hivcal.priors.distributions import Z_95
 
 # For estimates with no limits: relative standard error times the square root of the estimate,
@@ -45,8 +46,10 @@ class AreaEvidence:
     def __init__(self, rows: pd.DataFrame, area: int, areas: int, years: range) -> None:
         self.area, self.areas, self.years = area, areas, years
         self.rows: dict[tuple[Any, Any], Any] = {
-            (row.indicator, row.year): row for row in rows.itertuples()
+            (row.indicator, row.year): row
+            for row in rows.assign(value=rough_values(rows)).itertuples()
         }
+        self.exact = {key: row for key, row in self.rows.items() if row.status == "observed"}
 
     def mean(self, *indicators: str) -> float | None:
         values = [row.value for (name, _), row in self.rows.items() if name in indicators]
@@ -74,10 +77,28 @@ class AreaEvidence:
 
     @cached_property
     def observations(self) -> list[Observation]:
-        return [
-            (self._share if name in _SHARES else getattr(self, f"_{name}"))(row)
-            for (name, _), row in self.rows.items()
-        ]
+        return [self.observation(row) for row in self.rows.values()]
+
+    def observation(self, row: Any) -> Observation:
+        """The row, given this area's other rows. It need not be one of them."""
+        name = row.indicator
+        item: Observation = (self._share if name in _SHARES else getattr(self, f"_{name}"))(row)
+        item = replace(item, power=min(item.power, row.year_weight))
+        return item if row.status == "observed" else self._censored(item, row)
+
+    def _censored(self, item: Observation, row: Any) -> Observation:
+        least = 0 if math.isnan(row.lower) else row.lower
+        most = math.inf if math.isnan(row.upper) else row.upper
+        if item.family == ESTIMATE or row.indicator in SIZES:
+            # Their errors last, so an area's bounds count as one between them.
+            alike = sum(key[0] == row.indicator for key in self.rows.keys() - self.exact.keys())
+            item = replace(item, power=item.power / alike)
+        if item.family == ESTIMATE:
+            # A rounded percentage stops at 100, but the error behind it does not.
+            most = math.inf if most == 100 and row.indicator.endswith("_pct") else most
+            least, most = max(least, row.value * 1e-6), min(most, row.value * 1e6)
+            return replace(item, family=RATE, value=least, most=most, noise="mean_noise", weight=0)
+        return replace(item, value=least, most=min(most, item.trials or math.inf))
 
     def _sum(self, outputs: Iterable[int], years: Iterable[int], weight: float = 1) -> Any:
         return {
@@ -103,17 +124,18 @@ class AreaEvidence:
     def _diagnosed_prevalence(self, row: Any) -> Observation:
         """The first count sets the size. Later ones are mostly the same people, so each is taken
         as a change from the last, given the diagnoses and deaths counted in between."""
-        earlier = [year for name, year in self.rows if name == row.indicator and year < row.year]
-        if not earlier:
+        earlier = [year for name, year in self.exact if name == row.indicator and year < row.year]
+        if not earlier or row.status != "observed":
             return self._count(row, self._sum([kernel.DIAGNOSED], [row.year]), "size_noise")
         last = self.rows[row.indicator, max(earlier)]
         between = range(last.year + 1, row.year + 1)
         terms = self._sum([kernel.MIGRANTS], between)
-        known, uncounted = last.value, _MOVERS * len(between)
+        known, uncounted, power = last.value, _MOVERS * len(between), last.year_weight
         for year in between:
             for indicator, output, sign, usual_share in _CHANGES:
-                if counted := self.rows.get((indicator, year)):
+                if counted := self.exact.get((indicator, year)):
                     known += sign * counted.value
+                    power = min(power, counted.year_weight)
                 else:
                     terms |= self._sum([output], [year], sign)
                     uncounted += usual_share
@@ -125,14 +147,15 @@ class AreaEvidence:
             "prevalence_change_noise",
             variance=uncounted * last.value,
             weight=len(between) * last.value**2,
+            power=power,
         )
 
     def _share(self, row: Any) -> Observation:
         part, whole, noise = _SHARES[row.indicator]
         trials = row.denominator
-        care = self.rows.get(("in_care", row.year))
+        care = self.exact.get(("in_care", row.year))
         # The suppressed are among those in care, so the same people are not counted twice.
-        if row.indicator == "virally_suppressed" and care and care.denominator == trials:
+        if row.indicator == "virally_suppressed" and care and _is_among(row, care):
             whole, trials = structure.IN_CARE, care.value
         expected = Ratio(self._sum([part], [row.year]), self._sum([whole], [row.year]))
         return Observation(row.Index, SHARE, row.value, expected, noise, trials=trials)
@@ -140,7 +163,7 @@ class AreaEvidence:
     def _estimate(
         self, row: Any, expected: Ratio, kind: int, usual_error: float, sign: float = 1
     ) -> Observation:
-        error = usual_error if math.isnan(row.upper) else _relative_error(row)
+        error = _relative_error(row) if row.status == "observed" and row.upper > 0 else usual_error
         rounding = _ROUNDING_VARIANCE / row.value**2 if row.indicator.endswith("_3yr") else 0
         return Observation(
             row.Index,
@@ -213,6 +236,13 @@ class AreaEvidence:
         expected = Ratio(self._sum([kernel.DIAGNOSES], years, 1 / 12), could_be_diagnosed)
         diagnoses = WINDOW * 12 * row.value * per_person * self.rough_prevalence
         return self._rate(row, expected, diagnoses)
+
+
+def _is_among(suppressed: Any, care: Any) -> bool:
+    """Denominators that were worked out from rounded percentages differ a little."""
+    least = suppressed.value if suppressed.status == "observed" else suppressed.lower
+    same_people = math.isclose(suppressed.denominator, care.denominator, rel_tol=0.005)
+    return same_people and care.value > 0 and not least > care.value
 
 
 def years_covered(rows: pd.DataFrame) -> range:

@@ -2,9 +2,12 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
+import xarray as xr
 
 from hivcal.models.presentation import (
+    Bands,
     Figure,
     Forest,
     HeatMaps,
@@ -15,6 +18,7 @@ from hivcal.models.presentation import (
     interval,
     number,
 )
+from hivcal.models.quantities import LIMITS, flat_draws, statistics
 from hivcal.models.self_testing.scenarios import scenario_name
 
 _REDUCTION = "Mean incidence reduction (%)"
@@ -36,6 +40,21 @@ _PREDICTORS = {
 def _ranked(results: Results) -> pd.DataFrame:
     reduction = results.estimates("mean_incidence_reduction")
     return reduction.sort_values("median", ascending=False, kind="stable")
+
+
+def typical_by_year(results: Results, rate: str) -> xr.DataArray | None:
+    """The geometric mean over areas. With no yearly counts it would show only the prior."""
+    counts = results.fitted[results.fitted["indicator"] == "diagnoses"]
+    if counts["year"].nunique() < 2:
+        return None
+    logs = results.posterior[rate].copy(data=np.log(results.posterior[rate].to_numpy()))
+    mean = logs.mean("geography")
+    return mean.copy(data=np.exp(mean.to_numpy()))
+
+
+def by_year(draws: xr.DataArray) -> pd.DataFrame:
+    limits = statistics(flat_draws(draws))[1:].T
+    return pd.DataFrame(limits, draws["year"].to_numpy(), list(LIMITS))
 
 
 def figures(results: Results) -> Iterator[Figure]:
@@ -100,6 +119,14 @@ def figures(results: Results) -> Iterator[Figure]:
             "Each area's threshold against its baseline indicators (the paper's Figure 3).",
             Scatter(f"Threshold (%) at {100 * shares[-1]:g}% self-tests", threshold, predictors),
         )
+    yearly = {
+        " ".join(label.split()): by_year(draws)
+        for name, label in _RATES.items()
+        if name.endswith("_rate") and (draws := typical_by_year(results, name)) is not None
+    }
+    if yearly:
+        caption = f"The fitted rates by year{', as geometric means over areas' * several}."
+        yield Figure("rates_by_year", caption, Bands("Year", yearly))
     yield Figure(
         "baseline_rates",
         "The fitted rates and stage shares that the scenarios start from.",

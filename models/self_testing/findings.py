@@ -7,11 +7,13 @@ import numpy as np
 
 from hivcal.models.presentation import Presentation, Results, chance, interval, number
 from hivcal.models.quantities import flat_draws, statistics
-from hivcal.models.self_testing.exhibits import figures, tables
+from hivcal.models.self_testing.exhibits import by_year, figures, tables, typical_by_year
 from hivcal.models.self_testing.scenarios import scenario_name
 
 # Fewer areas than this say nothing about an association.
 _ENOUGH_TO_CORRELATE = 8
+# A yearly change of surely more than this percentage is worth a sentence.
+_UNUSUAL = 5
 
 _METHODS = (
     "The model follows people with HIV through acute, undiagnosed chronic, undiagnosed AIDS and "
@@ -19,7 +21,8 @@ _METHODS = (
     "area's overall rate and shared multipliers, as in the paper's Supplement B. Areas are pooled "
     "around common means, and rates have a trend in each area and yearly effects shared by all.",
     "Counts have negative binomial or beta-binomial likelihoods. Diagnosed prevalence is fitted "
-    "as a yearly change, with net migration. Estimates are lognormal with their published limits, "
+    "as a yearly change, with net migration. A suppressed figure with bounds is censored. "
+    "Estimates are lognormal with their published limits, "
     "or with the precision usual for their size where they have none; their errors are correlated "
     "across years, between kinds and, through a bias of the method, across areas. A three-year "
     "testing rate is made from the same estimates as the transmission rate and knowledge of "
@@ -43,7 +46,7 @@ _LIMITS = (
 
 def present(results: Results) -> Presentation:
     results = _with_comparable_published(results)
-    parts = (_benefit, _risk, _drivers, _against_published, _linearisation)
+    parts = (_benefit, _risk, _drivers, _unusual_years, _against_published, _linearisation)
     return Presentation(
         findings=[sentence for part in parts for sentence in part(results)],
         methods=[text.format(**dict(results.settings)) for text in _METHODS],
@@ -142,6 +145,17 @@ def _drivers(results: Results) -> Iterator[str]:
         f"{correlation('r_awareness')}, and with the effective reproduction number "
         f"{correlation('r_t')}."
     )
+
+
+def _unusual_years(results: Results) -> Iterator[str]:
+    for name in ("testing", "mortality"):
+        if (rate := typical_by_year(results, f"{name}_rate")) is None:
+            return
+        change = by_year(100 * (rate / rate.shift(year=1) - 1).isel(year=slice(1, None)))
+        sure = change[(change["lower"] > _UNUSUAL) | (change["upper"] < -_UNUSUAL)]
+        if len(sure):
+            years = " and ".join(f"{interval(x, 0, '%')} in {year}" for year, x in sure.iterrows())
+            yield f"Against the year before, the average {name} rate changed by {years}."
 
 
 def _against_published(results: Results) -> Iterator[str]:

@@ -6,10 +6,12 @@ from hivcal.models.compiled import Array
 from hivcal.models.self_testing import kernel, structure
 
 STAGES = ("acute", "chronic", "aids", "diagnosed")
+ESTIMATE_KINDS = ("incidence", "prevalence")
 
 _AREA, _YEARLY, _STAGED = ("geography",), ("geography", "year"), ("geography", "stage")
 
-# Dimensions, unit, label, and whether it is reported. Those that are not feed the sweep.
+# Dimensions, unit, label, and whether it is reported. Those that are not feed the sweep
+# and forecasts.
 QUANTITIES: dict[str, tuple[tuple[str, ...], str, str, bool]] = {
     "transmission_rate": (_YEARLY, "per year", "Transmission rate", True),
     "testing_rate": (_YEARLY, "per year", "Testing rate", True),
@@ -31,11 +33,18 @@ QUANTITIES: dict[str, tuple[tuple[str, ...], str, str, bool]] = {
     "transmission_factor": (_YEARLY, "ratio", "Yearly factor on transmission", False),
     "testing_factor": (_YEARLY, "ratio", "Yearly factor on testing", False),
     "mortality_factor": (_YEARLY, "ratio", "Yearly factor on mortality", False),
+    "in_care_share": (_AREA, "share", "Share of the diagnosed who are in care", False),
+    "lasting_error": (
+        ("geography", "estimate_kind"),
+        "standard deviations",
+        "The part of an area's errors in estimates that lasts from year to year",
+        False,
+    ),
 }
 
 
 def fitted_quantities(rates: Array, factors: Array, flows: Array) -> dict[str, Array]:
-    """QUANTITIES by (draw, area, ...). The three rates are equations B1 to B3."""
+    """The epidemic's QUANTITIES by (draw, area, ...). The three rates are equations B1 to B3."""
     undiagnosed = flows[: kernel.DIAGNOSED].sum(axis=0)
     prevalence = undiagnosed + flows[kernel.DIAGNOSED]
     year_before = np.concatenate([rates[None, : kernel.DIAGNOSED].sum(axis=1), undiagnosed])
@@ -49,6 +58,7 @@ def fitted_quantities(rates: Array, factors: Array, flows: Array) -> dict[str, A
         "p_aids_given_undiagnosed": flows[kernel.AIDS] / undiagnosed,
         "migration_rate": rates[kernel.MIGRATION],
         "suppressed_share": rates[structure.SUPPRESSED_SHARE],
+        "in_care_share": rates[structure.IN_CARE_SHARE],
         "years_to_aids": 1 / rates[kernel.TO_AIDS],
         "final_state": flows[:4, -1],
         "stage_transmission": rates[kernel.TRANSMISSION :][:4],

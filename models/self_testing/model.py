@@ -2,6 +2,7 @@
 
 from hivcal.models.protocol import Model
 from hivcal.models.self_testing.findings import present
+from hivcal.models.self_testing.forecast import forecast
 from hivcal.models.self_testing.problem import SelfTestingProblem
 from hivcal.models.self_testing.scenarios import SweepSettings, sweep
 from hivcal.models.self_testing.simulation import SimulateSettings, simulate
@@ -20,4 +21,7 @@ MODEL = Model(
     present=present,
     simulate_settings=SimulateSettings,
     simulate=simulate,
+    headlines=("mean_incidence_reduction", "threshold_testing", "r_t"),
+    forecast=forecast,
+    takes_weights=True,
 )

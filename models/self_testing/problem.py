@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from hivcal.data.table import fitted_rows
 from hivcal.models.compiled import Array, Values
 from hivcal.models.formula import stacked
 from hivcal.models.observations import Observations
@@ -15,7 +16,7 @@ from hivcal.models.protocol import Derived
 from hivcal.models.quantities import SAMPLE, quantity
 from hivcal.models.self_testing import coordinates, kernel, structure
 from hivcal.models.self_testing.evidence import AreaEvidence, years_covered
-from hivcal.models.self_testing.fitted import QUANTITIES, STAGES, fitted_quantities
+from hivcal.models.self_testing.fitted import ESTIMATE_KINDS, QUANTITIES, STAGES, fitted_quantities
 from hivcal.models.self_testing.selection import choose_rows
 from hivcal.priors.entries import Priors
 
@@ -28,7 +29,7 @@ class SelfTestingProblem:
     def __init__(self, table: pd.DataFrame, priors: Priors) -> None:
         self.table = choose_rows(table)
         self.priors = priors
-        used = self.table[self.table["left_out"] == ""]
+        used = fitted_rows(self.table)
         self.years = years_covered(used)
         by_area = used.groupby("geography")
         self.areas = {
@@ -97,6 +98,7 @@ class SelfTestingProblem:
         for name, (dims, unit, label, reported) in QUANTITIES.items():
             variables[name] = quantity(joined(name), SAMPLE + dims, unit, label, reported)
         coords = {"geography": list(self.areas), "year": list(self.years), "stage": list(STAGES)}
+        coords["estimate_kind"] = list(ESTIMATE_KINDS)
         return Derived(xr.Dataset(variables, coords), self.observations.rows, joined("replicates"))
 
     def _values(self, scores: Array) -> Array:
@@ -135,7 +137,10 @@ class SelfTestingProblem:
         outputs = stacked(structure.observables(p, rates, factors, flows))
         expected = self.observations.readout.for_draws(outputs)
         replicates = self.observations.replicate(expected, values, rng)
-        return p | fitted_quantities(rates, factors, flows) | {"replicates": replicates.T}
+        lasting = self.observations.lasting_errors(expected, values, len(self.areas), rng)
+        lasting = lasting.reshape(len(self.areas), len(ESTIMATE_KINDS), -1).transpose(2, 0, 1)
+        extras = {"replicates": replicates.T, "lasting_error": lasting}
+        return p | fitted_quantities(rates, factors, flows) | extras
 
 
 def _by_effect(rows: Values) -> dict[str, Values]:

@@ -1,0 +1,1 @@
+"""One module for each layout of file that hivcal recognises."""

@@ -1,0 +1,87 @@
+"""The workflow's [data] section."""
+
+import codecs
+import re
+from typing import Annotated, Literal
+
+from pydantic import Field, field_validator
+
+from hivcal.data.errors import suggest
+from hivcal.data.indicators import INDICATORS
+from hivcal.data.settings import Settings
+
+_YEAR = r"(19|20)[0-9]{2}"
+
+
+def parse_years(text: str) -> tuple[int, int]:
+    found = re.fullmatch(r"\s*([0-9]{4})\s*(?:[-–]\s*([0-9]{4})\s*)?", text)
+    if not found or int(found[1]) > int(found[2] or found[1]):
+        raise ValueError("give one year, or the first and the last as in 2017-2019")
+    return int(found[1]), int(found[2] or found[1])
+
+
+class ReadSettings(Settings):
+    """Which rows to read, and how."""
+
+    years: str = ""
+    geographies: list[str] = []
+    exclude_geographies: list[str] = []
+    prefer: list[str] = []
+    """Names or patterns of files. Where two disagree, the one listed first wins."""
+    indicators: dict[str, str] = {}
+    """By file name or pattern, the indicator of a file that does not name its own."""
+    encoding: str = ""
+    decimal_mark: Literal["", "point", "comma"] = ""
+
+    @field_validator("years", mode="before")
+    @classmethod
+    def _a_range(cls, years: object) -> str:
+        if years != "":
+            parse_years(str(years))
+        return str(years)
+
+    @field_validator("prefer", "exclude_geographies", mode="before")
+    @classmethod
+    def _one_or_many(cls, names: object) -> object:
+        return [names] if isinstance(names, str) else names
+
+    @field_validator("indicators")
+    @classmethod
+    def _known_indicators(cls, indicators: dict[str, str]) -> dict[str, str]:
+        for name in set(indicators.values()) - set(INDICATORS):
+            raise ValueError(f"'{name}' is unknown. {suggest(name, INDICATORS).rstrip('.')}")
+        return indicators
+
+    @field_validator("encoding")
+    @classmethod
+    def _an_encoding(cls, encoding: str) -> str:
+        try:
+            b"a".decode(codecs.lookup(encoding or "ascii").name, errors="replace")
+        except (LookupError, ValueError):
+            raise ValueError("name an encoding, such as cp1250 or mac_roman") from None
+        return encoding
+
+
+class DataSettings(ReadSettings):
+    paths: list[str] = []
+    exclude_years: list[Annotated[int, Field(ge=1900, le=2099)]] = []
+    year_weights: dict[str, Annotated[float, Field(ge=0, le=1)]] = {}
+    published: str = ""
+    notes: list[str] = []
+
+    @field_validator("exclude_years", mode="before")
+    @classmethod
+    def _one_or_many_years(cls, years: object) -> object:
+        return [years] if isinstance(years, int) else years
+
+    @field_validator("year_weights", mode="before")
+    @classmethod
+    def _by_year(cls, weights: object) -> object:
+        if not isinstance(weights, dict) or not all(re.fullmatch(_YEAR, str(x)) for x in weights):
+            raise ValueError("give a weight for each year, as in {2020 = 0.25}")
+        return {str(year): weight for year, weight in weights.items()}
+
+    @property
+    def weights(self) -> dict[int, float]:
+        given = {int(year): weight for year, weight in self.year_weights.items()}
+        return given | dict.fromkeys(self.exclude_years, 0.0)

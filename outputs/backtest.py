@@ -1,0 +1,68 @@
+"""The backtest's page and its table of scores."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from hivcal.calibration.saved_run import BACKTEST, Run, caveats
+from hivcal.data.files import write_csv
+from hivcal.data.indicators import indicator_label
+from hivcal.data.table import fitted_rows
+from hivcal.models.presentation import Table, significant
+from hivcal.outputs.check_plots import forecast_figure
+from hivcal.outputs.checks import too_many_outside
+from hivcal.outputs.pages import Page
+from hivcal.outputs.style import house_style
+
+_COLUMNS = ["indicator", "n", "coverage_95", "crps", "crps_naive"]
+
+
+def write_backtest(run: Run, cells: pd.DataFrame, scores: pd.DataFrame) -> None:
+    page = Page(run.path / f"{BACKTEST}.html", BACKTEST, BACKTEST, caveats(run.manifest))
+    write_csv(page.marked(scores[_COLUMNS]), run.path / f"{BACKTEST}.csv")
+    with house_style():
+        caption = "The years held out, against their forecasts."
+        figure = page.figure("forecasts", caption, forecast_figure(cells))
+    caption = "Coverage of 95% intervals, and mean CRPS in each indicator's own unit."
+    page.write(
+        "backtest.html",
+        title=f"Backtest: {run.manifest['settings']['title']}",
+        fitted=sorted(set(fitted_rows(run.data)["year"])),
+        held_out=sorted(set(cells["year"])),
+        findings=list(_findings(cells, scores)),
+        scores=page.table(Table("scores", caption, _shown(scores)), scores),
+        forecasts=figure,
+    )
+
+
+def _findings(cells: pd.DataFrame, scores: pd.DataFrame) -> Iterator[str]:
+    yield (
+        f"The 95% intervals hold {cells['inside'].sum():,} of the {len(cells):,} figures held out "
+        f"({cells['inside'].mean():.0%})."
+    )
+    for indicator, count, rows in too_many_outside(cells):
+        yield f"They are too narrow or off centre for {indicator}: {count} of {rows} lie outside."
+    for verdict, chosen in (
+        ("better", scores["crps"] < scores["crps_naive"]),
+        ("no better", scores["crps"] >= scores["crps_naive"]),
+    ):
+        if chosen.any():
+            names = ", ".join(scores.loc[chosen, "indicator"])
+            yield f"The model forecast {verdict} than the last value carried forward for: {names}."
+
+
+def _shown(scores: pd.DataFrame) -> pd.DataFrame:
+    def column(name: str, form: str | None) -> list[str]:
+        write = form.format if form else significant
+        return ["no forecast" if pd.isna(x) else write(x) for x in scores[name]]
+
+    return pd.DataFrame(
+        {
+            "Indicator": scores["indicator"].map(indicator_label),
+            "Figures": scores["n"],
+            "Coverage": column("coverage_95", "{:.0%}"),
+            "Coverage, naive": column("coverage_95_naive", "{:.0%}"),
+            "CRPS": column("crps", None),
+            "CRPS, naive": column("crps_naive", None),
+        }
+    )

@@ -1,0 +1,73 @@
+"""A workflow's data, read and set before its model. Nothing is compiled yet."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from hivcal.data.errors import InputError, suggest
+from hivcal.data.published import read_published
+from hivcal.data.reader import Source
+from hivcal.data.table import Loaded, fitted_rows, load_table
+from hivcal.models.protocol import Problem
+from hivcal.workflows.workflow import Workflow
+
+
+@dataclass(frozen=True)
+class Study:
+    problem: Problem
+    loaded: Loaded
+    """Its table is the problem's, with the rows of excluded years, which the model never sees."""
+    published: pd.DataFrame
+
+
+def read_data(workflow: Workflow, sources: Sequence[Source]) -> Loaded:
+    sources = sources or [workflow.locate(path) for path in workflow.data.paths]
+    if not sources:
+        raise InputError("There is no data. Give --data, or set 'data.paths' in the workflow.")
+    return load_table(sources, workflow.data)
+
+
+def set_up(workflow: Workflow, loaded: Loaded, published: pd.DataFrame | None = None) -> Study:
+    weights = workflow.data.weights
+    table = loaded.table.assign(year_weight=loaded.table["year"].map(weights).fillna(1.0))
+    excluded = table["year_weight"] == 0
+    if excluded.all():
+        raise InputError("setting 'data.exclude_years' leaves no year to fit. Remove some.")
+    if not (workflow.model.takes_weights or table["year_weight"].isin([0, 1]).all()):
+        raise InputError(
+            f"setting 'data.year_weights': model '{workflow.model_name}' cannot down-weight a "
+            "year. Use 'data.exclude_years'."
+        )
+    problem = workflow.model.prepare(table[~excluded], workflow.priors)
+    parts = [problem.table, table[excluded].assign(left_out="the year is excluded")]
+    table = pd.concat(parts).sort_index()
+    check_focus(workflow, table)
+    if published is None:
+        file = workflow.data.published
+        published = read_published(workflow.locate(file) if file else None)
+    absent = [
+        f"{year} is excluded or down-weighted, but is not among the years read."
+        for year in sorted(set(weights) - set(table["year"]))
+    ]
+    warnings = [*loaded.warnings, *absent, *_overlaps(fitted_rows(table))]
+    return Study(problem, loaded._replace(table=table, warnings=warnings), published)
+
+
+def check_focus(workflow: Workflow, table: pd.DataFrame) -> None:
+    fitted = set(fitted_rows(table)["geography"])
+    for area in workflow.report.areas:
+        if area not in fitted:
+            raise InputError(
+                f"setting 'report.areas': '{area}' is not fitted. {suggest(area, fitted)}"
+            )
+
+
+def _overlaps(rows: pd.DataFrame) -> list[str]:
+    names = dict(zip(rows["fips"], rows["geography"], strict=True))
+    return [
+        f"{names[code]} is fitted beside {names[code[:2]]}, which holds it, so those people "
+        "count twice. Leave one out with data.exclude_geographies."
+        for code in names
+        if len(code) == 5 and code.isdigit() and code[:2] in names
+    ][:3]
