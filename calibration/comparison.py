@@ -34,7 +34,9 @@ def compare_results(old: Run, new: Run) -> pd.DataFrame:
     return both[[*KEYS, *(f"{x}_{y}" for x in ("old", "new") for y in LIMITS)]].assign(
         unit=both["new_unit"].fillna(both["old_unit"]),
         change=both["new_median"] - both["old_median"],
-        monte_carlo_error=np.hypot(both["old_error"], both["new_error"]).where(is_finite),
+        monte_carlo_error=((both["old_error"] ** 2 + both["new_error"] ** 2) ** 0.5).where(
+            is_finite
+        ),
         width_ratio=(both["new_width"] / both["old_width"].replace(0, np.nan)).where(is_finite),
     )
 
@@ -47,7 +49,7 @@ def compare_cells(old: Run, new: Run) -> pd.DataFrame:
         # A denominator that was taken from another row is that row's revision, not this one's.
         borrowed = table["denominator_from"].isin(table["indicator"])
         table = table.assign(denominator=table["denominator"].mask(borrowed))
-        figures = {
+        figures: dict[str, Any] = {
             name: [shown(row) for row in table.itertuples()],
             f"{name}_value": table["value"],
         }

@@ -45,7 +45,7 @@ def _with_previous(rows: pd.DataFrame, series: pd.DataFrame, least_gap: Any = 1)
     pairs = pairs.assign(gap=pairs["year"] - pairs["year_then"])
     pairs = pairs[pairs["gap"] >= least_gap].sort_values("gap").drop_duplicates("index")
     growth = (pairs["denominator"] / pairs["denominator_then"]).fillna(1)
-    return pairs.assign(previous=pairs["value_then"] * growth).set_index("index")
+    return pd.DataFrame(pairs.assign(previous=pairs["value_then"] * growth).set_index("index"))
 
 
 def _variance_terms(nearest: pd.DataFrame, as_far: pd.DataFrame, gap: Any) -> Array:

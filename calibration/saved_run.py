@@ -67,7 +67,7 @@ class Run:
         text = ["geography", "fips", "indicator", "status", "source", "stratum", "left_out"]
         table = pd.DataFrame(self._read(DATA, read_csv, [*text, "denominator_from"]))
         # Format 1 lacks these columns.
-        added = {"denominator_from": "", "year_weight": 1.0}
+        added: dict[str, Any] = {"denominator_from": "", "year_weight": 1.0}
         return table.assign(**{name: x for name, x in added.items() if name not in table})
 
     @cached_property

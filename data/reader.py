@@ -86,20 +86,20 @@ def _read_file(path: Path, settings: ReadSettings) -> Reading:
 def _read(sheets: list[Sheet], origin: str, content: bytes, settings: ReadSettings) -> Reading:
     indicator = next((x for name, x in settings.indicators.items() if matches(origin, name)), "")
     hints = Hints(Path(origin).name, indicator)
-    rows, formats, warnings, set_aside = [], {}, [], Counter[str]()
+    rows, formats, warnings, set_aside = [], [], [], Counter[str]()
     for sheet in sheets:
         form = next(form for form in _FORMATS if form.is_header(sheet.columns))
         contents = form.read(sheet, hints)
         if contents.entries:
             table = records(contents.entries, form, sheet.delimiter, _MARKS[settings.decimal_mark])
             rows.append(table.assign(origin=origin, country=form.countries))
-        formats[form.name] = None
+        formats.append(form.name)
         warnings += sheet.warnings + contents.warnings
         set_aside += contents.set_aside
     record = {
         "name": hints.name,
         "sha256": hashlib.sha256(content).hexdigest(),
-        "format": "; ".join(formats),
+        "format": "; ".join(dict.fromkeys(formats)),
         "rows": sum(map(len, rows)),
         "set_aside": dict(set_aside),
     }

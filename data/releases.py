@@ -21,7 +21,7 @@ def resolved(table: pd.DataFrame, prefer: Sequence[str]) -> tuple[pd.DataFrame, 
     """The table with each cell once, and a warning for each file that another overrode."""
     ranks = {origin: _rank(origin, prefer) for origin in table["origin"].unique()}
     repeated = table.duplicated(CELL, keep=False)
-    cells = defaultdict(list)
+    cells: dict[Any, list[Any]] = defaultdict(list)
     for row in table[repeated].itertuples():
         cells[row.geography, row.year, row.indicator, row.stratum].append(row)
     kept, overridden, withdrawn = [], Counter[tuple[str, str]](), []

@@ -63,7 +63,7 @@ def _as_read(saved: pd.DataFrame) -> pd.DataFrame:
     return saved[[*COLUMNS, "stratum"]].assign(
         denominator=saved["denominator"].where(given),
         denominator_from=saved["denominator_from"].where(given, ""),
-        strata=[(("stratum", x),) if x else () for x in saved["stratum"]],
+        strata=None,
         place=releases.EARLIER_RUN,
         origin=releases.EARLIER_RUN,
         country=False,
@@ -90,7 +90,7 @@ def _selected(table: pd.DataFrame, settings: ReadSettings, aliases: list[Any]) -
 
 
 def _check_span(table: pd.DataFrame) -> None:
-    first, last = (table.loc[x] for x in (table["year"].idxmin(), table["year"].idxmax()))
+    first, last = (table.iloc[x] for x in (table["year"].argmin(), table["year"].argmax()))
     if last["year"] - first["year"] >= MOST_YEARS:
         raise InputError(
             f"The data runs from {first['year']} ({first['place']}) to {last['year']} "

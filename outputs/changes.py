@@ -112,7 +112,7 @@ def _about_data(old: Run, new: Run, cells: pd.DataFrame) -> Iterator[str]:
     )
     sizes = cells["change_pct"].abs()
     if (sizes > 0).any():
-        row = cells.loc[sizes.idxmax()]
+        row = cells.iloc[sizes.argmax()]
         yield (
             f"The largest revision for its size is of {row['indicator']} for {row['geography']} in "
             f"{row['year']}, from {row['old']} to {row['new']}."
@@ -122,7 +122,7 @@ def _about_data(old: Run, new: Run, cells: pd.DataFrame) -> Iterator[str]:
 def _about_result(label: str, rows: pd.DataFrame) -> str:
     moved = rows["change"].abs() > _MONTE_CARLO_ERRORS * rows["monte_carlo_error"]
     outside = ~rows["new_median"].between(rows["old_lower"], rows["old_upper"])
-    row = rows.loc[rows["change"].abs().fillna(0).idxmax()]
+    row = rows.iloc[rows["change"].abs().fillna(0).argmax()]
     change = f"from {_interval(row, 'old')} to {_interval(row, 'new')}"
     if len(rows) == 1:
         beyond = "more" if moved.any() else "no more"

@@ -51,7 +51,8 @@ def _legend(figure: Figure, numbers: pd.DataFrame, arrow: str) -> None:
     handles = [Line2D([], [], linewidth=1, label=INTERVAL, **_OURS)]
     if "run" in numbers:
         handles[0].set_label(f"New run: {INTERVAL.lower()}")
-        handles.append(Line2D([], [], linewidth=1, label="Old run", **_THEIRS | {"linestyle": "-"}))
+        handles.append(Line2D([], [], linewidth=1, label="Old run", **_THEIRS))
+        handles[-1].set_linestyle("-")
     if numbers["published"].notna().any():
         handles.append(Line2D([], [], label="Published value", **_THEIRS))
     if np.isinf(numbers["upper"]).any():
@@ -98,7 +99,7 @@ def _intervals(
     unlimited, colour = np.isinf(rows["upper"].to_numpy()), look["color"]
     lower, upper = (rows[limit].clip(upper=edge) for limit in ("lower", "upper"))
     ax.hlines(places, lower, upper, color=colour, linewidth=1)
-    ax.plot(rows["median"], places, **look | {"linestyle": "none"})
+    ax.plot(rows["median"], places, **look)[0].set_linestyle("none")
     ax.plot(np.full(unlimited.sum(), edge), places[unlimited], ">", color=colour, markersize=4)
 
 

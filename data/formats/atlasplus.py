@@ -110,7 +110,7 @@ def _strata_in_title(sheet: Sheet) -> Strata:
     """An export may hide a grouping's column, and then only its title says whom it counts."""
     title = next((x for x in sheet.title.split("\n") if "title:" in x[:12].lower()), "")
     choices = [choice.strip('",;\t ') for choice in title.split("|")]
-    found = []
+    found: Strata = ()
     for column, (name, subgroup) in _GROUPINGS.items():
         chosen = strata_of((name, x) for x in choices if re.fullmatch(subgroup, x.lower()))
         if column not in sheet.columns:
@@ -120,7 +120,7 @@ def _strata_in_title(sheet: Sheet) -> Strata:
                     "column says which row is which. Export it again with that column shown."
                 )
             found += chosen
-    return tuple(found)
+    return found
 
 
 ATLASPLUS = Format("AtlasPlus", _is_header, _read, whole_people=True)

@@ -11,6 +11,7 @@ from hivcal.models.observations import Observations
 from hivcal.models.protocol import Forecast, ForecastInputs
 from hivcal.models.quantities import SAMPLE, flat_draws
 from hivcal.models.self_testing import kernel, structure
+from hivcal.models.self_testing.coordinates import year_basis
 from hivcal.models.self_testing.evidence import AreaEvidence
 from hivcal.models.self_testing.selection import COHORT
 from hivcal.models.self_testing.stage_rates import DAYS_A_YEAR, detection_ratios
@@ -44,12 +45,17 @@ def forecast(inputs: ForecastInputs) -> Forecast:
 
 
 def _time(posterior: xr.Dataset, years: range) -> Array:
-    return np.array(years) - float(posterior["year"].mean())
+    return np.asarray(np.array(years) - float(posterior["year"].mean()))
 
 
 def _shared_effects(inputs: ForecastInputs, p: dict[str, Array], years: range) -> Array:
     """By (rate, year, draw): as fitted, and then carried on."""
-    scores = flat_draws(inputs.fit["unconstrained_posterior"].to_dataset()["year_scores"])
+    sampled = inputs.fit["unconstrained_posterior"].to_dataset()
+    if "year_waves" in sampled:
+        waves = flat_draws(sampled["year_waves"])
+        scores = year_basis(waves.shape[1]).T @ waves
+    else:  # as format 1 has them
+        scores = flat_draws(sampled["year_scores"])
     spreads = np.array([p[f"{rate}_year_spread"] for rate in structure.YEARLY])
     fitted = spreads[:, None] * (scores - scores.mean(axis=1, keepdims=True))
     # An excluded year's effect is only its prior, so it says nothing of the next.

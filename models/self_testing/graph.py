@@ -17,7 +17,7 @@ from hivcal.models.self_testing import coordinates, structure
 from hivcal.models.self_testing.kernel import TRAJECTORY
 
 # Axes are r for rows, y for years and a for areas.
-_EFFECTS = Axes("ra", structure.EFFECTS)
+_EFFECTS = Axes("ra", coordinates.EFFECTS)
 _BY_AREA, _BY_YEAR_AND_AREA = Axes("a"), Axes("rya")
 
 
@@ -27,16 +27,17 @@ def build_model(arrays: Mapping[str, Any], names: Sequence[str], areas: int, yea
         values = _prior_values(data, names, areas)
         p = (values, Axes("r", names))
         shifts = (data["shifts"], Axes("ra", coordinates.SHIFTS))
-        effects = _area_effects(p, (data["centring"], _EFFECTS), shifts, areas)
+        effects = _area_effects(p, (data["centring"], _EFFECTS), areas)
 
-        level_prior = formula(coordinates.level_prior, "ra", [p, effects], [shifts])
-        level = _normal("diagnosis_level", level_prior[0], level_prior[1], areas)
+        level_priors = formula(coordinates.level_priors, "ra", [p, effects], [shifts])
+        levels = _normal("area_levels", level_priors[:2], level_priors[2:], (2, areas))
         sizes = values[len(names) :]
-        by_area = [p, effects, (level, _BY_AREA), (sizes, _BY_AREA)]
+        by_area = [p, effects, (levels, Axes("ra", coordinates.LEVELS)), (sizes, _BY_AREA)]
         rates = formula(coordinates.area_rates, "ra", by_area, [shifts])
 
-        scores = pm.Normal("year_scores", shape=(len(structure.YEARLY), years))
-        by_year = [p, effects, (scores - scores.mean(axis=1, keepdims=True), Axes("ry"))]
+        waves = pm.Normal("year_waves", shape=(len(structure.YEARLY), years))
+        scores = (waves[:, :, None] * data["year_basis"]).sum(axis=1)
+        by_year = [p, effects, (scores, Axes("ry"))]
         factors = formula(structure.yearly_factors, "rya", by_year, [(data["time"], Axes("y"))])
 
         flows = KernelOp(TRAJECTORY)(rates, factors)
@@ -56,22 +57,22 @@ def _normal(name: str, mean: Values, deviation: Values, shape: int | tuple[int, 
 def _prior_values(data: Mapping[str, Values], names: Sequence[str], areas: int) -> Values:
     """The shared parameters in the order of `names`, then each area's size."""
     table = (data["splines"], data["links"])
-    scores = pm.Normal("scores", shape=len(names) - 1 + areas)
-    others = (KernelOp(PRIOR_MAP)(scores, data["prior_rows"][1:], *table), Axes("r", names[1:]))
-    shift = formula(
-        lambda *inputs: [coordinates.aids_shift(*inputs)],
-        "r",
-        [others],
-        [(data["coupling"], Axes("r"))],
+    first = len(coordinates.SHIFTED)
+    sampled = pm.Normal("scores", shape=len(names) - first + areas)
+    scores = coordinates.turned(sampled, data["partners"], data["turns"])
+    others = (
+        KernelOp(PRIOR_MAP)(scores, data["prior_rows"][first:], *table),
+        Axes("r", names[first:]),
     )
-    aids_score = _normal("aids_score", -shift, 1, 1)
-    every_score = pt.concatenate([aids_score + shift, scores])
+    shift = formula(coordinates.score_shifts, "r", [others], [(data["coupling"], Axes("r"))])
+    shifted = _normal("shifted_scores", -shift, 1, first)
+    every_score = pt.concatenate([shifted + shift, scores])
     return KernelOp(PRIOR_MAP)(every_score, data["prior_rows"], *table)
 
 
-def _area_effects(p: Values, weights: Values, shifts: Values, areas: int) -> tuple[Values, Axes]:
-    means = formula(coordinates.effect_means, "ra", [p], [weights, shifts])
+def _area_effects(p: Values, weights: Values, areas: int) -> tuple[Values, Axes]:
+    means = formula(coordinates.effect_means, "ra", [p], [weights])
     deviations = formula(coordinates.effect_deviations, "ra", [p], [weights])
-    sampled = _normal("area_effects", means, deviations, (len(structure.EFFECTS), areas))
+    sampled = _normal("area_effects", means, deviations, (len(coordinates.EFFECTS), areas))
     pooled = [(rows, _EFFECTS) for rows in (sampled, means, deviations)]
     return formula(coordinates.effects, "ra", [p, *pooled]), _EFFECTS

@@ -21,6 +21,7 @@ from hivcal.models.self_testing.selection import choose_rows
 from hivcal.priors.entries import Priors
 
 _SIZE = "diagnosed_people"
+_FIRST = len(coordinates.SHIFTED)
 # Draws go through the kernel in blocks of about this many area-years, to bound memory.
 _BLOCK = 100_000
 
@@ -37,7 +38,7 @@ class SelfTestingProblem:
             for area, (name, rows) in enumerate(by_area)
         }
         # The graph samples the first of these apart from the rest.
-        fitted = [coordinates.AIDS_PRIOR, *(x for x in priors if priors[x].used_in == "fit")]
+        fitted = [*coordinates.SHIFTED, *(x for x in priors if priors[x].used_in == "fit")]
         self.names = [name for name in dict.fromkeys(fitted) if name != _SIZE]
         items = [item for area in self.areas.values() for item in area.observations]
         self.observations = Observations(items, self.names)
@@ -47,6 +48,8 @@ class SelfTestingProblem:
             "splines": splines,
             "links": links,
             "time": np.arange(len(self.years)) - (len(self.years) - 1) / 2,
+            "year_basis": coordinates.year_basis(len(self.years)),
+            **coordinates.rotation(list(self.areas.values()), priors, self.names[_FIRST:]),
             **coordinates.tuning(list(self.areas.values()), priors),
             **self.observations.readout._asdict(),
             "codes": self.observations.codes,
@@ -67,14 +70,20 @@ class SelfTestingProblem:
         levels = np.log([area.rough_diagnosis_rate for area in areas])
         size_scores = score_of(self.priors[_SIZE].distribution, sizes * rng.lognormal(0, 0.05))
         scores = np.concatenate([rng.uniform(-0.5, 0.5, len(self.names)), size_scores])
-        p = dict(zip(self.names, self._values(scores[:, None]), strict=False))
-        means, deviations = (rows[..., 0] for rows in self._effect_priors(p))
+        p = dict(zip(self.names, self._values(self._turned(scores[:, None])), strict=False))
+        means, deviations = self._effect_priors(p)
+        sampled = means + deviations * rng.uniform(-0.5, 0.5, means.shape)
+        effects = _by_effect(coordinates.effects(p, *map(_by_effect, (sampled, means, deviations))))
+        _, mortality, _, spread = stacked(coordinates.level_priors(p, effects, self._shifts))[
+            ..., 0
+        ]
+        scatter = rng.uniform(-0.5, 0.5, (2, len(levels)))
         return {
-            "aids_score": scores[:1] - coordinates.aids_shift(p, self.data["coupling"]),
-            "scores": scores[1:],
-            "area_effects": means + deviations * rng.uniform(-0.5, 0.5, means.shape),
-            "diagnosis_level": levels + rng.uniform(-0.1, 0.1, len(levels)),
-            "year_scores": rng.uniform(-0.5, 0.5, (len(structure.YEARLY), len(self.years))),
+            "shifted_scores": scores[:_FIRST] - self._score_shifts(p)[:, 0],
+            "scores": scores[_FIRST:],
+            "area_effects": sampled[..., 0],
+            "area_levels": np.array([levels + 0.2 * scatter[0], mortality + spread * scatter[1]]),
+            "year_waves": rng.uniform(-0.5, 0.5, (len(structure.YEARLY), len(self.years))),
         }
 
     def derive(self, sampled: Mapping[str, Array], rng: np.random.Generator) -> Derived:
@@ -101,6 +110,16 @@ class SelfTestingProblem:
         coords["estimate_kind"] = list(ESTIMATE_KINDS)
         return Derived(xr.Dataset(variables, coords), self.observations.rows, joined("replicates"))
 
+    def _score_shifts(self, p: Mapping[str, Array]) -> Array:
+        return np.array(coordinates.score_shifts(p, self.data["coupling"]))
+
+    def _turned(self, scores: Array) -> Array:
+        """From the sampler's scores, by (score, draw), to the priors'."""
+        rest = coordinates.turned(
+            scores[_FIRST:], self.data["partners"], self.data["turns"][..., None]
+        )
+        return np.concatenate([scores[:_FIRST], rest])
+
     def _values(self, scores: Array) -> Array:
         rows = np.repeat(self.data["prior_rows"], scores.shape[1])
         values = values_at(scores.ravel(), rows, self.data["splines"], self.data["links"])
@@ -112,23 +131,23 @@ class SelfTestingProblem:
 
     def _effect_priors(self, p: Mapping[str, Array]) -> tuple[Array, Array]:
         weights = _by_effect(self.data["centring"][..., None])
-        means = coordinates.effect_means(p, weights, self._shifts)
+        means = coordinates.effect_means(p, weights)
         return stacked(means), stacked(coordinates.effect_deviations(p, weights))
 
     def _derive(self, sampled: Mapping[str, Array], rng: np.random.Generator) -> dict[str, Array]:
         """The graph's steps for a block of draws, which come in last and go out first."""
-        scores = np.concatenate([sampled["aids_score"], sampled["scores"]])
+        scores = self._turned(np.concatenate([sampled["shifted_scores"], sampled["scores"]]))
         unshifted = dict(zip(self.names, self._values(scores), strict=False))
-        scores[0] += coordinates.aids_shift(unshifted, self.data["coupling"])
+        scores[:_FIRST] += self._score_shifts(unshifted)
         values = self._values(scores)
         p = dict(zip(self.names, values, strict=False))
 
         pooled = map(_by_effect, (sampled["area_effects"], *self._effect_priors(p)))
         effects = _by_effect(coordinates.effects(p, *pooled))
-        level, sizes = sampled["diagnosis_level"], values[len(self.names) :]
-        rates = stacked(coordinates.area_rates(p, effects, level, sizes, self._shifts))
-        by_year = sampled["year_scores"][:, :, None]
-        by_year = by_year - by_year.mean(axis=1, keepdims=True)
+        levels = dict(zip(coordinates.LEVELS, sampled["area_levels"], strict=True))
+        sizes = values[len(self.names) :]
+        rates = stacked(coordinates.area_rates(p, effects, levels, sizes, self._shifts))
+        by_year = (self.data["year_basis"].T @ sampled["year_waves"])[:, :, None]
         time = self.data["time"][:, None, None]
         factors = stacked(structure.yearly_factors(p, effects, by_year, time))
 
@@ -144,4 +163,4 @@ class SelfTestingProblem:
 
 
 def _by_effect(rows: Values) -> dict[str, Values]:
-    return dict(zip(structure.EFFECTS, rows, strict=True))
+    return dict(zip(coordinates.EFFECTS, rows, strict=True))

@@ -40,6 +40,12 @@ def centre(p: Parameters, effect: str) -> Values:
     return np.log(typical) if effect in LOGGED else typical
 
 
+def care_shares(effects: Parameters) -> list[Values]:
+    """The shares of the diagnosed who are in care, and who are suppressed."""
+    in_care = 1 / (1 + np.exp(-effects["in_care"]))
+    return [in_care, in_care / (1 + np.exp(-effects["suppressed_in_care"]))]
+
+
 def area_rates(
     p: Parameters, effects: Parameters, transmission_rate: Values, diagnosed: Values
 ) -> list[Values]:
@@ -47,8 +53,7 @@ def area_rates(
     hazard, infections_per_diagnosis, mortality_rate, years_to_aids = (
         np.exp(effects[name]) for name in LOGGED
     )
-    in_care = 1 / (1 + np.exp(-effects["in_care"]))
-    suppressed = in_care / (1 + np.exp(-effects["suppressed_in_care"]))
+    in_care, suppressed = care_shares(effects)
     to_chronic, to_aids = DAYS_A_YEAR / p["acute_stage_days"], 1 / years_to_aids
     infecting = transmission_ratios(p, in_care, suppressed)
     dying = mortality_ratios(p, suppressed)
