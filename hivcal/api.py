@@ -45,7 +45,7 @@ def read(*data: Data | Sequence[Data], settings: Mapping[str, Any] | None = None
     """
     from hivcal.data.account import announce
     from hivcal.data.table import for_users, load_table
-    from hivcal.workflows.workflow import read_settings
+    from hivcal.workflows.assignments import read_settings
 
     sources = [source for given in data or [[]] for source in _sources(given)]
     loaded = load_table(sources, read_settings(_plain(settings)))

@@ -1,9 +1,12 @@
-"""The command line's KEY=VALUE settings."""
+"""Settings by dotted key, from the command line or Python."""
 
+import copy
 import tomllib
+from collections.abc import Mapping
 from typing import Any
 
-from hivcal.data.errors import InputError
+from hivcal.data.errors import InputError, suggest
+from hivcal.data.options import ReadSettings
 
 OVERRIDES = "--set"
 
@@ -28,3 +31,25 @@ def _number_or_text(text: str) -> float | str:
         return float(text)
     except ValueError:
         return text
+
+
+def with_overrides(values: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    merged = copy.deepcopy(dict(values))
+    for key, value in overrides.items():
+        *sections, last = key.split(".")
+        table = merged
+        for section in sections:
+            table = table.setdefault(section, {})
+            if not isinstance(table, dict):
+                raise InputError(f"{OVERRIDES}: unknown setting '{key}': '{section}' has no parts.")
+        table[last] = value
+    return merged
+
+
+def read_settings(overrides: Mapping[str, Any]) -> ReadSettings:
+    """The settings of `read`, which has no workflow."""
+    for key in overrides:
+        if not key.startswith("data."):
+            hint = suggest(f"data.{key}", (f"data.{name}" for name in ReadSettings.model_fields))
+            raise InputError(f"{OVERRIDES}: unknown setting '{key}'. {hint}")
+    return ReadSettings.checked(with_overrides({}, overrides).get("data", {}), OVERRIDES, "data")

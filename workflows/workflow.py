@@ -1,6 +1,5 @@
 """A workflow file, with its overrides, checked and resolved."""
 
-import copy
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,12 +10,12 @@ from pydantic import Field, field_validator
 from hivcal.calibration.settings import SamplerSettings
 from hivcal.data import files
 from hivcal.data.errors import InputError, suggest
-from hivcal.data.options import DataSettings, ReadSettings
+from hivcal.data.options import DataSettings
 from hivcal.data.settings import Settings
 from hivcal.models.protocol import Model
 from hivcal.models.registry import find_model
 from hivcal.priors.entries import Priors, changed, priors_from, read_priors
-from hivcal.workflows.assignments import OVERRIDES
+from hivcal.workflows.assignments import OVERRIDES, with_overrides
 
 BUNDLED = Path(__file__).parent / "bundled"
 BUNDLED_PREFIX = "bundled:"
@@ -110,15 +109,6 @@ def saved_workflow(manifest: Mapping[str, Any], overrides: Mapping[str, Any]) ->
     return _resolve(manifest["workflow"], None, manifest["settings"], overrides, origin, priors)
 
 
-def read_settings(overrides: Mapping[str, Any]) -> ReadSettings:
-    """The settings of `read`, which has no workflow."""
-    for key in overrides:
-        if not key.startswith("data."):
-            hint = suggest(f"data.{key}", (f"data.{name}" for name in ReadSettings.model_fields))
-            raise InputError(f"{OVERRIDES}: unknown setting '{key}'. {hint}")
-    return ReadSettings.checked(_with_overrides({}, overrides).get("data", {}), OVERRIDES, "data")
-
-
 def _resolve(
     name: str,
     folder: Path | None,
@@ -127,7 +117,7 @@ def _resolve(
     origin: str,
     saved: Priors | None = None,
 ) -> Workflow:
-    merged = _with_overrides({**values, "priors": {}}, overrides)
+    merged = with_overrides({**values, "priors": {}}, overrides)
     written, file = _File.checked(values, origin), _File.checked(merged, origin)
     model = find_model(file.model, folder)
     folder = folder or Path()
@@ -153,16 +143,3 @@ def _resolve(
         ReportSettings.checked(file.report, origin, "report"),
         changed(changed(priors, written.priors, origin), file.priors, origin),
     )
-
-
-def _with_overrides(values: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
-    merged = copy.deepcopy(dict(values))
-    for key, value in overrides.items():
-        *sections, last = key.split(".")
-        table = merged
-        for section in sections:
-            table = table.setdefault(section, {})
-            if not isinstance(table, dict):
-                raise InputError(f"{OVERRIDES}: unknown setting '{key}': '{section}' has no parts.")
-        table[last] = value
-    return merged

@@ -35,7 +35,7 @@ _TOO_LITTLE = "the area has too little data"
 
 def choose_rows(table: pd.DataFrame) -> pd.DataFrame:
     """The table with denominators filled in, and a `left_out` reason for each row not used."""
-    table = table.assign(left_out="")
+    table = table.assign(left_out="", year_weight=table.get("year_weight", 1.0))
     rough = rough_values(table)
 
     def leave_out(rows: "pd.Series[bool]", reason: str) -> None:

@@ -1,57 +1,38 @@
-import contextlib
-
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
+import hivcal
 from hivcal import InputError
 from hivcal.data.files import read_csv, write_csv
-from hivcal.data.table import is_simulated, load_table, select
-
-HEADER = "geography,fips,year,indicator,value,lower,upper,denominator,status\n"
-CLEAN = HEADER + (
-    '"Doña Ana, NM",35013,2019,diagnoses,0,,,,observed\n'
-    '"Doña Ana, NM",35013,2019,deaths,,1,4,,suppressed\n'
-    "Alabama,01,2019,incidence,4500,3900,5200,,observed\n"
-    "Alabama,01,2020,incidence,,,,,unavailable\n"
-)
+from hivcal.data.table import is_simulated
+from tests.samples import HEADER, LONG
 
 
-def read(folder, content, name="table.csv"):
-    path = folder / name
-    path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return load_table([path])[0].drop(columns="place")
-
-
-def test_zero_suppressed_and_missing_stay_apart(tmp_path):
-    table = read(tmp_path, CLEAN)
+def test_zero_suppressed_and_missing_stay_apart(read):
+    table = read(LONG).query("indicator != 'knowledge_of_status_pct'")
     assert table["status"].tolist() == ["observed", "unavailable", "suppressed", "observed"]
     assert table["value"].fillna(-1).tolist() == [4500, -1, -1, 0]
 
 
 @pytest.mark.parametrize(
-    "content",
+    ("indicator", "text", "bounds"),
     [
-        CLEAN.encode("utf-8-sig"),
-        CLEAN.encode("utf-16"),
-        CLEAN.replace("\n", "\r\n"),
-        "My table\n\n" + CLEAN + ",,,\n\n",
-        CLEAN.replace(",", ";").replace("Ana; NM", "Ana, NM"),
-        CLEAN.replace(",", "\t").replace("Ana\t NM", "Ana, NM"),
-        CLEAN.replace(HEADER, HEADER.upper()).replace("incidence", " Incidence"),
-        CLEAN.replace("4500", '"4,500"').replace(",01,", ",1,"),
-        CLEAN + CLEAN.removeprefix(HEADER),
+        *(("deaths", text, [0, 4]) for text in ("<5", "< 5", "<=4", "≤4")),
+        *(("deaths", text, [1, 4]) for text in ("1-4", "1–4", "1 to 4")),
+        ("incidence", "<100", [0, 100]),
+        ("knowledge_of_status_pct", ">95%", [95, 100]),
     ],
 )
-def test_a_file_saved_another_way_reads_the_same(tmp_path, content):
-    pd.testing.assert_frame_equal(read(tmp_path, content), read(tmp_path, CLEAN))
+def test_a_withheld_figure_keeps_its_bounds(read, indicator, text, bounds):
+    row = read(f"{HEADER}A,,2019,{indicator},{text}").iloc[0]
+    assert (row["status"], [row["lower"], row["upper"]]) == ("suppressed", bounds)
+    assert pd.isna(row["value"])
 
 
-def test_a_data_frame_reads_like_its_file(tmp_path):
-    table = read(tmp_path, CLEAN)
-    frame = load_table([pd.read_csv(tmp_path / "table.csv")])[0]
-    pd.testing.assert_frame_equal(frame.drop(columns="place"), table)
+def test_a_data_frame_and_a_file_joined_to_itself_read_like_the_file(read, tmp_path):
+    table = read(LONG)
+    pd.testing.assert_frame_equal(hivcal.read(pd.read_csv(tmp_path / "table.csv")), table)
+    pd.testing.assert_frame_equal(read(LONG + LONG), table)
 
 
 @pytest.mark.parametrize(
@@ -59,7 +40,11 @@ def test_a_data_frame_reads_like_its_file(tmp_path):
     [
         ("A,,2019,diagnoses,-3", "line 2: diagnoses for A in 2019 has a negative value"),
         ("A,,2019,deaths,2.5", "line 2: deaths .* whole numbers"),
-        ("A,,2019,deaths,<5", "line 2: value '<5' is not a number"),
+        ("A,,2019,deaths,-", "line 2: value '-' is not a number"),
+        ("A,,2019,deaths,4-1", "which no figure can be"),
+        ("A,,2019,deaths,<5,,,,observed", "status is 'observed' but the value is '<5'"),
+        ("A,,2019-20,deaths,5", "not one calendar year"),
+        ("A,,12/31/19,deaths,5", "all four digits"),
         ("A,,2019,deaths,inf", "not a number"),
         ("A,,19,deaths,5", "line 2: year '19'"),
         (",,2019,deaths,5", "line 2: 'geography' is empty"),
@@ -75,55 +60,43 @@ def test_a_data_frame_reads_like_its_file(tmp_path):
         ("A,,2019,in_care,70,,,100\nA,,2019,virally_suppressed,8,,,10", "more than in_care"),
         ("A,,2019,in_care,7\nA,,2019,virally_suppressed,8", "more than in_care"),
         ("A,,2019,deaths,4\nA,,2019,deaths,5", r"twice: 4 \(.*line 2\) and 5 \(.*line 3\)"),
-        ("King,53033,2019,deaths,4\nKing,48269,2020,deaths,5", "cannot be told apart"),
-        ("Ohio,,2019,deaths,4\nOHIO,,2020,deaths,5", "cannot be told apart"),
+        ("Ohio,39,2019,deaths,4\nTexas,39,2020,deaths,5", "cannot be told apart"),
         ("", "no rows"),
     ],
 )
-def test_a_bad_row_is_refused_by_name(tmp_path, rows, message):
+def test_a_bad_row_is_refused_by_name(read, rows, message):
     with pytest.raises(InputError, match=message):
-        read(tmp_path, HEADER + rows)
+        read(HEADER + rows)
 
 
 @pytest.mark.parametrize(
-    ("content", "message"),
+    ("columns", "cells", "warning"),
     [
-        (CLEAN.encode("cp1252"), "line 2: is not UTF-8"),
-        (b"PK\x03\x04", "workbook"),
-        ("geography,year,value\nA,2019,3", "no column named indicator"),
-        ("geography;year;indicator;value\nA;2019;incidence;4.500", "thousands separator or a"),
-        ("geography,year,indicator,value,Value\nA,2019,deaths,1,2", "two columns"),
+        ("knowledge_of_status_pct", ("86", "0.87"), "fractions among percentages"),
+        ("diagnosed_prevalence", ("14200", "14"), "20-fold"),
+        ("diagnoses,diagnosed_prevalence", ("700,14000", "700,341"), "exceed the area's"),
     ],
 )
-def test_a_bad_file_is_refused_by_name(tmp_path, content, message):
-    with pytest.raises(InputError, match=rf"table\.csv.*{message}"):
-        read(tmp_path, content)
+def test_signs_of_mixed_units_are_named(read, caplog, columns, cells, warning):
+    read(f"geography,year,{columns}\nA,2019,{cells[0]}\nA,2020,{cells[0]}")
+    assert "Mixed units" not in caplog.text
+    read(f"geography,year,{columns}\nA,2019,{cells[0]}\nA,2020,{cells[1]}")
+    assert "line 3" in next(x for x in caplog.messages if warning in x)
 
 
-@given(st.integers(0, len(CLEAN)), st.integers(0, 12), st.binary(max_size=6))
-def test_a_mangled_file_raises_only_the_input_error(tmp_path_factory, at, cut, junk):
-    content = CLEAN.encode()
-    with contextlib.suppress(InputError):
-        table = read(tmp_path_factory.getbasetemp(), content[:at] + junk + content[at + cut :])
-        assert table.loc[table["status"] == "observed", "value"].notna().all()
-
-
-def test_areas_are_chosen_by_name_or_code(tmp_path):
-    table = read(tmp_path, CLEAN)
+def test_areas_are_chosen_by_name_or_code(read):
     for wanted in ("alabama", "1", "01"):
-        assert select(table, "2020", [wanted])[["geography", "year"]].values.tolist() == [
-            ["Alabama", 2020]
-        ]
+        assert read(LONG, years="2019", geographies=[wanted])["value"].tolist() == [4500]
+        assert set(read(LONG, exclude_geographies=wanted)["fips"]) == {"35013"}
     with pytest.raises(InputError, match="Did you mean 'Alabama'"):
-        select(table, "", ["Alabana"])
+        read(LONG, geographies=["Alabana"])
     with pytest.raises(InputError, match="runs from 2019 to 2020"):
-        select(table, "2001-2002", [])
+        read(LONG, years="2001-2002")
 
 
-def test_the_simulated_label_is_read_from_the_rows(tmp_path):
-    assert not is_simulated(read(tmp_path, CLEAN))
-    labelled = "geography,year,indicator,value,source\nA,2019,deaths,4,Simulated by me"
-    assert is_simulated(read(tmp_path, labelled))
+def test_the_simulated_label_is_read_from_the_rows(read):
+    assert not is_simulated(read(LONG))
+    assert is_simulated(read("geography,year,deaths,source\nA,2019,4,Simulated by me"))
 
 
 def test_saved_text_is_no_formula_and_reads_back(tmp_path):

@@ -24,6 +24,17 @@ def test_help_and_simulate_leave_the_heavy_libraries_alone():
     assert not {"pymc", "pytensor", "matplotlib"} & modules
 
 
+def test_read_prints_the_table_alone_and_its_account_apart(command, tmp_path):
+    (tmp_path / "a.csv").write_text("geography,year,deaths\n=1+1,2019,<5\n")
+    finished = command("read", "a.csv", cwd=tmp_path)
+    assert finished.stdout.splitlines() == [
+        "geography,fips,year,indicator,value,lower,upper,denominator,status,source",
+        "'=1+1,,2019,deaths,,0,4,,suppressed,",
+    ]
+    assert re.search(r"deaths +1 +1 +2019 +suppressed", finished.stderr)
+    assert not {"numba", "xarray"} & imported_by("read", tmp_path / "a.csv")
+
+
 def test_list_names_the_workflows_and_models(command):
     assert re.findall(r"^  (\S+)", command("list").stdout, re.MULTILINE) == [
         "ehe",
@@ -43,6 +54,10 @@ def test_simulate_prints_what_python_returns(command):
         (["run", "eh"], "Did you mean 'ehe'"),
         (["run", "ehe", "--set", "sampler.drawz=1"], "sampler.drawz"),
         (["run", "surveillance", "--data", "absent.csv"], "absent.csv"),
+        (["read", "absent.xlsx"], "absent.xlsx"),
+        (["read", "a.csv", "--set", "prefer=a"], "Did you mean 'data.prefer'"),
+        (["backtest", "surveillance", "--hold-out", "5"], "leave at least 2"),
+        (["update", ".", "--data", "a.csv", "--out", "b"], "not a finished run"),
         (["report", "."], "not a finished run"),
         (["simulate", "self-testing", "--set", "mu_d=0"], "mu_d"),
         (["simulate", "self-testing", "--set", "lambda_a=99"], "lambda_a"),
@@ -67,7 +82,9 @@ def test_one_core_from_the_command_line_matches_two_from_python(command, tmp_pat
     run = hivcal.run("ehe", geography="53033", seed=7, settings=two, out=tmp_path / "python")
     finished = command(*ONE_COUNTY, "--seed", 7, "--set", "sampler.cores=1", cwd=tmp_path)
     assert finished.returncode == 0
-    assert len(finished.stderr.splitlines()) == len(run.manifest["attempts"]) - 1
+    assert finished.stderr.count("Sampling again") == len(run.manifest["attempts"]) - 1
+    assert re.search(r"in_care +2 +1 +2017–2018 +Fitted", finished.stderr)
+    assert "\x1b" not in finished.stderr
     assert (tmp_path / "runs/ehe/summary.csv").read_bytes() == (
         run.path / "summary.csv"
     ).read_bytes()

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -81,10 +83,70 @@ def test_estimates_match_a_multivariate_lognormal():
     assert value == pytest.approx(expected - logs.sum())
 
 
+def censored_cases(noise):
+    size, spread = noise**-2, np.sqrt(0.01 + noise**2)
+    return [
+        (observed(COUNT, 0, most=4), 2.5, stats.nbinom(size, size / (size + 2.5))),
+        (observed(COUNT, 1, most=4), 60, stats.nbinom(size, size / (size + 60))),
+        (observed(SHARE, 1, most=4, trials=9), 0.2, stats.betabinom(9, size / 0.8, size / 0.2)),
+        (observed(RATE, 1e-4, most=100, variance=0.01), 120, stats.lognorm(spread, scale=120)),
+        (observed(RATE, 95, most=1e8, variance=0.01), 85, stats.lognorm(spread, scale=85)),
+    ]
+
+
+@pytest.mark.parametrize("noise", [0.002, 0.05, 1.5])
+def test_a_censored_value_has_the_probability_of_its_range(noise):
+    for item, mean, expected in censored_cases(noise):
+        below = item.value - (item.family != RATE)
+        value = LIKELIHOOD.forward(*inputs([item], [mean], noise))[0]
+        assert value == pytest.approx(
+            np.log(expected.cdf(item.most) - expected.cdf(below)), abs=1e-6
+        )
+
+
+def test_a_censored_rate_far_from_its_mean_stays_finite():
+    item = observed(RATE, 95, most=1e8, variance=1e-6, weight=0)
+    result = LIKELIHOOD.forward(*inputs([item], [85], 0.1))
+    assert result[0] == pytest.approx(stats.norm.logsf(np.log(95 / 85) / 1e-3), rel=1e-10)
+    assert np.isfinite(result).all()
+
+
+def test_weights_run_from_leaving_a_value_out_to_counting_it_twice():
+    items, means, _ = zip(*cases(0.1), *censored_cases(0.1), strict=True)
+    items, means = [*ESTIMATES, *items], [*ESTIMATE_MEANS, *means]
+
+    def density(power, copies, at):
+        chosen = [*items[:at], *[replace(items[at], power=power)] * copies, *items[at + 1 :]]
+        expected = [*means[:at], *[means[at]] * copies, *means[at + 1 :]]
+        return LIKELIHOOD.forward(*inputs(chosen, expected, 0.1))[0]
+
+    for at in range(len(items)):
+        assert density(0, 1, at) == pytest.approx(density(1, 0, at))
+        assert density(0.5, 2, at) == pytest.approx(density(1, 1, at))
+
+
+def test_lasting_errors_follow_their_conditional_normal():
+    draws = np.ones(40_000)
+    errors = Observations(ESTIMATES, NAMES).lasting_errors(
+        np.outer(ESTIMATE_MEANS, draws),
+        np.outer([0.1, 0.7, 0.4], draws),
+        3,
+        np.random.default_rng(0),
+    )
+    prior = np.kron(np.eye(3), [[1, 0.4], [0.4, 1]])
+    loads = np.array([np.sqrt(0.7 * x.variance) * x.weight * np.eye(6)[x.group] for x in ESTIMATES])
+    gain = prior @ loads.T @ np.linalg.inv(estimate_covariance())
+    seen = np.log([item.value for item in ESTIMATES] / ESTIMATE_MEANS)
+    np.testing.assert_allclose(errors.mean(axis=1), gain @ seen, atol=0.02)
+    np.testing.assert_allclose(np.cov(errors), prior - gain @ loads @ prior, atol=0.025)
+
+
 @pytest.mark.parametrize("noise", [0.05, 1.5])
-def test_gradient(noise):
-    items, means, _ = zip(*cases(noise), strict=True)
-    given = inputs([*items, *ESTIMATES], [*means, *ESTIMATE_MEANS], noise)
+@pytest.mark.parametrize("power", [1, 0.3])
+def test_gradient(noise, power):
+    items, means, _ = zip(*cases(noise), *censored_cases(noise), strict=True)
+    items = [replace(x, power=power ** (at % 2)) for at, x in enumerate([*items, *ESTIMATES])]
+    given = inputs(items, [*means, *ESTIMATE_MEANS], noise)
     weights = np.zeros_like(LIKELIHOOD.forward(*given))
     weights[0] = 1.7
     assert_exact_gradient(LIKELIHOOD, given, weights, rtol=1e-5)

@@ -83,7 +83,7 @@ def test_a_failed_fit_of_simulated_data_is_marked_everywhere(failed):
     figures += [path.read_text(encoding="utf-8") for path in failed.path.glob("figures/*.svg")]
     tables = [failed.path / "summary.csv", *failed.path.glob("tables/*")]
     texts = [*map(words_in, figures), *(path.read_text(encoding="utf-8") for path in tables)]
-    assert len(figures) == 2 * len(FIGURES)
+    assert len(figures) == 2 * len(FIGURES | {"rates_by_year", "yearly_totals"})
     for text in [page(failed), failed.scenarios.attrs["note"], *texts]:
         assert "UNRELIABLE" in text
         assert "SIMULATED DATA" in text

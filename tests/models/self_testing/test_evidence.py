@@ -29,6 +29,16 @@ def observation(problem, indicator, year):
     [
         ([("A", 2019, "stage0_at_diagnosis", 3)], "not an indicator"),
         ([("A", 2019, "deaths", None)], "unavailable"),
+        ([("A", 2019, "aids_deaths", 30)], "not an indicator"),
+        ([("A", 2019, "deaths", "suppressed")], "with no bounds"),
+        ([("A", 2019, "deaths", ">4")], "too wide"),
+        (
+            [
+                ("A", 2019, "knowledge_of_status_pct", 0.87),
+                ("A", 2018, "knowledge_of_status_pct", 86),
+            ],
+            "looks like a fraction",
+        ),
         ([("A", 2018, "in_care", 3000)], "no denominator"),
         ([("A", 2019, "stage3_at_diagnosis", 0, None, None, 0)], "out of 0"),
         ([("A", 2019, "prevalence", 6000), ("A", 2019, "knowledge_of_status_pct", 83)], "repeats"),
@@ -86,3 +96,45 @@ def test_the_suppressed_are_counted_among_those_in_care(problem):
     prepared = problem(*ENOUGH, *care)
     assert observation(prepared, "in_care", 2019).trials == 5000
     assert observation(prepared, "virally_suppressed", 2019).trials == 3800
+
+
+def test_denominators_from_rounded_percentages_are_the_same_people(problem):
+    care = [("in_care", 3800, None, None, 4903), ("virally_suppressed", 3200, None, None, 4899)]
+    prepared = problem(*ENOUGH, *(("A", 2019, *row) for row in care))
+    assert observation(prepared, "virally_suppressed", 2019).trials == 3800
+
+
+@pytest.mark.parametrize(
+    ("indicator", "text", "bounds"),
+    [
+        ("deaths", "<5", (0, 4)),
+        ("deaths", "1-4", (1, 4)),
+        ("stage3_at_diagnosis", ">190", (191, 200)),
+    ],
+)
+def test_a_suppressed_count_with_bounds_is_censored(problem, indicator, text, bounds):
+    item = observation(problem(*ENOUGH, ("A", 2019, indicator, text)), indicator, 2019)
+    assert (item.value, item.most) == bounds
+
+
+def test_bounds_on_an_areas_estimates_count_as_one(problem):
+    prepared = problem(*ENOUGH, *(("A", year, "incidence", "<500") for year in (2018, 2019)))
+    item = observation(prepared, "incidence", 2019)
+    assert (item.most, item.power) == (500, 0.5)
+
+
+def test_a_censored_count_is_never_taken_for_a_known_one(problem):
+    later = [("A", 2020, "diagnoses", "<5"), ("A", 2020, "stage3_at_diagnosis", 1)]
+    prepared = problem(*ENOUGH, *later, ("A", 2020, "diagnosed_prevalence", 4950))
+    assert observation(prepared, "diagnosed_prevalence", 2020).expected.offset == 5000
+    assert prepared.table.query("left_out != ''")["indicator"].tolist() == ["stage3_at_diagnosis"]
+
+
+def test_a_years_weight_reaches_each_change_that_rests_on_it(priors):
+    years = {"geography": "A", "year": range(2018, 2023), "diagnoses": 9}
+    table = load_table([pd.DataFrame(years | {"diagnosed_prevalence": 500})]).table
+    weighted = table.assign(year_weight=np.where(table["year"] == 2020, 0.25, 1))
+    prepared = SelfTestingProblem(weighted, priors)
+    expected = {"diagnoses": [1, 1, 0.25, 1, 1], "diagnosed_prevalence": [1, 1, 0.25, 0.25, 1]}
+    for indicator, powers in expected.items():
+        assert [observation(prepared, indicator, x).power for x in years["year"]] == powers

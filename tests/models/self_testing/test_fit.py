@@ -3,12 +3,14 @@
 import numpy as np
 import pandas as pd
 import pytest
+from pytensor.compile import Mode
 from scipy import stats
 
 from hivcal.calibration import sampling
 from hivcal.calibration.settings import SamplerSettings
 from hivcal.data.table import load_table
 from hivcal.models.quantities import flat_draws, statistics
+from hivcal.models.self_testing.coordinates import SHIFTED
 from hivcal.models.self_testing.problem import SelfTestingProblem
 from tests.recovery import SIZES, YEARS, coverage, fit, truth_percentiles
 from tests.simulator import simulate
@@ -18,7 +20,7 @@ pytestmark = pytest.mark.slow
 
 @pytest.fixture(scope="module")
 def problem(priors):
-    return SelfTestingProblem(load_table([simulate(1, SIZES, YEARS)[0]])[0], priors)
+    return SelfTestingProblem(load_table([simulate(1, SIZES, YEARS)[0]]).table, priors)
 
 
 def test_the_whole_log_density_has_exact_gradients(problem):
@@ -32,34 +34,52 @@ def test_the_whole_log_density_has_exact_gradients(problem):
         assert (up - down) / 2 == pytest.approx(gradient @ direction, rel=1e-5)
 
 
-def test_with_no_likelihood_the_sampler_returns_the_priors(problem, priors):
-    """The sampler's coordinates are shifted and sheared, and none of that may leak out."""
+def test_with_no_likelihood_the_sampler_returns_the_priors(problem, priors, monkeypatch):
+    """The sampler's coordinates are shifted, turned and sheared, and none of that may leak out."""
     numbers = problem.data["numbers"].copy()
     codes = problem.data["codes"].copy()
-    codes[:], numbers[:] = (2, 0), (1, 0, 1e12, 0, 0)  # rates of unbounded variance
+    codes[:], numbers[:] = (2, 0), (1, 0, 1e12, 0, 0, 0, 1)  # rates of unbounded variance
     compiled = sampling.compile_problem(problem).with_data(codes=codes, numbers=numbers)
     settings = SamplerSettings(draws=1500, target_accept=0.95)
     draws = sampling.sample(compiled, settings, 1, lambda _: None)["posterior"]
-    posterior = problem.derive(
-        {name: x.to_numpy() for name, x in draws.items()}, _Silent()
-    ).posterior
+    # Replicates of prior draws can overflow.
+    monkeypatch.setattr(problem.observations, "replicate", lambda expected, *_: expected)
+    sampled = {name: x.to_numpy() for name, x in draws.items()}
+    posterior = problem.derive(sampled, np.random.default_rng(0)).posterior
 
-    for name in ("typical_years_to_aids", "typical_transmission_rate", "stage3_recorded_share"):
+    turned = ("typical_diagnosis_hazard", "undiagnosed_estimate_bias", "chronic_mortality_ratio")
+    for name in (*SHIFTED, *turned, "typical_transmission_rate", "stage3_recorded_share"):
         points = priors[name].distribution.quantile([0.1, 0.5, 0.9])
         below = np.mean(flat_draws(posterior[name])[:, None] < points, axis=0)
-        np.testing.assert_allclose(below, [0.1, 0.5, 0.9], atol=0.06)
+        np.testing.assert_allclose(below, [0.1, 0.5, 0.9], atol=0.06, err_msg=name)
     typical, spread = posterior["typical_years_to_aids"], posterior["years_to_aids_spread"]
     scores = flat_draws(np.log(posterior["years_to_aids"] / typical) / spread)
     assert stats.kstest(scores.ravel(), "norm").statistic < 0.03
 
 
-class _Silent:
-    """Stands in for the random generator: replicates of prior draws can overflow."""
+def test_the_saved_results_come_from_the_values_that_the_likelihood_saw(problem, monkeypatch):
+    model, point = problem.build(), problem.start(np.random.default_rng(0))
+    (likelihood,) = model.replace_rvs_by_values(model.potentials)
+    expected = likelihood.owner.inputs[0].owner.inputs[0]
+    in_graph = expected.eval(point, mode=Mode("py", None))
+    monkeypatch.setattr(problem.observations, "replicate", lambda expected, *_: expected)
+    derived = problem.derive({x: y[None, None] for x, y in point.items()}, np.random.default_rng(0))
+    np.testing.assert_allclose(derived.replicates[0, 0], in_graph, rtol=1e-10)
 
-    def __getattr__(self, _):
-        return lambda *arguments: (
-            np.ones(arguments[-1]) if isinstance(arguments[-1], tuple) else 0.5
-        )
+
+def test_censored_counts_recover_the_rate_that_leaving_them_out_overstates():
+    frame, truth = simulate(4, [400, 350, 300, 300, 250, 200], YEARS)
+    is_deaths = frame["indicator"] == "deaths"
+    hidden = is_deaths & (frame["value"] < 5)
+    assert 0.4 < hidden.sum() / is_deaths.sum() < 0.9
+    censored = frame.assign(value=frame["value"].astype(object).mask(hidden, "<5"))
+    exact, bounded, dropped = (
+        statistics(flat_draws(fit(table)[0]["mortality_rate"].mean("geography")))[1:]
+        for table in (frame, censored, frame[~hidden])
+    )
+    assert bounded[1] < truth["mortality_rate"].mean() < bounded[2]
+    assert bounded[0] == pytest.approx(exact[0], rel=0.1)
+    assert dropped[0] > 1.15 * exact[0]
 
 
 def test_intervals_cover_the_truth_about_as_often_as_they_should():
