@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
@@ -169,8 +170,11 @@ def _year(text: str) -> int | None:
 @lru_cache(maxsize=1024)
 def fips_in(text: str) -> str:
     """Restore the leading zero that spreadsheets drop from state and county codes."""
+    text = unicodedata.normalize("NFKC", text)
     if text.lower() in MISSING:
         return ""
+    if re.fullmatch(r"[0-9]\.[0-9]+[eE]\+?0?[0-9]", text):
+        text = f"{float(text):.10g}"
     digits = re.fullmatch(r"""['="]*([0-9]+(?:[,. ][0-9]{3})??)(?:[.,]00?)?"?""", text)
     if not digits:
         return text.upper()

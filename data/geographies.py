@@ -10,23 +10,27 @@ import pandas as pd
 
 from hivcal.data.errors import InputError, suggest
 
-TOTALS = ("US", "GLOBAL")
+TOTALS = ("US", "GLOBAL", "TOTAL")
 """The codes of areas that hold others."""
+_SUMS = ("total", "totals", "grand total")
 
 
 def folded(name: str) -> str:
     """Without the case, accents and stops that differ between spellings of one name."""
-    letters = unicodedata.normalize("NFD", name.casefold().replace("\u2019", "'"))
+    letters = unicodedata.normalize("NFKD", name.casefold().replace("\u2019", "'"))
     return " ".join(re.sub(r"[\u0300-\u036f]|(?<=[a-z])[.,]", "", letters).split())
 
 
 def matched(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     """Rows are of one area if they share a FIPS code or, where one has none, a name.
 
-    The first spelling stands. Returns the table, and warnings of doubtful matches.
+    The first file's commonest spelling stands. Returns the table, and warnings of doubtful matches.
     """
     labels = ["geography", "fips", "country"]
-    spellings = list(table.drop_duplicates([*labels, "origin"]).itertuples())
+    times = table.groupby([*labels, "origin"])["year"].transform("size")
+    ranked = table.assign(file=table["origin"].factorize()[0], rarity=-times)
+    ranked = ranked.drop_duplicates([*labels, "origin"])
+    spellings = list(ranked.sort_values(["file", "rarity"], kind="stable").itertuples())
     by_code: dict[str, Any] = {}
     by_name: dict[str, dict[str, Any]] = defaultdict(dict)
     warnings: list[str] = []
@@ -50,7 +54,9 @@ def matched(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
         code = row.fips if _is_code(row.fips) else next(iter(codes), "")
         if not code:
             name = row.geography or row.fips
-            return uncoded.setdefault(folded(name), (name, ""))[0], row.fips
+            return uncoded.setdefault(folded(name), (name, ""))[
+                0
+            ], "TOTAL" if key in _SUMS else row.fips
         name = by_code[code].geography if code in by_code else code
         return (f"{name} ({code})" if len(by_name.get(folded(name), ())) > 1 else name), code
 

@@ -153,6 +153,12 @@ def _records(
         yield place, cells
 
 
+def _is_footer(row: Row) -> bool:
+    filled = [cell for cell in row.cells.values() if cell]
+    is_sum = filled and re.fullmatch(r"(grand )?totals?:?|sum", filled[0].lower())
+    return len(filled) <= 1 or bool(is_sum and not re.fullmatch(r"[12][0-9]{3}", row.text("year")))
+
+
 def _sheet(
     origin: str, title: str, header: list[str], lines: _Lines, delimiter: str, warnings: list[str]
 ) -> Sheet:
@@ -173,10 +179,10 @@ def _sheet(
         if any(cells) and not is_header_again:
             rows.append(Row(place, dict(zip(names, cells, strict=False))))
     footer = []
-    while rows and sum(map(bool, rows[-1].cells.values())) == 1:
+    while rows and _is_footer(rows[-1]):
         footer.append(rows.pop().place)
     if not rows:
         raise InputError(f"{origin}: has a header but no rows. Add the data.")
     if footer:
-        warnings = [*warnings, f"{footer[-1]} on was taken for a note below the table."]
+        warnings = [*warnings, f"{footer[-1]} on was taken for a note or sum below the table."]
     return Sheet(origin, title, [name for name in names if name], rows, delimiter, warnings)

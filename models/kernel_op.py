@@ -1,7 +1,7 @@
 """Any compiled kernel as one PyTensor operation, which keeps the graph quick to compile."""
 
 import hashlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import pytensor.tensor as pt
@@ -11,6 +11,8 @@ from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_
 
 from hivcal.models.compiled import Kernel, Values
 from hivcal.models.formula import Axes, traced
+from hivcal.models.likelihood import LIKELIHOOD
+from hivcal.models.readout import READOUT, Readout
 
 
 class _CompiledOp(Op):  # type: ignore[misc]
@@ -62,6 +64,13 @@ def formula(
     """Apply a formula to `variables`, which get gradients, and then `data`, which does not."""
     inputs, axes = zip(*variables, *data, strict=True)
     return KernelOp(traced(function, axes, output, len(variables)))(*inputs)
+
+
+def log_likelihood(outputs: Values, parameters: Values, data: Mapping[str, Values]) -> Values:
+    """Of the `Observations` whose `data` these are."""
+    expected = KernelOp(READOUT)(outputs, *(data[name] for name in Readout._fields))
+    observed = (data["codes"], data["numbers"], data["correlations"])
+    return KernelOp(LIKELIHOOD)(expected, parameters, *observed)[0]
 
 
 def _for_numba(op: _CompiledOp, node: Apply, **_: Any) -> tuple[Any, str]:

@@ -166,7 +166,8 @@ def _log_likelihood(
     own = 1 - across_years
     groups = 0
     for i in range(len(codes)):
-        groups = max(groups, 2 * (codes[i, 1] // 2 + 1))
+        if codes[i, 0] == ESTIMATE:
+            groups = max(groups, 2 * (codes[i, 1] // 2 + 1))
     totals, members, for_totals = np.zeros(groups), np.zeros(groups), np.zeros(groups)
     for i in range(len(expected)):
         family, link, mean = codes[i, 0], codes[i, 1], expected[i]

@@ -17,6 +17,7 @@ A COUNT, SHARE or RATE may be censored: known only to lie from `value` to `most`
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import lgamma
+from typing import Any
 
 import numpy as np
 
@@ -44,6 +45,8 @@ class Observation:
     most: float = 0.0
     power: float = 1.0
     """How many observations this one counts as. An estimate's lasting error is left as it is."""
+    ceiling: float = np.inf
+    """Where its publisher would cut off a replicate."""
 
     @property
     def constant(self) -> float:
@@ -76,7 +79,16 @@ class Observations:
             [(x.value, x.trials, x.variance, x.weight, x.constant, x.most, x.power) for x in items],
             float,
         )
-        self.correlations = np.array([parameters.index(name) for name in CORRELATIONS], np.int64)
+        self.ceilings = np.array([[item.ceiling] for item in items])
+        # A model with no estimates need not have these.
+        places = [parameters.index(name) if name in parameters else 0 for name in CORRELATIONS]
+        self.correlations = np.array(places, np.int64)
+
+    @property
+    def data(self) -> dict[str, Any]:
+        """For `kernel_op.log_likelihood`."""
+        arrays = {"codes": self.codes, "numbers": self.numbers, "correlations": self.correlations}
+        return self.readout._asdict() | arrays
 
     def lasting_errors(
         self, expected: Array, parameters: Array, areas: int, rng: np.random.Generator
@@ -139,4 +151,4 @@ class Observations:
                 result[chosen] = mean * np.exp(scale * rng.standard_normal(mean.shape))
             elif family == LEVEL:
                 result[chosen] = mean + scale * rng.standard_t(LEVEL_DEGREES_OF_FREEDOM, mean.shape)
-        return result
+        return np.clip(result, 0, self.ceilings)

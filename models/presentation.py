@@ -127,5 +127,19 @@ def chance(probability: float) -> str:
 
 def significant(value: float) -> str:
     """Two significant digits, three if the first is 1, or a whole number."""
+    if 0 < abs(value) < 0.001:
+        mantissa, exponent = f"{value:.1e}".split("e")
+        return f"{mantissa}e{int(exponent)}".replace("-", "−")
+    return number(value, decimals(value))
+
+
+def decimals(value: float) -> int:
     digits = 1 - int(np.floor(np.log10(abs(value) / 1.95))) if 0 < abs(value) < np.inf else 0
-    return number(value, min(max(digits, 0), 4))
+    return min(max(digits, 0), 4)
+
+
+def estimate(row: Any, unit: str = "") -> str:
+    """An interval with as many digits as its median needs."""
+    if 0 < abs(row["median"]) < 0.001:
+        return "{} ({} to {})".format(*(significant(row[x]) for x in ("median", "lower", "upper")))
+    return interval(row, decimals(row["median"] or row["upper"]), unit)

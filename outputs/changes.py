@@ -12,7 +12,7 @@ from hivcal.calibration.saved_run import CHANGES, Run, caveats
 from hivcal.data.errors import first_few
 from hivcal.data.indicators import indicator_label
 from hivcal.data.table import fitted_rows
-from hivcal.models.presentation import Forest, Table, interval, number, significant
+from hivcal.models.presentation import Forest, Table, estimate, interval, number, significant
 from hivcal.models.protocol import Model
 from hivcal.models.quantities import LIMITS
 from hivcal.outputs.check_plots import forecast_figure
@@ -220,7 +220,7 @@ def _forest(page: Page, headlines: dict[str, pd.DataFrame]) -> dict[str, Any] | 
 def _interval(row: Any, side: str) -> str:
     if pd.isna(row[f"{side}_median"]):
         return "not in this run"
-    return "{} ({} to {})".format(*(significant(row[f"{side}_{x}"]) for x in LIMITS))
+    return estimate({limit: row[f"{side}_{limit}"] for limit in LIMITS})
 
 
 def _side_by_side(rows: pd.DataFrame, name: str) -> pd.DataFrame:

@@ -61,3 +61,8 @@ def reference_data():
     if not folder:
         pytest.skip("HIVCAL_REFERENCE_DATA does not name a folder of real surveillance files.")
     return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def format_1():
+    return TESTS / "fixtures" / "format_1"

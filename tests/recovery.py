@@ -20,16 +20,22 @@ _QUICK = {
 }
 
 
-def fit(frame, seed=1):
-    """The scenarios from one short fit with the default priors, and whether it diverged."""
+def posterior_of(frame, seed=1):
+    """One short fit with the default priors."""
     workflow = load_workflow("surveillance", _QUICK)
-    problem = workflow.model.prepare(load_table([frame])[0], workflow.priors)
+    problem = workflow.model.prepare(load_table([frame]).table, workflow.priors)
     draws = sampling.sample(sampling.compile_problem(problem), workflow.sampler, seed, _ignore)
-    posterior = sampling.assemble(problem, draws, seed)["posterior"].to_dataset()
+    return sampling.assemble(problem, draws, seed)
+
+
+def fit(frame, seed=1):
+    """The scenarios from one short fit, and whether it diverged."""
+    workflow, tree = load_workflow("surveillance", _QUICK), posterior_of(frame, seed)
+    posterior = tree["posterior"].to_dataset()
     results = run_sweep(
         workflow.model, posterior, workflow.priors, workflow.sweep, seed, 2, _ignore
     )
-    return results, bool(draws["sample_stats"]["diverging"].any())
+    return results, bool(tree["sample_stats"]["diverging"].any())
 
 
 def _ignore(fraction):

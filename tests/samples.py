@@ -48,7 +48,8 @@ AIDSVU = [
     [2019, 1007, "Alabama", "AL", "Bibb County", 0, 0],
 ]
 AIDSINFO = (
-    "Country,2019,2019_lower, 2019_upper, 2019_Footnote, 2020,2020_lower, 2020_upper, 2020_Footnote\n"
+    "Country,2019,2019_lower, 2019_upper, 2019_Footnote,"
+    " 2020,2020_lower, 2020_upper, 2020_Footnote\n"
     'Georgia,<100 ,<100 , <200,"A note, with a comma",1100 ,<1000 , 1500,\n'
     "Côte d'Ivoire,260 000 ,190 000 , 1 340 000,,... ,... , ...,\n"
 )

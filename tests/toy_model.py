@@ -8,8 +8,8 @@ import xarray as xr
 from hivcal.data.settings import Settings
 from hivcal.models.presentation import Presentation, interval
 from hivcal.models.prior_map import PRIOR_MAP, prior_table
-from hivcal.models.protocol import Derived, Model
-from hivcal.models.quantities import SAMPLE, quantity
+from hivcal.models.protocol import Derived, Forecast, Model
+from hivcal.models.quantities import SAMPLE, flat_draws, quantity
 
 
 class ToyProblem:
@@ -57,6 +57,11 @@ def sweep(inputs):
     return xr.Dataset({"reached": quantity(reached.data, SAMPLE, "people", "People reached")})
 
 
+def forecast(inputs):
+    rate = flat_draws(inputs.fit["posterior"]["yearly_diagnoses"])
+    return Forecast(inputs.rows.index, inputs.rng.poisson(rate, (len(inputs.rows), len(rate))))
+
+
 def present(results):
     reached = interval(results.estimates("reached").iloc[0], 0)
     return Presentation(findings=[f"It reaches {reached} people."], methods=["Poisson counts."])
@@ -72,4 +77,6 @@ MODEL = Model(
     present=present,
     simulate_settings=Campaign,
     simulate=lambda settings: {"years": settings.years},
+    headlines=["reached"],
+    forecast=forecast,
 )

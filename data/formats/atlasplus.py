@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from hivcal.data.errors import InputError, first_few
-from hivcal.data.formats.entry import Contents, Entry, Format, Hints, Strata, strata_of
+from hivcal.data.formats.entry import NOTES, Contents, Entry, Format, Hints, Strata, strata_of
 from hivcal.data.sheets import Row, Sheet
 
 _INDICATORS = {
@@ -31,7 +31,7 @@ _GROUPINGS = {
     ),
 }
 _NOT_A_GROUPING = re.compile(
-    r"indicator|year|geography|state|county|fips|(unnamed:_0)?|notes?|comments?"
+    rf"indicator|year|geography|state|county|fips|{NOTES}"
     r"|(cases|rate|percent|rse|population).*"
 )
 _INLINE_LIMITS = re.compile(r"(.+?) ?\((.+?) [-–] (.+?)(?:[,;] .*)?\)")

@@ -10,6 +10,8 @@ from hivcal.data.sheets import Sheet
 
 type Strata = tuple[tuple[str, str], ...]
 
+# An unknown column is taken for a grouping, except these: notes, and a spreadsheet's row numbers.
+NOTES = r"(note|comment|remark)s?|unnamed:_0"
 _EVERYONE = re.compile(
     r"|all|total|overall|both( sexes)?|ages 13 years and older"
     r"|all (ages|age groups|sexes|races|races/ethnicities|transmission categories)"

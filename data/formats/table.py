@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from hivcal.data.cells import MISSING, SUPPRESSED
 from hivcal.data.files import unescaped
-from hivcal.data.formats.entry import Contents, Entry, Format, Hints, strata_of
+from hivcal.data.formats.entry import NOTES, Contents, Entry, Format, Hints, strata_of
 from hivcal.data.indicators import INDICATORS
 from hivcal.data.sheets import Row, Sheet, as_name
 
@@ -13,11 +13,8 @@ REQUIRED = ("geography", "year", "indicator", "value")
 
 _PARTS = ("lower", "upper", "denominator", "status")
 _SHARED = ("geography", "fips", "year", "source")
-# The second line is what a spreadsheet's row numbers and a run's own data.csv bring with them.
-_IGNORED = re.compile(
-    r"(note|comment|remark)s?"
-    r"|(unnamed:_0)?|left_out|year_weight|denominator_from"
-)
+# With what a run's own data.csv brings.
+_IGNORED = re.compile(rf"{NOTES}|left_out|year_weight|denominator_from")
 # These name subgroups even when their cells are numbers, such as 13-24.
 _GROUPING = re.compile(r"(.*_)?(age|sex|gender|race|ethnicity|group|category|stratum)(_.*)?")
 _FIGURE = re.compile(r"[-<>=≤≥–0-9.,% ]+")
@@ -26,7 +23,7 @@ _FIGURE = re.compile(r"[-<>=≤≥–0-9.,% ]+")
 def _entry(row: Row, indicator: str, value: str, prefix: str, strata: Sequence[str]) -> Entry:
     lower, upper, denominator, status = (row.text(f"{prefix}{part}") for part in _PARTS)
     return Entry(
-        row.place,
+        f"{row.place}, column {indicator}" if prefix else row.place,
         unescaped(row.text("geography")),
         unescaped(row.text("fips")),
         row.text("year"),

@@ -191,7 +191,8 @@ class AreaEvidence:
         """The diagnosed are counted, so its error is the prevalence estimate's, reversed."""
         years = _window(row)
         expected = Ratio(self._sum([kernel.DIAGNOSED], years, 100), self._sum(_EVERYONE, years))
-        return self._estimate(row, expected, PREVALENCE_KIND, self._prevalence_error, sign=-1)
+        item = self._estimate(row, expected, PREVALENCE_KIND, self._prevalence_error, sign=-1)
+        return replace(item, ceiling=100)
 
     # Errors last from year to year, so a mean of three is given the precision of one.
     _knowledge_of_status_pct_3yr = _knowledge_of_status_pct

@@ -9,10 +9,8 @@ import pytensor.tensor as pt
 
 from hivcal.models.compiled import Values
 from hivcal.models.formula import Axes
-from hivcal.models.kernel_op import KernelOp, formula
-from hivcal.models.likelihood import LIKELIHOOD
+from hivcal.models.kernel_op import KernelOp, formula, log_likelihood
 from hivcal.models.prior_map import PRIOR_MAP
-from hivcal.models.readout import READOUT, Readout
 from hivcal.models.self_testing import coordinates, structure
 from hivcal.models.self_testing.kernel import TRAJECTORY
 
@@ -43,9 +41,7 @@ def build_model(arrays: Mapping[str, Any], names: Sequence[str], areas: int, yea
         flows = KernelOp(TRAJECTORY)(rates, factors)
         fitted = [p, (rates, Axes("ra")), (factors, _BY_YEAR_AND_AREA), (flows, _BY_YEAR_AND_AREA)]
         outputs = formula(structure.observables, "rya", fitted)
-        expected = KernelOp(READOUT)(outputs, *(data[name] for name in Readout._fields))
-        observed = (data["codes"], data["numbers"], data["correlations"])
-        pm.Potential("likelihood", KernelOp(LIKELIHOOD)(expected, values, *observed)[0])
+        pm.Potential("likelihood", log_likelihood(outputs, values, data))
     return model
 
 

@@ -51,10 +51,7 @@ class SelfTestingProblem:
             "year_basis": coordinates.year_basis(len(self.years)),
             **coordinates.rotation(list(self.areas.values()), priors, self.names[_FIRST:]),
             **coordinates.tuning(list(self.areas.values()), priors),
-            **self.observations.readout._asdict(),
-            "codes": self.observations.codes,
-            "numbers": self.observations.numbers,
-            "correlations": self.observations.correlations,
+            **self.observations.data,
         }
         self.structure = (tuple(self.names), len(self.areas), len(self.years))
 

@@ -99,8 +99,8 @@ def choose_rows(table: pd.DataFrame) -> pd.DataFrame:
     leave_out(~sized, f"{_TOO_LITTLE}: it needs diagnosed_prevalence or prevalence")
     leave_out(~flowing, f"{_TOO_LITTLE}: it needs diagnoses or incidence")
     codes = fitted_rows(table)["fips"]
-    for total, has_parts in zip(TOTALS, (codes.str.isdigit(), codes != "GLOBAL"), strict=True):
-        if has_parts.any():
+    for total in TOTALS:
+        if (codes.str.isdigit() if total == "US" else codes != total).any():
             leave_out(table["fips"] == total, "the area is a total, beside its own parts")
     if fitted_rows(table).empty:
         raise _nothing_to_fit(table)

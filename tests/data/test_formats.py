@@ -27,7 +27,7 @@ def test_atlasplus(read, caplog):
         ("Alabama", 2020),
         ("Ohio", 2020),
     }
-    assert "1 rows of 'Chlamydia'" in caplog.text
+    assert "rows of 'Chlamydia' (1)" in caplog.text
     assert "incomplete in: Alabama" in caplog.text
 
 
@@ -69,7 +69,7 @@ def test_aidsvu_gives_totals_and_decodes_its_negative_values(read, caplog):
         ["Barbour County, AL", "01005", "", "", "", "", "unavailable"],
         ["Bibb County, AL", "01007", 0, "", "", "", "observed"],
     ]
-    assert "1 columns of subgroups" in caplog.text
+    assert "columns of subgroups (1)" in caplog.text
 
 
 def test_aidsinfo(read):

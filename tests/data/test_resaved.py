@@ -42,8 +42,17 @@ def typed(cell):
     return float(cell.replace(",", "")) if re.fullmatch(r"-?[0-9][0-9,.]*", cell) else cell
 
 
+def header_of(rows):
+    return next(row for row in rows if len(row) > 4 and re.match("(?i)geo|ind|year|cou", row[0]))
+
+
+def with_remarks(rows):
+    at = rows.index(header_of(rows))
+    return [*rows[:at], ["Remarks", *rows[at]], *(["seen", *row] for row in rows[at + 1 :])]
+
+
 def with_capital_headers(rows):
-    header = next(row for row in rows if len(row) > 4 and re.match("(?i)geo|ind|year|cou", row[0]))
+    header = header_of(rows)
     return [[cell.upper() for cell in row] if row is header else row for row in rows]
 
 
@@ -57,7 +66,8 @@ SAVINGS = {
     "decimal commas": lambda rows: "sep=;\n" + as_text(each_cell(rows, european), ";"),
     "padding": lambda rows: as_text(each_cell(rows, lambda cell: f" {cell}\xa0")),
     "title and gaps": lambda rows: as_text([["My data"], [], *rows[:-1], ["", ""], rows[-1], []]),
-    "footer": lambda rows: as_text([*rows, [], ["Source: us"]]),
+    "footer": lambda rows: as_text([*rows, ["Total", "", "", "", "9"], [], ["Source: us"]]),
+    "remarks": lambda rows: as_text(with_remarks(rows)),
     "capitals": lambda rows: as_text(with_capital_headers(rows)),
     "workbook of text": lambda rows: workbook(Sheet=rows),
     "workbook of numbers": lambda rows: workbook(Sheet=each_cell(rows, typed)),

@@ -100,6 +100,24 @@ def test_names_stay_text(failed):
         assert not re.search(r'(^|,)"?=', table.read_text(encoding="utf-8"), re.MULTILINE)
 
 
+def test_names_stay_text_in_what_changed(failed, tmp_path):
+    revised = failed.data.query("indicator == 'deaths' and year == 2022")[
+        ["geography", "year", "indicator", "value"]
+    ]
+    revised = revised.assign(value=revised["value"] + 1)
+    with pytest.raises(hivcal.DiagnosticsError):
+        hivcal.update(failed, data=revised, out=tmp_path / "in" / "new")
+    assert [path.name for path in tmp_path.glob("*/*")] == ["new"]
+    text = (tmp_path / "in/new/what_changed.html").read_text(encoding="utf-8")
+    figure = (tmp_path / "in/new/what_changed/old_and_new.svg").read_text(encoding="utf-8")
+    assert "<script>" not in text
+    for words in (*AWKWARD, "UNRELIABLE", "SIMULATED DATA"):
+        assert words in html.unescape(text)
+        assert words in words_in(figure)
+    for table in tmp_path.rglob("*.csv"):
+        assert not re.search(r'(^|,)"?=', table.read_text(encoding="utf-8"), re.MULTILINE)
+
+
 def test_the_report_tells_of_missing_thresholds_and_areas(failed):
     assert "no increase in testing is enough" in page(failed)
     assert "no limit" in page(failed)

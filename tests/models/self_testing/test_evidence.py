@@ -64,6 +64,8 @@ def test_a_subgroup_is_not_taken_for_the_total(problem):
 def test_a_national_total_is_not_pooled_with_its_states(problem):
     nation = [("United States", *row[1:]) for row in ENOUGH]
     assert list(problem(*ENOUGH, *nation, fips=["01", "01", "US", "US"]).areas) == ["A"]
+    assert list(problem(*ENOUGH, *(("Total", *row[1:]) for row in ENOUGH)).areas) == ["A"]
+    assert list(problem(*nation, ENOUGH[1], fips=["US", "US", "01"]).areas) == ["United States"]
 
 
 def test_no_usable_area_and_an_assay_with_no_denominator_are_errors(problem):

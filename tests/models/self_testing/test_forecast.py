@@ -1,0 +1,54 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import hivcal
+from hivcal.calibration.forecasts import Forecasts, by_cell, forecast_rows
+from hivcal.data.table import fitted_rows, load_table
+from hivcal.models.protocol import ForecastInputs
+from hivcal.models.self_testing.forecast import forecast
+from hivcal.models.self_testing.model import MODEL
+from hivcal.models.self_testing.selection import choose_rows
+from tests.recovery import SIZES, YEARS, posterior_of
+from tests.simulator import simulate
+
+
+def later_years(table, year):
+    rows = table[table["year"] == year]
+    return pd.concat(rows.assign(year=year + ahead) for ahead in (1, 2))
+
+
+def test_a_format_1_run_forecasts_without_seeing_the_values(format_1, priors):
+    run = hivcal.load(format_1 / "run")
+    seen = hivcal.read(format_1 / "simulated.csv")
+    later = later_years(seen, 2022)
+    exact = later[later["lower"].isna()]
+    tables = (
+        choose_rows(load_table([seen, x]).table)
+        for x in (exact, exact.assign(value=exact["value"] // 2))
+    )
+    as_given, halved = (forecast_rows(run, MODEL, priors, table) for table in tables)
+    np.testing.assert_array_equal(as_given.draws, halved.draws)
+    cells = by_cell(as_given).query("indicator == 'diagnosed_prevalence'")
+    assert len(cells) == 4
+    np.testing.assert_allclose(cells["median"], cells["observed"], rtol=0.15)
+
+
+@pytest.mark.slow
+def test_forecasts_cover_simulated_later_years(priors):
+    years, cells = range(YEARS.start, YEARS.stop + 2), []
+    for seed in range(8):
+        # Shared effects that drift and wander, as the forecast's priors describe them.
+        rng = np.random.default_rng([seed, 1])
+        steps = rng.normal(rng.normal(0, 0.03, 3), 0.02, (len(years), 3))
+        frame, _ = simulate(seed, SIZES, years, year_effects=steps.cumsum(axis=0))
+        rows = fitted_rows(choose_rows(load_table([frame]).table))
+        past, later = rows[rows["year"].isin(YEARS)], rows[~rows["year"].isin(YEARS)]
+        fit = posterior_of(frame[frame["year"].isin(YEARS)])
+        places, draws = forecast(ForecastInputs(fit, priors, past, later, rng))
+        cells.append(by_cell(Forecasts(later.loc[places].reset_index(drop=True), draws)))
+    cells = pd.concat(cells)
+    coverage = cells.groupby("indicator")["inside"].mean()
+    assert len(coverage) == 9
+    assert coverage.min() >= 0.85, coverage
+    assert 0.4 < cells["percentile"].between(25, 75).mean() < 0.65
