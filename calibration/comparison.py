@@ -53,13 +53,15 @@ def compare_cells(old: Run, new: Run) -> pd.DataFrame:
             name: [shown(row) for row in table.itertuples()],
             f"{name}_value": table["value"],
         }
-        return table[CELL].assign(**figures)
+        # A line list has many rows of one date.
+        return table[cell].assign(nth=table.groupby(cell).cumcount(), **figures)
 
-    both = side(old, "old").merge(side(new, "new"), on=CELL, how="outer")
+    cell = [*CELL, "date"]
+    both = side(old, "old").merge(side(new, "new"), on=[*cell, "nth"], how="outer")
     both = both[both["old"] != both["new"]]
     kind = np.select([both["old"].isna(), both["new"].isna()], ["added", "removed"], "revised")
     change = 100 * (both["new_value"] / both["old_value"].replace(0, np.nan) - 1)
-    return both[[*CELL, "old", "new"]].fillna("").assign(kind=kind, change_pct=change)
+    return both[[*cell, "old", "new"]].fillna("").assign(kind=kind, change_pct=change)
 
 
 def compare_settings(old: Run, new: Run) -> pd.DataFrame:

@@ -18,7 +18,8 @@ from hivcal.models.quantities import SAMPLE
 
 # With many areas NUTS turns back before it has crossed the few long, narrow directions that they
 # share. Paths of at least this depth, scaled by the draws' own spread, do cross them.
-_TRAJECTORY = {"mindepth": 5, "adaptation": "draw_diag"}
+_LEAST_DEPTH = 5
+_ADAPTATIONS = {"diagonal": "draw_diag", "low-rank": "low_rank"}
 _STATS = ("diverging", "energy", "logp", "depth", "n_steps", "step_size", "mean_tree_accept")
 _KEPT_MODELS = 8
 
@@ -72,7 +73,8 @@ def sample(compiled: Any, settings: SamplerSettings, seed: int, report: Report) 
             progress_bar=False,
             progress_callback=progress,
             blocking=False,
-            **_TRAJECTORY,
+            mindepth=_LEAST_DEPTH,
+            adaptation=_ADAPTATIONS[settings.adaptation],
         )
         try:
             # Unlike nutpie's blocking call, this does not pass off an interrupted run as whole.
@@ -124,11 +126,14 @@ def _by_indicator(rows: pd.DataFrame, derived: Derived) -> list[Mapping[str, xr.
     for indicator, chosen in rows.reset_index(drop=True).groupby("indicator"):
         exact = chosen["status"] == "observed"
         name, dim = str(indicator), f"{indicator}_row"
+        when = chosen["date"].where(chosen["date"] != "", chosen["year"].astype(str))
         coords = {
-            dim: (chosen["geography"] + ", " + chosen["year"].astype(str)).tolist(),
+            dim: (chosen["geography"] + ", " + when).tolist(),
             f"{name}_geography": (dim, chosen["geography"].tolist()),
             f"{name}_year": (dim, chosen["year"].to_numpy()),
         }
+        if chosen["date"].all():
+            coords[f"{name}_date"] = (dim, chosen["date"].tolist())
         observed[name] = xr.DataArray(chosen["value"].where(exact).to_numpy(), coords, [dim])
         predicted[name] = xr.DataArray(
             derived.replicates[..., chosen.index], coords, [*SAMPLE, dim]

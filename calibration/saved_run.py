@@ -27,7 +27,7 @@ REPORT_FILES = (REPORT, FIGURES, TABLES)
 CHANGES, BACKTEST = "what_changed", "backtest"
 EXTRAS = (CHANGES, f"{CHANGES}.html", BACKTEST, f"{BACKTEST}.html", f"{BACKTEST}.csv")
 
-DATA_COLUMNS = (*COLUMNS, "stratum", "left_out", "year_weight", "denominator_from")
+DATA_COLUMNS = (*COLUMNS, "date", "stratum", "left_out", "year_weight", "denominator_from")
 
 _KEYS = ("workflow", "settings", "priors", "seed", "attempts", "simulated", "timings")
 
@@ -65,9 +65,9 @@ class Run:
     def data(self) -> pd.DataFrame:
         """The surveillance table, with a `left_out` reason that is empty in the rows fitted."""
         text = ["geography", "fips", "indicator", "status", "source", "stratum", "left_out"]
-        table = pd.DataFrame(self._read(DATA, read_csv, [*text, "denominator_from"]))
+        table = pd.DataFrame(self._read(DATA, read_csv, [*text, "date", "denominator_from"]))
         # Format 1 lacks these columns.
-        added: dict[str, Any] = {"denominator_from": "", "year_weight": 1.0}
+        added: dict[str, Any] = {"date": "", "denominator_from": "", "year_weight": 1.0}
         return table.assign(**{name: x for name, x in added.items() if name not in table})
 
     @cached_property

@@ -1,7 +1,7 @@
 """How long to sample, and how to try again."""
 
 import os
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import Field
 
@@ -16,6 +16,7 @@ class SamplerSettings(Settings):
     tune: int = Field(600, ge=10, le=100_000)
     thin: int = Field(1, ge=1, le=100)
     target_accept: float = Field(0.9, gt=0, lt=1)
+    adaptation: Literal["diagonal", "low-rank"] = "diagonal"
     retries: int = Field(2, ge=0, le=4)
     cores: int = Field(0, ge=0, le=1024)
     """0 stands for all that this process may use. The results do not depend on it."""

@@ -20,6 +20,8 @@ def summarise(results: xr.Dataset) -> pd.DataFrame:
 
 
 def _rows(array: xr.DataArray) -> pd.DataFrame:
+    if "draw" not in array.dims:
+        array = array.expand_dims(SAMPLE)
     draws = flat_draws(array)
     draws = draws.reshape(-1, draws.shape[-1])
     dims = [str(dim) for dim in array.dims if dim not in SAMPLE]

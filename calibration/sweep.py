@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from hivcal.calibration.progress import Report
@@ -22,6 +23,8 @@ def run_sweep(
     seed: int,
     threads: int,
     report: Report,
+    fitted: pd.DataFrame,
+    fit: Settings,
 ) -> xr.Dataset:
     def each(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
         # Threads suffice, as the kernels release the GIL, and they need no `__main__` guard.
@@ -33,7 +36,7 @@ def run_sweep(
         return results
 
     drawn = _sweep_priors(priors, posterior, seed)
-    results = model.sweep(SweepInputs(posterior.assign(drawn), settings, each))
+    results = model.sweep(SweepInputs(posterior.assign(drawn), settings, each, fitted, fit))
     results = results.assign(drawn).assign_coords({name: posterior[name] for name in SAMPLE})
     return results.transpose(*SAMPLE, ...)
 

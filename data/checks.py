@@ -38,10 +38,10 @@ def check_rows(table: pd.DataFrame) -> None:
 
 
 def is_fraction(table: pd.DataFrame) -> "pd.Series[bool]":
-    """Rows of a percentage that hold a share of 1 instead. Treatment coverage can be 0 or 1%."""
+    """Rows of a percentage that hold a share of 1 instead. Prevalence can be below 1%."""
     of_status = table["indicator"].str.startswith("knowledge_of_status") & (table["value"] <= 1)
     between = table["value"].between(0, 1, inclusive="neither")
-    return of_status | (between & (table["indicator"].map(kind_of) == "percent"))
+    return of_status | (between & (table["indicator"] == "treatment_coverage_pct"))
 
 
 def describe(row: Any) -> str:

@@ -10,7 +10,8 @@ class InputError(ValueError):
 
 def suggest(name: str, choices: Iterable[str]) -> str:
     """A sentence that points from a mistyped name to the valid ones."""
-    known = sorted(choices)
+    if not (known := sorted(choices)):
+        return "There are none to choose from here."
     if close := get_close_matches(name, known, n=1):
         return f"Did you mean '{close[0]}'?"
     return f"Choose from: {first_few(known, 15)}."

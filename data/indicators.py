@@ -22,6 +22,7 @@ INDICATORS = {
     "virally_suppressed": Indicator("Virally suppressed", "count"),
     "stage3_at_diagnosis": Indicator("Stage 3 at diagnosis", "count"),
     "recent_at_diagnosis": Indicator("Recent at diagnosis", "count"),
+    "prevalence_pct": Indicator("HIV prevalence (%)", "percent"),
     "aids_deaths": Indicator("AIDS-related deaths", "estimate"),
     "on_treatment": Indicator("On treatment", "count"),
     "treatment_coverage_pct": Indicator("Treatment coverage (%)", "percent"),

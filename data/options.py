@@ -10,6 +10,7 @@ from hivcal.data.errors import suggest
 from hivcal.data.indicators import INDICATORS
 from hivcal.data.settings import Settings
 
+Sha256 = Annotated[str, Field(pattern="^[0-9a-f]{64}$")]
 _YEAR = r"(19|20)[0-9]{2}"
 
 
@@ -32,6 +33,11 @@ class ReadSettings(Settings):
     """By file name or pattern, the indicator of a file that does not name its own."""
     encoding: str = ""
     decimal_mark: Literal["", "point", "comma"] = ""
+    date_order: Literal["", "day-first", "month-first"] = ""
+
+    @property
+    def mark(self) -> str:
+        return {"": "", "point": ".", "comma": ","}[self.decimal_mark]
 
     @field_validator("years", mode="before")
     @classmethod
@@ -64,6 +70,8 @@ class ReadSettings(Settings):
 
 class DataSettings(ReadSettings):
     paths: list[str] = []
+    downloads: dict[Annotated[str, Field(pattern=r"^https?://.+/[^/?#]+$")], Sha256] = {}
+    """By address, the hash of each file to fetch when there are no `paths`."""
     exclude_years: list[Annotated[int, Field(ge=1900, le=2099)]] = []
     year_weights: dict[str, Annotated[float, Field(ge=0, le=1)]] = {}
     published: str = ""

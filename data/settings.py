@@ -37,3 +37,9 @@ def _explained(fault: Mapping[str, Any], prefix: str) -> str:
     if fault["type"] == "missing" and len(fault["loc"]) == 1:
         return f"setting '{name}' is missing. Add it."
     return f"setting '{name}' cannot be {fault['input']!r}: {reason}."
+
+
+def rising(values: list[float]) -> list[float]:
+    if values != sorted(set(values)):
+        raise ValueError("list the values in rising order, each once")
+    return values

@@ -7,6 +7,7 @@ import pandas as pd
 
 from hivcal.data import checks, geographies, plausibility, releases
 from hivcal.data.errors import InputError, first_few
+from hivcal.data.formats.yearly import YEARLY
 from hivcal.data.limits import MOST_AREAS, MOST_ROWS, MOST_YEARS, check_limit
 from hivcal.data.options import ReadSettings, parse_years
 from hivcal.data.reader import Source, readings
@@ -30,7 +31,7 @@ def load_table(
     """`earlier` is a saved run's table. Its cells stand except where `sources` revise them."""
     settings = settings or ReadSettings()
     parts, inputs, warnings = list[pd.DataFrame](), [], []
-    for reading in readings(sources, settings):
+    for reading in readings(sources, settings, YEARLY):
         parts += reading.rows
         inputs += [reading.record] if reading.record else []
         warnings += reading.warnings
@@ -54,7 +55,12 @@ def load_table(
     checks.check_nesting(table)
     table = table.sort_values(checks.CELL, kind="stable", ignore_index=True)
     warnings += [*doubtful_names, *overrides, *plausibility.doubts(table)]
-    return Loaded(table.drop(columns="country"), inputs, list(dict.fromkeys(warnings)), unselected)
+    return Loaded(
+        table.drop(columns="country").assign(date=""),
+        inputs,
+        list(dict.fromkeys(warnings)),
+        unselected,
+    )
 
 
 def _as_read(saved: pd.DataFrame) -> pd.DataFrame:

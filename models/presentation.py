@@ -5,11 +5,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+
+from hivcal.models.quantities import LIMITS, SAMPLE, flat_draws, statistics
+from hivcal.priors.entries import Priors
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,9 @@ class Results:
     posterior: xr.Dataset
     fitted: pd.DataFrame
     """The rows of the surveillance table that were fitted."""
+    fit: Any
+    """An instance of the model's `fit_settings`."""
+    priors: Priors
 
     def estimates(self, quantity: str, scenario: str = "") -> pd.DataFrame:
         """A quantity's rows by geography, with a `published` column."""
@@ -48,12 +54,42 @@ class Forest:
 
 
 @dataclass(frozen=True)
-class Bands:
-    """Panels of a median and its interval along one axis."""
+class Curve:
+    label: str
+    rows: pd.DataFrame
+    """`median`, or `lower` and `upper`, or all three, with x as the index. x may be dates."""
+    kind: Literal["estimate", "data", "bounds"] = "estimate"
+
+
+@dataclass(frozen=True)
+class Panel:
+    x_label: str
+    y_label: str
+    curves: Sequence[Curve]
+    title: str = ""
+    level: float | None = None
+    """A value of y to rule a line at."""
+    log_x: bool = False
+    log_y: bool = False
+
+
+@dataclass(frozen=True)
+class Curves:
+    """Curves of one label look alike in every panel."""
+
+    panels: Sequence[Panel]
+    columns: int = 3
+
+
+@dataclass(frozen=True)
+class Surfaces:
+    """Values over two scenario axes, a panel each."""
 
     x_label: str
-    panels: Mapping[str, pd.DataFrame]
-    """Estimates by axis label, with x as their index."""
+    y_label: str
+    panels: Mapping[str, xr.DataArray]
+    """By label, each (x, y). x may be dates."""
+    columns: int = 3
 
 
 @dataclass(frozen=True)
@@ -79,7 +115,7 @@ class HeatMaps:
     """More columns for the figure's table of numbers."""
 
 
-type Plot = Forest | Bands | Scatter | HeatMaps
+type Plot = Forest | Curves | Surfaces | Scatter | HeatMaps
 
 
 @dataclass(frozen=True)
@@ -143,3 +179,35 @@ def estimate(row: Any, unit: str = "") -> str:
     if 0 < abs(row["median"]) < 0.001:
         return "{} ({} to {})".format(*(significant(row[x]) for x in ("median", "lower", "upper")))
     return interval(row, decimals(row["median"] or row["upper"]), unit)
+
+
+def limits_of(draws: xr.DataArray) -> pd.DataFrame:
+    """The median and limits along an array's one other dimension, from draws or statistics."""
+    if "statistic" in draws.dims:
+        return pd.DataFrame(draws.transpose(..., "statistic").to_pandas())[list(LIMITS)]
+    (dim,) = (name for name in draws.dims if name not in SAMPLE)
+    return pd.DataFrame(statistics(flat_draws(draws))[1:].T, draws[dim].to_numpy(), list(LIMITS))
+
+
+def learnt(results: Results, prior: str) -> float:
+    """The share by which the data narrowed a positive parameter's 95% range, on the log scale."""
+    row, before = results.estimates(prior).iloc[0], results.priors[prior].distribution
+    low, high = before.quantile([0.025, 0.975])
+    return float(1 - np.log(row["upper"] / row["lower"]) / np.log(high / low))
+
+
+def lesson(results: Results, prior: str, name: str, scale: float = 1) -> str:
+    """A sentence on how much of a parameter's interval is the data's, and how much the prior's."""
+    before = results.priors[prior].distribution
+    if before.is_fixed:
+        return f"{name} was fixed at {significant(scale * before.median)}."
+    then = dict(zip(LIMITS, scale * before.quantile([0.5, 0.025, 0.975]), strict=True))
+    now, share = scale * results.estimates(prior).iloc[0][list(LIMITS)], learnt(results, prior)
+    verdict = "mostly the data's" if share > 0.5 else "mostly the prior's"
+    narrowed = (
+        f"narrowed its range by {share:.0%}" if share >= 0.05 else "hardly narrowed its range"
+    )
+    return (
+        f"{name} is {estimate(now)}, from a prior of {estimate(then)}. The data {narrowed}, so "
+        f"the interval is {verdict}."
+    )

@@ -6,14 +6,18 @@ The table is a cubic spline on the log or log-odds scale, so it is exact for the
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
+import xarray as xr
 from scipy import special
 from scipy.interpolate import CubicSpline
 
 from hivcal.models.compiled import Array, Indices, Kernel, compiled
+from hivcal.models.quantities import SAMPLE, quantity
 from hivcal.priors.distributions import Distribution
+from hivcal.priors.entries import Priors
 
 _EDGE = 6.0
 _STEP = 0.125
@@ -88,3 +92,36 @@ def _pullback(
 
 
 PRIOR_MAP = Kernel(values_at, _pullback, differentiable=1, output_ndim=1)
+
+
+class SharedPriors:
+    """A model's fitted priors, sampled as scores by (prior, copy of the model)."""
+
+    def __init__(self, priors: Priors, copies: int = 1) -> None:
+        self.priors = {name: prior for name, prior in priors.items() if prior.used_in == "fit"}
+        self.names = list(self.priors)
+        splines, links = prior_table([prior.distribution for prior in self.priors.values()])
+        rows = np.repeat(np.arange(len(self.names)), copies)
+        self.data: dict[str, Any] = {"prior_rows": rows, "splines": splines, "links": links}
+
+    def values(self, scores: Array) -> dict[str, Array]:
+        """From scores by (prior, ...)."""
+        rows = np.repeat(np.arange(len(self.names)), scores[0].size)
+        flat = values_at(scores.ravel(), rows, self.data["splines"], self.data["links"])
+        return dict(zip(self.names, flat.reshape(scores.shape), strict=True))
+
+    def start(self, rng: np.random.Generator, **guesses: float) -> Array:
+        """Scores about the priors' medians, or close to the values guessed."""
+        scores = rng.uniform(-0.5, 0.5, len(self.names))
+        for name, value in guesses.items():
+            place = self.names.index(name)
+            guessed = score_of(self.priors[name].distribution, np.array(value))
+            scores[place] = np.clip(guessed, -3, 3) + scores[place] / 20
+        return scores
+
+    def quantities(self, values: Mapping[str, Array]) -> dict[str, xr.DataArray]:
+        """From values by (chain, draw)."""
+        return {
+            name: quantity(values[name], SAMPLE, x.unit, x.description, not x.distribution.is_fixed)
+            for name, x in self.priors.items()
+        }

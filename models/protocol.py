@@ -1,7 +1,7 @@
 """What a model must offer for hivcal to fit it, sweep it and report on it."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
@@ -9,7 +9,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from hivcal.data.options import ReadSettings
+from hivcal.data.reader import Source
 from hivcal.data.settings import Settings
+from hivcal.data.table import Loaded, load_table
 from hivcal.models.compiled import Array
 from hivcal.models.presentation import Presentation, Results
 from hivcal.priors.entries import Priors
@@ -19,7 +22,7 @@ class Derived(NamedTuple):
     posterior: xr.Dataset
     """Made with `quantities.quantity`. A variable named after a prior holds its posterior."""
     rows: Sequence[int]
-    """Index in the problem's table of each observation."""
+    """Index in the problem's table of each observation that has replicates."""
     replicates: Array
     """Posterior predictive draws by (chain, draw, observation)."""
 
@@ -57,6 +60,10 @@ class SweepInputs:
     """An instance of the model's `sweep_settings`."""
     each: Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
     """Maps a function over items on the run's threads, with a progress bar."""
+    fitted: pd.DataFrame
+    """The rows that the run fitted."""
+    fit: Any
+    """An instance of the model's `fit_settings`."""
 
 
 @dataclass(frozen=True)
@@ -83,7 +90,8 @@ class Model:
     title: str
     citation: str
     priors_file: Path
-    prepare: Callable[[pd.DataFrame, Priors], Problem]
+    prepare: Callable[..., Problem]
+    """Takes the table and the priors, then an instance of `fit_settings` if there are any."""
     sweep_settings: type[Settings]
     sweep: Callable[[SweepInputs], xr.Dataset]
     present: Callable[[Results], Presentation]
@@ -94,3 +102,10 @@ class Model:
     forecast: Callable[[ForecastInputs], Forecast] | None = None
     takes_weights: bool = False
     """Whether its likelihood heeds the table's `year_weight`."""
+    sampler: Mapping[str, Any] = field(default_factory=dict)
+    """Its own defaults for the workflow's [sampler] section."""
+    fit_settings: type[Settings] = Settings
+    load: Callable[[Sequence[Source], ReadSettings, pd.DataFrame | None], Loaded] = load_table
+    """Reads the sources, over an earlier run's table in an update."""
+    check_sweep: Callable[[pd.DataFrame, Any, Any], None] | None = None
+    """Given the fitted rows and the fit's and sweep's settings, refuses a sweep before the fit."""

@@ -15,7 +15,7 @@ STATISTICS = ("mean", *LIMITS)
 def quantity(
     values: Values, dims: Sequence[str], unit: str, label: str, reported: bool = True
 ) -> xr.DataArray:
-    """A reported quantity with draws gets a place in summary.csv and must pass the gate."""
+    """A reported quantity gets a place in summary.csv, and must pass the gate if it has draws."""
     attrs = {"units": unit, "long_name": label, "reported": int(reported)}
     return xr.DataArray(values, dims=dims, attrs=attrs)
 

@@ -115,7 +115,7 @@ def _about_data(old: Run, new: Run, cells: pd.DataFrame) -> Iterator[str]:
         row = cells.iloc[sizes.argmax()]
         yield (
             f"The largest revision for its size is of {row['indicator']} for {row['geography']} in "
-            f"{row['year']}, from {row['old']} to {row['new']}."
+            f"{row['date'] or row['year']}, from {row['old']} to {row['new']}."
         )
 
 
@@ -247,8 +247,9 @@ def _if_any(value: float) -> str:
 def _revised(page: Page, cells: pd.DataFrame) -> dict[str, Any]:
     revised = cells[cells["kind"] == "revised"]
     revised = revised.sort_values("change_pct", key=lambda x: -x.abs(), na_position="first")
-    shown = revised.drop(columns=["kind", "change_pct"]).rename(
-        columns=_LABELS | {"old": "Old", "new": "New"}
+    unused = [name for name in ("stratum", "date") if not revised[name].any()]
+    shown = revised.drop(columns=["kind", "change_pct", *unused]).rename(
+        columns=_LABELS | {"date": "Date", "old": "Old", "new": "New"}
     )
     shown["Change (%)"] = revised["change_pct"].map(_if_any)
     caption = "Revised cells, largest first. The file also lists those added and removed."

@@ -1,5 +1,7 @@
 """Data against the posterior predictive, and prior against posterior."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -8,7 +10,6 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import (
     FixedLocator,
-    FuncFormatter,
     Locator,
     LogLocator,
     MaxNLocator,
@@ -20,20 +21,20 @@ from scipy.special import ndtri
 from hivcal.data.indicators import indicator_label
 from hivcal.models.presentation import significant
 from hivcal.models.quantities import LIMITS
-from hivcal.outputs.style import FAINT, OURS, THEIRS, Drawn, new_figure, wrapped
+from hivcal.outputs.style import FAINT, OURS, PLAIN, THEIRS, Drawn, date_axis, new_figure, wrapped
 from hivcal.priors.distributions import Z_95
 
 _COLUMNS = 3
-_PLAIN = FuncFormatter(lambda value, _: f"{value:,.10g}")
 
 
 def predictive_figure(table: pd.DataFrame, word: str = "predictive") -> Drawn:
     panels = table.groupby("indicator")
-    rows = -(-len(panels) // _COLUMNS)
+    columns = 1 if "date" in table else _COLUMNS
+    rows = -(-len(panels) // columns)
     figure = new_figure(0.5 + 2.2 * rows)
     one_area = table["geography"].nunique() == 1
     for place, (indicator, panel) in enumerate(panels, start=1):
-        ax = figure.add_subplot(rows, _COLUMNS, place)
+        ax = figure.add_subplot(rows, columns, place)
         exact = panel.dropna(subset="observed")
         label, values = indicator_label(str(indicator)), exact[["observed", *LIMITS]]
         if panel["denominator"].notna().all():
@@ -82,14 +83,19 @@ def _legend(figure: Figure, word: str, by_year: bool) -> None:
 
 
 def _by_year(ax: Axes, values: pd.DataFrame, panel: pd.DataFrame) -> None:
-    years, inside = panel["year"], panel["inside"]
-    ax.vlines(years - 0.08, values["lower"], values["upper"], color=OURS, linewidth=1)
-    ax.plot(years - 0.08, values["median"], "o", color=OURS, markersize=3)
-    ax.plot(years[inside] + 0.08, values["observed"][inside], "s", color="black", markersize=3)
-    ax.plot(years[~inside] + 0.08, values["observed"][~inside], "x", color=THEIRS, markersize=4)
-    ax.set(xlabel="Year", xlim=(years.min() - 0.6, years.max() + 0.6))
-    ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
-    ax.yaxis.set_major_formatter(_PLAIN)
+    inside, size = panel["inside"], 3 if len(panel) < 16 else 1.8
+    times: Any = pd.to_datetime(panel["date"]) if "date" in panel else panel["year"]
+    apart: Any = pd.Timedelta(days=1) if "date" in panel else 0.08
+    ax.vlines(times - apart, values["lower"], values["upper"], color=OURS, linewidth=size / 3)
+    ax.plot(times - apart, values["median"], "o", color=OURS, markersize=size)
+    ax.plot(times[inside] + apart, values["observed"][inside], "s", color="black", markersize=size)
+    ax.plot(times[~inside] + apart, values["observed"][~inside], "x", color=THEIRS, markersize=4)
+    if "date" in panel:
+        date_axis(ax, 10)
+    else:
+        ax.set(xlabel="Year", xlim=(times.min() - 0.6, times.max() + 0.6))
+        ax.xaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
+    ax.yaxis.set_major_formatter(PLAIN)
 
 
 def _against_observed(ax: Axes, values: pd.DataFrame, panel: pd.DataFrame) -> None:
@@ -112,7 +118,7 @@ def _against_observed(ax: Axes, values: pd.DataFrame, panel: pd.DataFrame) -> No
         if wide and ends[1] > 1e4 * max(ends[0], 1):
             sparse = FixedLocator([0.0] * has_zero + [1e2, 1e4, 1e6, 1e8])
         axis.set_major_locator(sparse if wide else MaxNLocator(4, steps=[1, 2, 5, 10]))
-        axis.set_major_formatter(_PLAIN)
+        axis.set_major_formatter(PLAIN)
         axis.set_minor_formatter(NullFormatter())
 
 

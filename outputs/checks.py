@@ -37,6 +37,8 @@ def predictive_check(run: Run) -> pd.DataFrame:
                 "at_most": totals.get(f"{name}_at_most", np.nan),
             }
         )
+        if f"{name}_date" in values.coords:
+            part["date"] = values[f"{name}_date"].to_numpy()
         part[list(LIMITS)] = statistics(flat_draws(predicted[name]))[1:].T
         parts.append(part)
     table = pd.concat(parts, ignore_index=True)

@@ -34,10 +34,13 @@ def write_report(run: Run, model: Model, report: Report) -> None:
     settings = run.manifest["settings"]
     priors = priors_from(run.manifest["priors"], str(run.path))
     sweep = model.sweep_settings.checked(settings["sweep"], str(run.path))
+    fit = model.fit_settings.checked(settings.get("fit", {}), str(run.path))
     focus = list(dict.fromkeys(settings["report"]["areas"]))
     posterior, used = run.posterior["posterior"].to_dataset(), fitted_rows(run.data)
     content = model.present(
-        Results(run.summary, run.scenarios, sweep, run.published, focus, posterior, used)
+        Results(
+            run.summary, run.scenarios, sweep, run.published, focus, posterior, used, fit, priors
+        )
     )
     predictive, parameters = checks.predictive_check(run), checks.prior_check(run, priors)
     totals = checks.yearly_totals(run)
@@ -48,10 +51,10 @@ def write_report(run: Run, model: Model, report: Report) -> None:
         for figure in content.figures:
             figures.append(page.figure(figure.name, figure.caption, draw(figure.plot)))
             report(len(figures) / (len(content.figures) + 3))
-        fit = [page.figure("predictive", _PREDICTIVE_CAPTION, predictive_figure(predictive))]
+        checked = [page.figure("predictive", _PREDICTIVE_CAPTION, predictive_figure(predictive))]
         if len(totals):
-            fit.append(page.figure("yearly_totals", _TOTALS_CAPTION, totals_figure(totals)))
-        fit.append(page.figure("prior_posterior", _PRIOR_CAPTION, prior_figure(parameters)))
+            checked.append(page.figure("yearly_totals", _TOTALS_CAPTION, totals_figure(totals)))
+        checked.append(page.figure("prior_posterior", _PRIOR_CAPTION, prior_figure(parameters)))
     page.write(
         "report.html",
         title=settings["title"],
@@ -63,7 +66,7 @@ def write_report(run: Run, model: Model, report: Report) -> None:
         gate=gate,
         figures=figures,
         tables=[page.table(table) for table in content.tables],
-        checks=fit,
+        checks=checked,
         files=page.table(Table("files", "The files read.", files_read(run.manifest["inputs"]))),
         data=page.table(
             Table("data_use", "What was read, and what was fitted.", data_use(run.data))

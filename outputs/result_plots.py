@@ -12,7 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from hivcal.models.presentation import Bands, Forest, HeatMaps, Plot, Scatter
+from hivcal.models.presentation import Curves, Forest, HeatMaps, Plot, Scatter, Surfaces
+from hivcal.outputs.curve_plots import draw_curves, draw_surfaces
 from hivcal.outputs.style import INTERVAL, OURS, THEIRS, Drawn, new_figure, wrapped
 
 _ESTIMATE = ["median", "lower", "upper", "published"]
@@ -28,8 +29,10 @@ _THEIRS: dict[str, Any] = {
 
 
 def draw(plot: Plot) -> Drawn:
-    if isinstance(plot, Bands):
-        return _bands(plot)
+    if isinstance(plot, Curves):
+        return draw_curves(plot)
+    if isinstance(plot, Surfaces):
+        return draw_surfaces(plot)
     if isinstance(plot, Forest):
         return _forest(plot)
     return _scatter(plot) if isinstance(plot, Scatter) else _heat_maps(plot)
@@ -101,21 +104,6 @@ def _intervals(
     ax.hlines(places, lower, upper, color=colour, linewidth=1)
     ax.plot(rows["median"], places, **look)[0].set_linestyle("none")
     ax.plot(np.full(unlimited.sum(), edge), places[unlimited], ">", color=colour, markersize=4)
-
-
-def _bands(plot: Bands) -> Drawn:
-    figure = new_figure(2.6)
-    axes = figure.subplots(1, len(plot.panels), squeeze=False)[0]
-    for ax, (label, rows) in zip(axes, plot.panels.items(), strict=True):
-        ax.fill_between(rows.index, rows["lower"], rows["upper"], color=OURS, alpha=0.2, lw=0)
-        ax.plot(rows.index, rows["median"], linewidth=1, **_OURS)
-        ax.set(xlabel=plot.x_label, ylabel=label)
-        ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-        ax.grid(axis="y")
-    handle = Line2D([], [], linewidth=1, label=INTERVAL, **_OURS)
-    figure.legend(handles=[handle], loc="outside lower center")
-    numbers = pd.concat(plot.panels, names=["quantity", plot.x_label.lower()]).reset_index()
-    return Drawn(figure, numbers)
 
 
 def _scatter(plot: Scatter) -> Drawn:

@@ -8,11 +8,16 @@ from typing import Any, NamedTuple
 
 import matplotlib.style
 import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
 
 WIDTH = 7.2
 # From Okabe and Ito's palette. The first two also differ in shape wherever both appear.
 OURS, THEIRS, FAINT = "#0072B2", "#D55E00", "#D9D9D9"
+PALETTE = (OURS, THEIRS, "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+PLAIN = FuncFormatter(lambda value, _: f"{value:,.10g}")
 INTERVAL = "Median and 95% credible interval"
 
 _DPI = 300
@@ -49,6 +54,12 @@ def house_style() -> AbstractContextManager[Any]:
 
 def new_figure(height: float) -> Figure:
     return Figure((WIDTH, height), layout="constrained")
+
+
+def date_axis(ax: Axes, most_ticks: int) -> None:
+    locator = AutoDateLocator(minticks=2, maxticks=most_ticks)  # type: ignore[no-untyped-call]
+    ax.xaxis.set_major_locator(locator)
+    ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
 
 
 def wrapped(text: str, width: int) -> str:

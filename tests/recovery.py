@@ -33,7 +33,15 @@ def fit(frame, seed=1):
     workflow, tree = load_workflow("surveillance", _QUICK), posterior_of(frame, seed)
     posterior = tree["posterior"].to_dataset()
     results = run_sweep(
-        workflow.model, posterior, workflow.priors, workflow.sweep, seed, 2, _ignore
+        workflow.model,
+        posterior,
+        workflow.priors,
+        workflow.sweep,
+        seed,
+        2,
+        _ignore,
+        None,
+        workflow.fit,
     )
     return results, bool(tree["sample_stats"]["diverging"].any())
 

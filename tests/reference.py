@@ -70,3 +70,17 @@ class Epidemic:
 def lane(baseline, index):
     """One lane of hivcal's `Baseline`."""
     return Epidemic(*(array[:, index] for array in baseline))
+
+
+def treatment_slopes(_, state, beta, alpha, epsilon, rho, gamma, mu, delta, population):
+    """The test-and-treat paper's equations, then infections and AIDS deaths."""
+    h_u, a_u, h_d, a_d = state[:4]
+    infections = (beta * h_u + epsilon * beta * h_d) * (1 - (h_u + a_u + h_d + a_d) / population)
+    return [
+        infections - (alpha + rho + mu) * h_u,
+        rho * h_u - (mu + delta) * a_u,
+        alpha * h_u - (gamma * rho + mu) * h_d,
+        gamma * rho * h_d - (mu + delta) * a_d,
+        infections,
+        delta * (a_u + a_d),
+    ]

@@ -142,6 +142,8 @@ def _sweep(
             workflow.seed,
             workflow.sampler.threads,
             report,
+            fitted_rows(run.data),
+            workflow.fit,
         )
     with stages("diagnose"):
         summary = pd.concat([summarise(scenarios), fitted], ignore_index=True)

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from hivcal.data.downloads import downloaded
 from hivcal.data.errors import InputError, suggest
 from hivcal.data.published import read_published
 from hivcal.data.reader import Source
-from hivcal.data.table import Loaded, fitted_rows, load_table
+from hivcal.data.table import Loaded, fitted_rows
 from hivcal.models.protocol import Problem
 from hivcal.workflows.workflow import Workflow
 
@@ -23,9 +24,10 @@ class Study:
 
 def read_data(workflow: Workflow, sources: Sequence[Source]) -> Loaded:
     sources = sources or [workflow.locate(path) for path in workflow.data.paths]
+    sources = sources or downloaded(workflow.data.downloads)
     if not sources:
         raise InputError("There is no data. Give --data, or set 'data.paths' in the workflow.")
-    return load_table(sources, workflow.data)
+    return workflow.model.load(sources, workflow.data, None)
 
 
 def set_up(workflow: Workflow, loaded: Loaded, published: pd.DataFrame | None = None) -> Study:
@@ -39,7 +41,10 @@ def set_up(workflow: Workflow, loaded: Loaded, published: pd.DataFrame | None = 
             f"setting 'data.year_weights': model '{workflow.model_name}' cannot down-weight a "
             "year. Use 'data.exclude_years'."
         )
-    problem = workflow.model.prepare(table[~excluded], workflow.priors)
+    settings = [workflow.fit] if workflow.model.fit_settings.model_fields else []
+    problem = workflow.model.prepare(table[~excluded], workflow.priors, *settings)
+    if workflow.model.check_sweep:
+        workflow.model.check_sweep(fitted_rows(problem.table), workflow.fit, workflow.sweep)
     parts = [problem.table, table[excluded].assign(left_out="the year is excluded")]
     table = pd.concat(parts).sort_index()
     check_focus(workflow, table)

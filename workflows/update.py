@@ -13,7 +13,6 @@ from hivcal.calibration.saved_run import CHANGES, Run, open_run
 from hivcal.calibration.staging import staged
 from hivcal.data.errors import InputError
 from hivcal.data.reader import Source
-from hivcal.data.table import load_table
 from hivcal.models.registry import find_model
 from hivcal.outputs.changes import write_changes
 from hivcal.workflows.assignments import OVERRIDES
@@ -38,7 +37,7 @@ def update_run(
         # A new download repeats the years before the analysis began, which stay out of it.
         onward = {"data.years": f"{old.data['year'].min()}-2099"}
         workflow = saved_workflow(old.manifest, onward | dict(overrides))
-        loaded = load_table(sources, workflow.data, earlier=old.data)
+        loaded = workflow.model.load(sources, workflow.data, old.data)
         names = [str(x) if isinstance(x, Path) else "DataFrame" for x in sources]
         settings = {
             "years": f"{loaded.table['year'].min()}-{loaded.table['year'].max()}",

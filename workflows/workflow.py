@@ -33,6 +33,7 @@ class _File(Settings):
     seed: int = Field(1, ge=0, lt=2**32)
     priors_file: str = ""
     data: Any = {}
+    fit: Any = {}
     sampler: Any = {}
     sweep: Any = {}
     report: Any = {}
@@ -55,6 +56,7 @@ class Workflow:
     model: Model
     seed: int
     data: DataSettings
+    fit: Settings
     sampler: SamplerSettings
     sweep: Settings
     report: ReportSettings
@@ -65,12 +67,12 @@ class Workflow:
 
     def resolved(self) -> dict[str, Any]:
         """Every setting and prior, defaults included, as the manifest holds them."""
-        sections = {"data": self.data, "sampler": self.sampler, "sweep": self.sweep}
+        sections = ("data", "fit", "sampler", "sweep", "report")
         return {
             "workflow": self.name,
             "seed": self.seed,
             "settings": {"title": self.title, "model": self.model_name, "seed": self.seed}
-            | {name: x.model_dump() for name, x in (sections | {"report": self.report}).items()},
+            | {name: getattr(self, name).model_dump(mode="json") for name in sections},
             "priors": {name: prior.model_dump() for name, prior in self.priors.items()},
         }
 
@@ -130,6 +132,7 @@ def _resolve(
     if file.priors_file:
         priors_path = _located(file.priors_file, folder)
         priors = changed(priors, files.read_toml(priors_path), str(priors_path))
+    sampler = {**model.sampler, **file.sampler} if isinstance(file.sampler, dict) else file.sampler
     return Workflow(
         name,
         folder,
@@ -138,7 +141,8 @@ def _resolve(
         model,
         file.seed,
         DataSettings.checked(file.data, origin, "data"),
-        SamplerSettings.checked(file.sampler, origin, "sampler"),
+        model.fit_settings.checked(file.fit, origin, "fit"),
+        SamplerSettings.checked(sampler, origin, "sampler"),
         model.sweep_settings.checked(file.sweep, origin, "sweep"),
         ReportSettings.checked(file.report, origin, "report"),
         changed(changed(priors, written.priors, origin), file.priors, origin),

@@ -13,7 +13,9 @@ from hivcal.data.sheets import Sheet
 _YEAR = re.compile(r"(19|20)[0-9]{2}")
 # In order, since a download's name starts with its topic, which may be another indicator's.
 _NAMED = (
-    (r"per 1000|prevalence|change|ratio|averted|orphan|\btb\b|suppress|pregnant|newly", ""),
+    (r"per 1000|change|ratio|averted|orphan|\btb\b|suppress|pregnant|newly", ""),
+    (r"hiv prevalence", "prevalence_pct"),
+    (r"prevalence", ""),
     (r"know.* status.*%", "knowledge_of_status_pct"),
     (r"know", ""),
     (r"coverage.*\bart\b|\bart (pct|coverage|\(%\))", "treatment_coverage_pct"),
@@ -63,7 +65,7 @@ def _read(sheet: Sheet, hints: Hints) -> Contents:
                 row.text(year),
                 row.text(f"{year}_lower"),
                 row.text(f"{year}_upper"),
-                source="UNAIDS AIDSinfo",
+                source=f"UNAIDS AIDSinfo, the round that runs to {max(years)}",
                 strata=strata,
             )
             for year in years

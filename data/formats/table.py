@@ -39,7 +39,8 @@ def _entry(row: Row, indicator: str, value: str, prefix: str, strata: Sequence[s
 
 
 def _others(sheet: Sheet, known: Sequence[str]) -> list[str]:
-    return [x for x in sheet.columns if x not in (*_SHARED, *known) and not _IGNORED.fullmatch(x)]
+    others = [x for x in sheet.columns if x not in (*_SHARED, *known) and not _IGNORED.fullmatch(x)]
+    return [name for name in others if name != "date" or any(x.text(name) for x in sheet.rows)]
 
 
 def _read_long(sheet: Sheet, _: Hints) -> Contents:

@@ -7,18 +7,20 @@ import pandas as pd
 import xarray as xr
 
 from hivcal.models.presentation import (
-    Bands,
+    Curve,
+    Curves,
     Figure,
     Forest,
     HeatMaps,
+    Panel,
     Results,
     Scatter,
     Table,
     chance,
     interval,
+    limits_of,
     number,
 )
-from hivcal.models.quantities import LIMITS, flat_draws, statistics
 from hivcal.models.self_testing.scenarios import scenario_name
 
 _REDUCTION = "Mean incidence reduction (%)"
@@ -50,11 +52,6 @@ def typical_by_year(results: Results, rate: str) -> xr.DataArray | None:
     logs = results.posterior[rate].copy(data=np.log(results.posterior[rate].to_numpy()))
     mean = logs.mean("geography")
     return mean.copy(data=np.exp(mean.to_numpy()))
-
-
-def by_year(draws: xr.DataArray) -> pd.DataFrame:
-    limits = statistics(flat_draws(draws))[1:].T
-    return pd.DataFrame(limits, draws["year"].to_numpy(), list(LIMITS))
 
 
 def figures(results: Results) -> Iterator[Figure]:
@@ -119,14 +116,14 @@ def figures(results: Results) -> Iterator[Figure]:
             "Each area's threshold against its baseline indicators (the paper's Figure 3).",
             Scatter(f"Threshold (%) at {100 * shares[-1]:g}% self-tests", threshold, predictors),
         )
-    yearly = {
-        " ".join(label.split()): by_year(draws)
+    yearly = [
+        Panel("Year", " ".join(label.split()), [Curve("Fitted", limits_of(draws))])
         for name, label in _RATES.items()
         if name.endswith("_rate") and (draws := typical_by_year(results, name)) is not None
-    }
+    ]
     if yearly:
         caption = f"The fitted rates by year{', as geometric means over areas' * several}."
-        yield Figure("rates_by_year", caption, Bands("Year", yearly))
+        yield Figure("rates_by_year", caption, Curves(yearly))
     yield Figure(
         "baseline_rates",
         "The fitted rates and stage shares that the scenarios start from.",

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from hivcal.models.presentation import Presentation, Results, chance, interval, number
+from hivcal.models.presentation import Presentation, Results, chance, interval, limits_of, number
 from hivcal.models.quantities import flat_draws, statistics
-from hivcal.models.self_testing.exhibits import by_year, figures, tables, typical_by_year
+from hivcal.models.self_testing.exhibits import figures, tables, typical_by_year
 from hivcal.models.self_testing.scenarios import scenario_name
 
 # Fewer areas than this say nothing about an association.
@@ -151,7 +151,7 @@ def _unusual_years(results: Results) -> Iterator[str]:
     for name in ("testing", "mortality"):
         if (rate := typical_by_year(results, f"{name}_rate")) is None:
             return
-        change = by_year(100 * (rate / rate.shift(year=1) - 1).isel(year=slice(1, None)))
+        change = limits_of(100 * (rate / rate.shift(year=1) - 1).isel(year=slice(1, None)))
         sure = change[(change["lower"] > _UNUSUAL) | (change["upper"] < -_UNUSUAL)]
         if len(sure):
             years = " and ".join(f"{interval(x, 0, '%')} in {year}" for year, x in sure.iterrows())

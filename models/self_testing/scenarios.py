@@ -8,7 +8,7 @@ import xarray as xr
 from pydantic import AfterValidator, Field
 from scipy.stats import rankdata
 
-from hivcal.data.settings import Settings
+from hivcal.data.settings import Settings, rising
 from hivcal.models.compiled import Array
 from hivcal.models.protocol import SweepInputs
 from hivcal.models.quantities import SAMPLE, STATISTICS, flat_draws, quantile, quantity, statistics
@@ -27,12 +27,6 @@ _NODES = 5
 _NONLINEAR_DRAWS = 200
 
 
-def _rising(values: list[float]) -> list[float]:
-    if values != sorted(set(values)):
-        raise ValueError("list the values in rising order, each once")
-    return values
-
-
 def _scenario_pairs(pairs: list[list[float]]) -> list[list[float]]:
     if any(len(pair) != 2 or pair[0] > 1 for pair in pairs):
         raise ValueError("each must be [self-test share, testing increase], as in [0.5, 0.25]")
@@ -41,7 +35,7 @@ def _scenario_pairs(pairs: list[list[float]]) -> list[list[float]]:
     return pairs
 
 
-_Shares = Annotated[list[Annotated[float, Field(ge=0, le=1)]], AfterValidator(_rising)]
+_Shares = Annotated[list[Annotated[float, Field(ge=0, le=1)]], AfterValidator(rising)]
 _Increases = list[Annotated[float, Field(ge=0, le=5)]]
 _TENTHS = [step / 10 for step in range(11)]
 
@@ -52,7 +46,7 @@ class SweepSettings(Settings):
     years: float = Field(10, gt=0, le=50)
     baseline_years: int = Field(3, ge=1)
     self_test_shares: _Shares = Field(_TENTHS, min_length=2, max_length=101)
-    testing_increases: Annotated[_Increases, AfterValidator(_rising)] = Field(
+    testing_increases: Annotated[_Increases, AfterValidator(rising)] = Field(
         _TENTHS, min_length=2, max_length=101
     )
     threshold_shares: _Shares = Field([0.25, 0.5, 0.75, 1.0], min_length=1, max_length=6)

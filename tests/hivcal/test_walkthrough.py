@@ -62,7 +62,7 @@ def test_the_fit_covers_its_data_and_shows_the_dip_of_2020(folder):
     run = hivcal.load(folder / "runs/2022")
     assert predictive_check(run).groupby("indicator")["inside"].mean().min() >= 0.9
     rates = pd.read_csv(run.path / "tables/rates_by_year.csv")
-    testing = rates[rates["quantity"].str.startswith("Testing")].set_index("year")["median"]
+    testing = rates[rates["quantity"].str.startswith("Testing")].set_index("x")["median"]
     assert testing[2020] < 0.9 * min(testing[2019], testing[2021])
     report = (run.path / "report.html").read_text(encoding="utf-8")
     assert re.search(r"testing rate changed by −\d+% \(.*?\) in 2020", report)
@@ -78,7 +78,10 @@ def test_the_update_and_the_backtest_make_the_same_forecasts(folder):
 
 
 def test_less_weight_on_a_year_widens_its_interval(folder):
-    results = pd.read_csv(folder / "runs/weight-of-2020/what_changed/results.csv")
-    ratios = results.query("quantity == 'mortality_rate'").groupby("year")["width_ratio"].median()
+    def spread(name):
+        factors = hivcal.load(folder / "runs" / name).posterior["posterior"]["mortality_factor"]
+        return factors.mean("geography").std(["chain", "draw"]).to_series()
+
+    ratios = spread("less-2020") / spread("2022")
     assert ratios.idxmax() == 2020
     assert ratios[2020] > 1.15

@@ -1,0 +1,1 @@
+"""Gonsalves and Crawford's model of an outbreak and its response."""

@@ -1,0 +1,83 @@
+"""An outbreak's record, as observations of the kernel's outputs."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from hivcal.models.likelihood import COUNT, RATE, SHARE
+from hivcal.models.observations import Observation
+from hivcal.models.outbreak import kernel
+from hivcal.models.outbreak.record import Record
+from hivcal.models.readout import Ratio
+
+PERIODS = 36
+"""Of chance in transmission. The band is read once in each, however many points describe it."""
+# Noise is relative to the count plus this many people, so that it does not vanish at 0.
+_BASE = 100
+# The assumed share of a line list's results and windows that say nothing true.
+_WRONG = 0.02
+_NO_ROW = -1
+
+
+class Evidence:
+    """For copy `lane` of `lanes`, whose recency data are made `widening` times as vague."""
+
+    def __init__(self, record: Record, lane: int, lanes: int, widening: float) -> None:
+        self.record, self.lane, self.lanes, self.widening = record, lane, lanes, widening
+
+    def _cell(self, output: int, day: int) -> int:
+        return int((output * (self.record.days + 1) + day) * self.lanes + self.lane)
+
+    def _noise(self, name: str) -> str:
+        return f"{name} {self.lane}"
+
+    def diagnoses(self) -> Iterator[Observation]:
+        edges, counts = self.record.edges, self.record.counts["value"]
+        for row, count, first, after in zip(counts.index, counts, edges, edges[1:], strict=False):
+            terms = {
+                self._cell(kernel.DIAGNOSED, after): 1.0,
+                self._cell(kernel.DIAGNOSED, first): -1.0,
+            }
+            # The offset keeps a mean that is lost to rounding from reaching 0.
+            yield Observation(
+                row, COUNT, count, Ratio(terms, {}, 1e-9), self._noise("diagnoses_noise")
+            )
+
+    def others(self) -> Iterator[Observation]:
+        # The path is of real people, so it must end with as many diagnosed as there were.
+        total = self.record.counts["value"].sum()
+        yield self._between(kernel.DIAGNOSED, self.record.edges[-1], total, total)
+        yield from self._cases() if self.record.is_line_list else self._band()
+
+    def _between(self, output: int, day: int, least: float, most: float) -> Observation:
+        expected = Ratio({self._cell(output, day): 1}, {}, _BASE)
+        noise = self._noise("band_noise")
+        most = most + _BASE if most > least + 1e-6 else 0
+        return Observation(_NO_ROW, RATE, least + _BASE, expected, noise, most=most)
+
+    def _band(self) -> Iterator[Observation]:
+        lower, upper = self.record.widened(self.widening)
+        first, last = self.record.covered
+        last = min(last, self.record.end)
+        for day in range(last, first - 1, -self.record.days // PERIODS):
+            yield self._between(kernel.INFECTED, day, lower[day], upper[day])
+
+    def _cases(self) -> Iterator[Observation]:
+        """The chance that someone diagnosed on a day was infected within their window."""
+        earliest, latest, diagnosed = self.record.windows
+        # A window that is open at one end widens by its distance from the diagnosis.
+        reach = (self.widening - 1) * np.where(earliest, latest - earliest, diagnosed - latest) / 2
+        earliest = np.maximum(earliest - reach, 0).astype(int)
+        latest = np.minimum(latest + reach, diagnosed - 1).astype(int)
+        cases, counts = np.unique([earliest, latest + 1, diagnosed], axis=1, return_counts=True)
+        for (first, after, day), count in zip(cases.T, counts, strict=True):
+            if after - first == day:
+                continue
+            whole = self._cell(kernel.TRACED, day)
+            terms = {whole: _WRONG * (after - first) / day}
+            end = self._cell(kernel.TRACED, after)
+            terms[end] = terms.get(end, 0) + 1 - _WRONG
+            if first:
+                terms[self._cell(kernel.TRACED, first)] = _WRONG - 1
+            share, noise = Ratio(terms, {whole: 1}), self._noise("diagnoses_noise")
+            yield Observation(_NO_ROW, SHARE, 1, share, noise, trials=1, power=count)

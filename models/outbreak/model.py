@@ -1,0 +1,31 @@
+"""The outbreak model's parts, as hivcal asks for them."""
+
+from hivcal.data.outbreaks import load_outbreak
+from hivcal.models.outbreak.findings import present
+from hivcal.models.outbreak.plan import check_sweep
+from hivcal.models.outbreak.problem import OutbreakProblem
+from hivcal.models.outbreak.scenarios import sweep
+from hivcal.models.outbreak.settings import FitSettings, SweepSettings
+from hivcal.models.outbreak.simulation import SimulateSettings, simulate
+from hivcal.models.protocol import Model
+from hivcal.priors.entries import BUNDLED
+
+MODEL = Model(
+    title="Daily model of an HIV outbreak and its response",
+    citation=(
+        "Gonsalves GS, Crawford FW. Dynamics of the HIV outbreak and response in Scott County, "
+        "Indiana, 2011-2015. Web extra material."
+    ),
+    priors_file=BUNDLED / "outbreak.toml",
+    prepare=OutbreakProblem,
+    sweep_settings=SweepSettings,
+    sweep=sweep,
+    present=present,
+    simulate_settings=SimulateSettings,
+    simulate=simulate,
+    headlines=("cumulative_infections", "infections_averted", "cost_of_delay"),
+    sampler={"target_accept": 0.97, "tune": 500},
+    fit_settings=FitSettings,
+    load=load_outbreak,
+    check_sweep=check_sweep,
+)

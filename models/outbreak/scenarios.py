@@ -1,0 +1,127 @@
+"""Every posterior draw, replayed with an earlier response."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hivcal.models.compiled import Array
+from hivcal.models.outbreak import kernel
+from hivcal.models.outbreak.bound_scenarios import bounds_beside
+from hivcal.models.outbreak.plan import Plan, Scenario
+from hivcal.models.outbreak.problem import blocks_of
+from hivcal.models.outbreak.record import DAYS_A_MONTH, Record
+from hivcal.models.protocol import SweepInputs
+from hivcal.models.quantities import SAMPLE, STATISTICS, quantity, statistics
+
+_DAYS_A_POINT = 7
+
+
+def sweep(inputs: SweepInputs) -> xr.Dataset:
+    record, settings, posterior = (
+        Record(inputs.fitted, inputs.fit),
+        inputs.settings,
+        inputs.posterior,
+    )
+    plan, blocks = Plan(record, settings), blocks_of(posterior, record)
+    starts, reductions = list(plan.named.values()), settings.transmission_reductions
+    known = record.counts["value"].sum()
+    sizes = np.unique(
+        np.maximum(np.round(np.multiply(settings.population_ratios, inputs.fit.population)), known)
+    )
+
+    def outcomes(table: Sequence[Sequence[Scenario]], blocks: Any = blocks) -> Array:
+        """Infections and the peak of the undiagnosed, by (those, row, column, draw)."""
+
+        def of_block(block: Sequence[Array]) -> Array:
+            runs = (plan.run(block, x)[:, : record.end + 1] for row in table for x in row)
+            return np.array(
+                [(x[kernel.INFECTED, -1].copy(), x[kernel.UNDIAGNOSED].max(axis=0)) for x in runs]
+            )
+
+        flat = np.concatenate(inputs.each(of_block, blocks), axis=-1)
+        return np.moveaxis(flat, 1, 0).reshape(2, len(table), len(table[0]), -1)
+
+    def drawn(values: Array, dims: Sequence[str], unit: str, label: str) -> xr.DataArray:
+        shape = [posterior.sizes[name] for name in SAMPLE]
+        return quantity(values.reshape(*values.shape[:-1], *shape), (*dims, *SAMPLE), unit, label)
+
+    def spread(
+        values: Array, dims: Sequence[str], label: str, unit: str = "people"
+    ) -> xr.DataArray:
+        return quantity(statistics(values), ("statistic", *dims), unit, label, reported=False)
+
+    infections, peak = outcomes([[Scenario(x) for x in starts]])[:, 0]
+    actual = infections[0]
+    grid, grid_peak = outcomes([[Scenario(int(x), y) for y in reductions] for x in plan.grid])
+    ends = outcomes([[Scenario(x) for x in (plan.a_year_sooner, record.response)]])[0, 0]
+    months = (record.response - plan.a_year_sooner) / DAYS_A_MONTH
+    as_is = outcomes([[Scenario(int(x)) for x in plan.grid]])[0, 0]
+    by = {
+        "population": [[Scenario(x, population=y) for y in sizes] for x in starts],
+        "removal": [[Scenario(x, removal=y) for y in settings.removal_rates] for x in starts],
+        "transmission_reduction": [[Scenario(x, y) for y in reductions] for x in starts],
+    }
+    widened = [
+        outcomes([[Scenario(x) for x in starts]], blocks_of(posterior, record, lane))[0, 0]
+        for lane in range(posterior.sizes["band_widening"])
+    ]
+    named, axes = ["scenario"], ["response_date", "transmission_reduction"]
+    variables = {
+        "cumulative_infections": drawn(infections, named, "people", "Infections by the end date"),
+        "infections_averted": drawn(actual - infections, named, "people", "Infections averted"),
+        "peak_undiagnosed": drawn(peak, named, "people", "Most people undiagnosed at once"),
+        "cost_of_delay": drawn(
+            (ends[1] - ends[0]) / months,
+            [],
+            "infections per month",
+            "Cost of delay in the last year",
+        ),
+        "infections_grid": spread(grid, axes, "Infections by the end date"),
+        "infections_averted_grid": spread(actual - grid, axes, "Infections averted"),
+        "peak_undiagnosed_grid": spread(grid_peak, axes, "Most people undiagnosed at once"),
+        "cost_of_delay_curve": spread(
+            np.gradient(as_is, plan.grid / DAYS_A_MONTH, axis=0),
+            axes[:1],
+            "Cost of delay",
+            "infections per month",
+        ),
+        "infections_by_band_widening": spread(
+            np.stack(widened, axis=1), [*named, "band_widening"], "Infections"
+        ),
+        **{
+            f"infections_by_{x}": spread(outcomes(y)[0], [*named, x], "Infections")
+            for x, y in by.items()
+        },
+    }
+    days = np.arange(record.end, -1, -_DAYS_A_POINT)[::-1]
+    for name, values in _courses(plan, blocks, days):
+        unit = "per day" if name == "diagnosis_rate" else "people"
+        variables[f"{name}_course"] = spread(values, [*named, "date"], name.capitalize(), unit)
+    coords = {
+        "scenario": list(plan.named),
+        "statistic": list(STATISTICS),
+        "date": plan.dates(days),
+        "response_date": plan.dates(plan.grid),
+        "transmission_reduction": ("transmission_reduction", reductions, {"units": "fraction"}),
+        "population": ("population", sizes, {"units": "people"}),
+        "removal": ("removal", settings.removal_rates, {"units": "per day"}),
+        "band_widening": posterior["band_widening"],
+    }
+    results = xr.Dataset(variables, coords)
+    return results.merge(bounds_beside(plan, results, days))
+
+
+def _courses(
+    plan: Plan, blocks: Sequence[Sequence[Array]], days: Any
+) -> Iterator[tuple[str, Array]]:
+    record, starts = plan.record, plan.named.values()
+    runs = np.concatenate(
+        [[plan.run(x, Scenario(y))[:, days] for y in starts] for x in blocks], axis=-1
+    )
+    yield "infected", runs[:, kernel.INFECTED]
+    yield "undiagnosed", runs[:, kernel.UNDIAGNOSED]
+    days = np.minimum(days, record.days - 1)
+    replays = [days if x is None else record.replay(x, plan.scale_up_end)[days] for x in starts]
+    yield "diagnosis_rate", np.concatenate([x[1][np.array(replays)] for x in blocks], axis=-1)

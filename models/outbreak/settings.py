@@ -1,0 +1,53 @@
+"""The workflow's [fit] and [sweep] sections."""
+
+import datetime
+from typing import Annotated
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from hivcal.data.settings import Settings, rising
+
+
+def _as_date(value: object) -> object:
+    if not isinstance(value, str):
+        return value
+    try:
+        return datetime.date.fromisoformat(value)
+    except ValueError:
+        raise ValueError("write a date as in 2014-11-18") from None
+
+
+Date = Annotated[datetime.date, BeforeValidator(_as_date)]
+_Share = Annotated[float, Field(ge=0, le=1)]
+_Range = Annotated[list[Annotated[float, Field(ge=0)]], Field(min_length=2, max_length=2)]
+_Values = Annotated[list[Annotated[float, Field(gt=0)]], AfterValidator(rising)]
+
+
+class FitSettings(Settings):
+    population: int = Field(ge=2, le=10**8)
+    start_date: Date | None = None
+    response_date: Date | None = None
+    end_date: Date | None = None
+    recency_window_days: float = Field(130, gt=0)
+    band_widenings: Annotated[list[Annotated[float, Field(gt=1, le=5)]], AfterValidator(rising)] = (
+        Field([1.5, 2.0], max_length=4)
+    )
+
+
+class SweepSettings(Settings):
+    start_dates: list[Date] = Field([], max_length=5)
+    scale_up_end: Date | None = None
+    transmission_reductions: Annotated[list[_Share], AfterValidator(rising)] = Field(
+        [0.0, 0.25, 0.5, 0.75, 1.0], min_length=2, max_length=21
+    )
+    population_ratios: _Values = Field([0.4, 0.6, 1, 2, 4, 7.5], min_length=2, max_length=21)
+    removal_rates: Annotated[list[_Share], AfterValidator(rising)] = Field(
+        [0, 0.0033, 0.01, 0.017, 0.024, 0.05, 0.1], min_length=2, max_length=21
+    )
+    smoother: Annotated[str, Field(pattern="^(spline|loess|kernel)$")] = "spline"
+    bounds_removal_rate: _Share = 0.024
+    contact_ties: int = Field(0, ge=0)
+    """Pairs who share needles among `fit.population` people. 0 leaves that check out."""
+    injections_a_day: _Range = Field([2, 15])
+    sharing_chance: _Range = Field([0.565, 0.75])
+    transmission_chance: _Share = 0.0067

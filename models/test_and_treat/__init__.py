@@ -1,0 +1,1 @@
+"""Nah and colleagues' four-compartment model of test-and-treat."""

@@ -1,0 +1,27 @@
+"""The test-and-treat model's parts, as hivcal asks for them."""
+
+from hivcal.models.protocol import Model
+from hivcal.models.test_and_treat.findings import present
+from hivcal.models.test_and_treat.problem import FitSettings, TreatmentProblem
+from hivcal.models.test_and_treat.scenarios import SweepSettings, sweep
+from hivcal.models.test_and_treat.simulation import SimulateSettings, simulate
+from hivcal.priors.entries import BUNDLED
+
+MODEL = Model(
+    title="Four-compartment model of test-and-treat",
+    citation=(
+        "Nah K, Nishiura H, and others. Test-and-treat approach to HIV/AIDS: a primer for "
+        "mathematical modeling."
+    ),
+    priors_file=BUNDLED / "test_and_treat.toml",
+    prepare=TreatmentProblem,
+    sweep_settings=SweepSettings,
+    sweep=sweep,
+    present=present,
+    simulate_settings=SimulateSettings,
+    simulate=simulate,
+    headlines=("r_0", "incidence_reduction", "prevalence_change"),
+    takes_weights=True,
+    sampler={"target_accept": 0.95, "tune": 800, "draws": 1500, "adaptation": "low-rank"},
+    fit_settings=FitSettings,
+)
