@@ -79,7 +79,10 @@ def _read_folder(folder: Path, settings: ReadSettings, family: Family) -> Iterat
             except NoHeaderError:
                 if suffix in _TABLES:
                     raise
-                yield Reading([], None, [f"{file.name} is in no known format, and was not read."])
+                if not file.name.lower().startswith(("readme", "licen")):
+                    yield Reading(
+                        [], None, [f"{file.name} is in no known format, and was not read."]
+                    )
 
 
 def _read_file(path: Path, settings: ReadSettings, family: Family) -> Reading:

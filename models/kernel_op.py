@@ -66,9 +66,13 @@ def formula(
     return KernelOp(traced(function, axes, output, len(variables)))(*inputs)
 
 
-def log_likelihood(outputs: Values, parameters: Values, data: Mapping[str, Values]) -> Values:
+def read_out(outputs: Values, data: Mapping[str, Values]) -> Values:
+    """What the `Readout` in `data` expects of a model's outputs."""
+    return KernelOp(READOUT)(outputs, *(data[name] for name in Readout._fields))
+
+
+def log_likelihood(expected: Values, parameters: Values, data: Mapping[str, Values]) -> Values:
     """Of the `Observations` whose `data` these are."""
-    expected = KernelOp(READOUT)(outputs, *(data[name] for name in Readout._fields))
     observed = (data["codes"], data["numbers"], data["correlations"])
     return KernelOp(LIKELIHOOD)(expected, parameters, *observed)[0]
 

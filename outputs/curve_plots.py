@@ -1,6 +1,7 @@
 """Panels of curves and of surfaces."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -38,7 +39,8 @@ def draw_curves(plot: Curves) -> Drawn:
     handles, numbers = {}, []
     for ax, panel in zip(axes, plot.panels, strict=True):
         for curve in panel.curves:
-            handles[curve.label] = _curve(ax, curve, labels[curve.kind].index(curve.label))
+            shown = replace(curve, rows=curve.rows.where(curve.rows > 0)) if panel.log_y else curve
+            handles[curve.label] = _curve(ax, shown, labels[curve.kind].index(curve.label))
             names = {"panel": panel.title, "quantity": panel.y_label, "curve": curve.label}
             rows = curve.rows.rename_axis("x").reset_index()
             numbers.append(pd.DataFrame(names | {"x_axis": panel.x_label}, rows.index).join(rows))
@@ -112,7 +114,9 @@ def draw_surfaces(plot: Surfaces) -> Drawn:
             low, high = 0, 1
         levels = MaxNLocator(12, steps=[1, 2, 5, 10]).tick_values(low, max(high, low + 1e-6))
         look: dict[str, Any] = (
-            {"cmap": "RdBu", "norm": CenteredNorm()} if low < 0 else {"cmap": "cividis_r"}
+            {"cmap": "RdBu", "norm": CenteredNorm()}
+            if low < -0.05 * high
+            else {"cmap": "cividis_r"}
         )
         # A value on the lowest level itself would be left blank.
         filled = ax.contourf(

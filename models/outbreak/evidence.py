@@ -14,6 +14,8 @@ PERIODS = 36
 """Of chance in transmission. The band is read once in each, however many points describe it."""
 # Noise is relative to the count plus this many people, so that it does not vanish at 0.
 _BASE = 100
+# The band's edges are estimates too, with an assumed error of this share of its width.
+_SOFTNESS = 0.15
 # The assumed share of a line list's results and windows that say nothing true.
 _WRONG = 0.02
 _NO_ROW = -1
@@ -43,6 +45,10 @@ class Evidence:
                 row, COUNT, count, Ratio(terms, {}, 1e-9), self._noise("diagnoses_noise")
             )
 
+    def chance(self) -> Ratio:
+        """Reads the log density of the periods' chance."""
+        return Ratio({self._cell(kernel.CHANCE, self.record.days): 1}, {})
+
     def others(self) -> Iterator[Observation]:
         # The path is of real people, so it must end with as many diagnosed as there were.
         total = self.record.counts["value"].sum()
@@ -52,8 +58,11 @@ class Evidence:
     def _between(self, output: int, day: int, least: float, most: float) -> Observation:
         expected = Ratio({self._cell(output, day): 1}, {}, _BASE)
         noise = self._noise("band_noise")
+        variance = (_SOFTNESS * (most - least) / (_BASE + (most + least) / 2)) ** 2
         most = most + _BASE if most > least + 1e-6 else 0
-        return Observation(_NO_ROW, RATE, least + _BASE, expected, noise, most=most)
+        return Observation(
+            _NO_ROW, RATE, least + _BASE, expected, noise, variance=variance, most=most
+        )
 
     def _band(self) -> Iterator[Observation]:
         lower, upper = self.record.widened(self.widening)

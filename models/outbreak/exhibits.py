@@ -72,6 +72,11 @@ def figures(results: Results, plan: Plan) -> Iterator[Figure]:
             scenario_label(scenario), limits_of(found[f"{name}_course"].sel(scenario=scenario))
         )
 
+    def visible(name: str) -> xr.DataArray:
+        """A smoother leaves specks of diagnosis before any was made, which a log scale would show."""
+        bounds = found[f"{name}_bounds"]
+        return bounds.where(bounds > 2e-4) if name == "diagnosis_rate" else bounds
+
     within = record.edges[1:] <= record.end
     counted = pd.DataFrame(
         {"median": record.counts["value"].cumsum().to_numpy()}, plan.dates(record.edges[1:])
@@ -80,8 +85,9 @@ def figures(results: Results, plan: Plan) -> Iterator[Figure]:
         Panel(
             "",
             label,
-            [course(name, ACTUAL), _bounds(found[f"{name}_bounds"], "Bounds from the data")]
+            [course(name, ACTUAL), _bounds(visible(name), "Bounds from the data")]
             + [Curve("Cumulative diagnoses", counted[within], "data")] * (name == "infected"),
+            log_y=name == "diagnosis_rate",
         )
         for name, label in _COURSES.items()
     ]
@@ -91,7 +97,8 @@ def figures(results: Results, plan: Plan) -> Iterator[Figure]:
         Curves(panels),
     )
     panels = [
-        Panel("", label, [course(name, x) for x in plan.named]) for name, label in _COURSES.items()
+        Panel("", label, [course(name, x) for x in plan.named], log_y=name == "diagnosis_rate")
+        for name, label in _COURSES.items()
     ]
     yield Figure(
         "earlier_responses",

@@ -23,6 +23,7 @@ from hivcal.models.outbreak.settings import FitSettings
 from hivcal.models.prior_map import PRIOR_MAP, SharedPriors
 from hivcal.models.protocol import Derived
 from hivcal.models.quantities import SAMPLE, flat_draws, quantity
+from hivcal.models.readout import Readout
 from hivcal.priors.entries import Priors
 
 BLOCK = 64
@@ -30,7 +31,7 @@ BLOCK = 64
 _SCALES = ("population", "first_case", "months_a_knot")
 _DAYS_A_YEAR = 365.25
 # A period of this many infections is sampled halfway between its score and its count.
-_HALF_CENTRED = 0.5
+_HALF_CENTRED = 0.3
 BETA_UNIT = "per susceptible-infectious pair per day"
 
 
@@ -70,6 +71,8 @@ class OutbreakProblem:
         self.data: dict[str, Any] = {
             **self.shared.data,
             **Observations(items, noises).data,
+            # Read with the rest, as slicing the kernel's output would cost a gradient of its size.
+            **Readout.of([*(x.expected for x in items), *(x.chance() for x in copies)])._asdict(),
             "scales": np.array(list(self.scales.values()), float),
             "centring": self._rough_infections / (self._rough_infections + _HALF_CENTRED),
             "places": record.places,
@@ -88,7 +91,7 @@ class OutbreakProblem:
         import pymc as pm
         import pytensor.tensor as pt
 
-        from hivcal.models.kernel_op import KernelOp, formula, log_likelihood
+        from hivcal.models.kernel_op import KernelOp, formula, log_likelihood, read_out
 
         names, lanes, knots = self.structure
         with pm.Model(check_bounds=False) as model:
@@ -109,8 +112,9 @@ class OutbreakProblem:
                 data["replayed"],
                 data["remaining"],
             )
-            pm.Potential("chances", outputs[kernel.CHANCE, -1].sum())
-            pm.Potential("likelihood", log_likelihood(outputs, values, data))
+            read = read_out(outputs, data)
+            pm.Potential("chances", read[-lanes:].sum())
+            pm.Potential("likelihood", log_likelihood(read[:-lanes], values, data))
         return model
 
     def start(self, rng: np.random.Generator) -> dict[str, Array]:

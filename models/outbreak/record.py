@@ -64,8 +64,8 @@ class Record:
         if self.edges[0] < 0 or self.first_case < _LEAST_LEAD.days:
             raise InputError(
                 f"The outbreak is taken to start on {self.start}, but its diagnoses are counted "
-                f"from {self.date(self.edges[0])}. Set fit.start_date to 60 days or more before those, and "
-                "before the first infection can have been."
+                f"from {self.date(self.edges[0])}. Set fit.start_date to 60 days or more before "
+                "those, and before the first infection can have been."
             )
         if self.days > _MOST_DAYS:
             raise InputError(

@@ -9,7 +9,7 @@ import pytensor.tensor as pt
 
 from hivcal.models.compiled import Values
 from hivcal.models.formula import Axes
-from hivcal.models.kernel_op import KernelOp, formula, log_likelihood
+from hivcal.models.kernel_op import KernelOp, formula, log_likelihood, read_out
 from hivcal.models.prior_map import PRIOR_MAP
 from hivcal.models.self_testing import coordinates, structure
 from hivcal.models.self_testing.kernel import TRAJECTORY
@@ -41,7 +41,7 @@ def build_model(arrays: Mapping[str, Any], names: Sequence[str], areas: int, yea
         flows = KernelOp(TRAJECTORY)(rates, factors)
         fitted = [p, (rates, Axes("ra")), (factors, _BY_YEAR_AND_AREA), (flows, _BY_YEAR_AND_AREA)]
         outputs = formula(structure.observables, "rya", fitted)
-        pm.Potential("likelihood", log_likelihood(outputs, values, data))
+        pm.Potential("likelihood", log_likelihood(read_out(outputs, data), values, data))
     return model
 
 

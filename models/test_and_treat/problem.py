@@ -17,7 +17,7 @@ from hivcal.models.formula import Axes, stacked
 from hivcal.models.prior_map import PRIOR_MAP, SharedPriors
 from hivcal.models.protocol import Derived
 from hivcal.models.quantities import SAMPLE, quantity
-from hivcal.models.readout import READOUT, Ratio, Readout
+from hivcal.models.readout import Ratio, Readout
 from hivcal.models.test_and_treat import kernel, structure
 from hivcal.models.test_and_treat.selection import choose_rows
 from hivcal.models.test_and_treat.structure import CALENDAR, DISCREPANCIES, ROW_DATA, WALKS
@@ -113,7 +113,7 @@ class TreatmentProblem:
         import pymc as pm
         import pytensor.tensor as pt
 
-        from hivcal.models.kernel_op import KernelOp, formula
+        from hivcal.models.kernel_op import KernelOp, formula, read_out
 
         names, years = self.structure
         with pm.Model(check_bounds=False) as model:
@@ -148,7 +148,7 @@ class TreatmentProblem:
                 "ry",
                 [(rates, Axes("ry", kernel.RATES)), (flows, Axes("ry"))],
             )
-            expected = KernelOp(READOUT)(outputs[..., None], *(data[x] for x in Readout._fields))
+            expected = read_out(outputs, data)
             fitted = [p, (expected, Axes("a")), (expected[data["previous"]], Axes("a"))]
             rows = [
                 (data["rows"], Axes("ra", ROW_DATA)),

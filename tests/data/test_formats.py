@@ -140,8 +140,8 @@ def test_every_sheet_with_a_table_is_read_and_others_are_named(read, caplog):
 
 def test_a_folder_may_hold_notes_and_lock_files(read, tmp_path, caplog):
     expected = read({"a.csv": LONG, "b.xlsx": workbook(Data=AIDSVU)})
-    for name in ("README.txt", "~$b.xlsx", ".hidden.csv", "paper.pdf", "old.xls"):
+    for name in ("notes.txt", "~$b.xlsx", ".hidden.csv", "paper.pdf", "old.xls"):
         (tmp_path / name).write_text("Some words")
     pd.testing.assert_frame_equal(hivcal.read(tmp_path), expected)
-    assert "README.txt is in no known format" in caplog.text
+    assert "notes.txt is in no known format" in caplog.text
     assert "old.xls, inside" in caplog.text
