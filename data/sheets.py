@@ -22,6 +22,9 @@ from hivcal.data.workbooks import is_workbook, worksheets
 _DELIMITERS = ",\t;|"
 _TITLE_LINES = 100
 _END = "\0"
+_DATE_WORDS = re.compile(
+    r"(?i)\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*|(?<=\d)(st|nd|rd|th|t)"
+)
 
 type IsHeader = Callable[[Sequence[str]], bool]
 type _Lines = Iterable[tuple[str, list[str]]]
@@ -156,7 +159,13 @@ def _records(
 def _is_footer(row: Row) -> bool:
     filled = [cell for cell in row.cells.values() if cell]
     is_sum = filled and re.fullmatch(r"(grand )?totals?:?|sum", filled[0].lower())
-    return len(filled) <= 1 or bool(is_sum and not re.fullmatch(r"[12][0-9]{3}", row.text("year")))
+    # A line list's row may hold a date alone.
+    is_note = len(filled) <= 1 and bool(re.search(r"[^\W\d]", _DATE_WORDS.sub("", "".join(filled))))
+    return (
+        is_note
+        or not filled
+        or bool(is_sum and not re.fullmatch(r"[12][0-9]{3}", row.text("year")))
+    )
 
 
 def _sheet(

@@ -10,6 +10,7 @@ from hypothesis import settings
 import hivcal
 from hivcal.calibration import sampling
 from hivcal.models.self_testing.model import MODEL
+from hivcal.outputs import pages
 from hivcal.priors.entries import read_priors
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -42,6 +43,14 @@ def command():
 @pytest.fixture
 def no_compiling(monkeypatch):
     monkeypatch.setattr(sampling, "compile_problem", lambda _: pytest.fail("Compiling began."))
+
+
+@pytest.fixture(scope="module")
+def no_drawing():
+    """Figures are built but not rendered, which is most of a report's time."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(pages, "save_figure", lambda _, stem, __: stem.with_suffix(".svg").touch())
+        yield
 
 
 @pytest.fixture

@@ -73,7 +73,7 @@ def figures(results: Results, plan: Plan) -> Iterator[Figure]:
         )
 
     def visible(name: str) -> xr.DataArray:
-        """A smoother leaves specks of diagnosis before any was made, which a log scale would show."""
+        """Smoothing leaves specks of diagnosis before any was made, and a log scale shows them."""
         bounds = found[f"{name}_bounds"]
         return bounds.where(bounds > 2e-4) if name == "diagnosis_rate" else bounds
 

@@ -1,9 +1,9 @@
 """The appendix's daily system (equation 5), with its adjoint. The last axis is the lane.
 
 An outbreak of a few hundred cases owes much to chance. So in each of some equal periods, the
-number of infections is lognormal, with the mean and variance that it has when each infectious person
-infects others at random (a pure birth process). Transmission is scaled to give that number. With no
-`chance` rows the system is the paper's.
+number of infections is lognormal, with the mean and variance that it has when each infectious
+person infects others at random (a pure birth process). Transmission is scaled to give that number.
+With no `chance` rows the system is the paper's.
 """
 
 import math

@@ -139,7 +139,8 @@ class Record:
         # Mixed points: the highest so far, and the lowest of those to come.
         values, passed = rows["value"].to_numpy(), np.searchsorted(dated, days, side="right")
         lower = np.minimum.accumulate(values[::-1])[::-1][np.minimum(passed, len(values) - 1)]
-        return lower * (passed > 0), np.maximum.accumulate(values)[np.maximum(passed - 1, 0)]
+        upper = np.maximum.accumulate(values)[np.maximum(passed - 1, 0)]
+        return np.minimum(lower * (passed > 0), upper), upper
 
     @cached_property
     def band(self) -> tuple[Array, Array]:

@@ -25,7 +25,7 @@ from hivcal.models.test_and_treat import kernel, thresholds
 from hivcal.models.test_and_treat.scenarios import CURRENT
 from hivcal.models.test_and_treat.simulation import SimulateSettings
 
-_RATE, _INFECTIOUSNESS = "Diagnosis rate, α (a year)", "Infectiousness when treated, ε"
+_RATE, _INFECTIOUSNESS = "Diagnosis rate, α (a year)", "Treated infectiousness, ε"
 _OUTCOMES = {
     "incidence_reduction": "Reduction in infections (%)",
     "prevalence_change": "Change in prevalence (%)",

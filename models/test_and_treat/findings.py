@@ -24,7 +24,7 @@ _METHODS = (
     "out. Adults' figures are fitted where there are any. The population at risk grows steadily, "
     "and is inferred from the percentage prevalence, or else from its priors.",
     "The diagnosis rate is a random walk from year to year. Two kinds of discrepancy allow for "
-    "what so small a model leaves out. The transmission rate may drift and wander, and each "
+    "what so small a model leaves out. The transmission rate may wander, and each "
     "indicator has a fitted error besides its published one. Errors are lognormal, and last from "
     "year to year.",
     "Scenarios start from the last fitted state and transmission rate, in a constant population, "

@@ -32,7 +32,7 @@ _WITH_HIV, _TREATED, _EVERYONE = (
 # Each indicator as a multiple of one sum of outputs over another, and its kind of discrepancy.
 READINGS = {
     "prevalence": (1, _WITH_HIV, (), "prevalence"),
-    "prevalence_pct": (100, _WITH_HIV, _EVERYONE, "prevalence"),
+    "prevalence_pct": (100, _WITH_HIV, _EVERYONE, "percentage"),
     "incidence": (1, (kernel.INFECTIONS,), (), "incidence"),
     "aids_deaths": (1, (kernel.AIDS_DEATHS,), (), "deaths"),
     "treatment_coverage_pct": (100, _TREATED, _WITH_HIV, "treatment"),

@@ -10,7 +10,7 @@ from hivcal.models.compiled import Values
 WALKS = ("spread", "diagnosis")
 CALENDAR = ("time", "rough_coverage", "treating")
 ROW_DATA = ("value", "previous_value", "variance", "previous_variance", "gap", "weight")
-DISCREPANCIES = ("prevalence", "incidence", "deaths", "treatment")
+DISCREPANCIES = ("prevalence", "percentage", "incidence", "deaths", "treatment")
 MOST_DIAGNOSIS = 5.0
 """A year. Fitted rates lie below this, where the kernel's fixed step is stable."""
 
@@ -57,11 +57,11 @@ def last_walks(p: Values, calendar: Values) -> list[Values]:
 def step_density(
     p: Values, walks: Values, later: Values, calendar: Values, next_year: Values
 ) -> Values:
-    drift = log_transmission(p, later["spread"], next_year) - log_transmission(
+    change = log_transmission(p, later["spread"], next_year) - log_transmission(
         p, walks["spread"], calendar
     )
     steps = (
-        (drift - p["transmission_drift"], p["transmission_step"]),
+        (change, p["transmission_step"]),
         (later["diagnosis"] - walks["diagnosis"], p["diagnosis_step"]),
     )
     return sum(_normal(step / spread, spread) for step, spread in steps)

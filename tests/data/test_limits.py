@@ -65,5 +65,5 @@ def test_too_many_areas_or_years():
     names = [f"Area {number}" for number in range(limits.MOST_AREAS + 1)]
     with pytest.raises(InputError, match="more than 20,000 areas"):
         hivcal.read(pd.DataFrame({"geography": names, "year": 2019, "deaths": 1}))
-    with pytest.raises(InputError, match=r"from 1919 \(DataFrame, row 1\).*more than 75 years"):
+    with pytest.raises(InputError, match=r"from 1919 \(DataFrame, row 1.*\).*more than 75 years"):
         hivcal.read(pd.DataFrame({"geography": "A", "year": [2018, 1919], "deaths": 1}))

@@ -8,7 +8,7 @@ import zipfile
 
 import pandas as pd
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import hivcal
@@ -17,6 +17,7 @@ from hivcal.data.files import write_csv
 from hivcal.data.geographies import folded
 from tests import samples
 from tests.samples import HEADER, LONG, as_text, cells_of, workbook
+from tests.savings import SAVINGS, mangled, many
 
 NAME = samples.AIDSINFO_NAME
 SAMPLES = {
@@ -25,52 +26,6 @@ SAMPLES = {
     "atlasplus": cells_of(samples.ATLASPLUS),
     "aidsvu": [list(map(str, row)) for row in samples.AIDSVU],
     "aidsinfo": cells_of(samples.AIDSINFO),
-}
-# Each example overwrites the same file, so the folder can be shared.
-many = settings(max_examples=150, suppress_health_check=[HealthCheck.function_scoped_fixture])
-
-
-def each_cell(rows, change):
-    return [[change(cell) for cell in row] for row in rows]
-
-
-def european(cell):
-    return re.sub(r"(?<=\d)[.,](?=\d)", lambda mark: ".,"[mark[0] == "."], cell)
-
-
-def typed(cell):
-    return float(cell.replace(",", "")) if re.fullmatch(r"-?[0-9][0-9,.]*", cell) else cell
-
-
-def header_of(rows):
-    return next(row for row in rows if len(row) > 4 and re.match("(?i)geo|ind|year|cou", row[0]))
-
-
-def with_remarks(rows):
-    at = rows.index(header_of(rows))
-    return [*rows[:at], ["Remarks", *rows[at]], *(["seen", *row] for row in rows[at + 1 :])]
-
-
-def with_capital_headers(rows):
-    header = header_of(rows)
-    return [[cell.upper() for cell in row] if row is header else row for row in rows]
-
-
-SAVINGS = {
-    **{
-        encoding: lambda rows, encoding=encoding: as_text(rows).encode(encoding)
-        for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")
-    },
-    "old Mac lines": lambda rows: as_text(rows).replace("\r\n", "\r"),
-    "tabs": lambda rows: as_text(rows, "\t").encode("utf-16"),
-    "decimal commas": lambda rows: "sep=;\n" + as_text(each_cell(rows, european), ";"),
-    "padding": lambda rows: as_text(each_cell(rows, lambda cell: f" {cell}\xa0")),
-    "title and gaps": lambda rows: as_text([["My data"], [], *rows[:-1], ["", ""], rows[-1], []]),
-    "footer": lambda rows: as_text([*rows, ["Total", "", "", "", "9"], [], ["Source: us"]]),
-    "remarks": lambda rows: as_text(with_remarks(rows)),
-    "capitals": lambda rows: as_text(with_capital_headers(rows)),
-    "workbook of text": lambda rows: workbook(Sheet=rows),
-    "workbook of numbers": lambda rows: workbook(Sheet=each_cell(rows, typed)),
 }
 
 
@@ -114,7 +69,7 @@ def test_the_decimal_mark_is_taken_from_the_files_own_cells(read, rows, values):
 @pytest.mark.parametrize("delimiter", ",;")
 def test_a_decimal_mark_in_doubt_must_be_named(read, delimiter):
     content = "geography,year,incidence\nA,2019,4.500".replace(",", delimiter)
-    with pytest.raises(InputError, match=r"line 2: .*thousands separator or a decimal mark"):
+    with pytest.raises(InputError, match=r"line 2.*thousands separator or a decimal mark"):
         read(content)
     assert [read(content, decimal_mark=x)["value"].item() for x in ("comma", "point")] == [
         4500,
@@ -149,7 +104,7 @@ def test_another_code_page_must_be_named(read, name, encoding):
         ('geography,year,deaths,note\nA,2019,4,"so\nB,2019,5,', "line 2: has a quote"),
         (
             workbook(S=[["geography", "year", "deaths"], ["A", 2019, datetime.date(2024, 1, 4)]]),
-            "sheet 'S', row 2: .*range such as 1-4",
+            "sheet 'S', row 2.*range such as 1-4",
         ),
     ],
     ids=lambda x: x if isinstance(x, str) else "bytes",
@@ -157,16 +112,6 @@ def test_another_code_page_must_be_named(read, name, encoding):
 def test_a_bad_file_is_refused_by_name(read, content, message):
     with pytest.raises(InputError, match=rf"table\.csv.*{message}"):
         read(content)
-
-
-def mangled(data, content):
-    at, cut = data.draw(st.integers(0, len(content))), data.draw(st.integers(0, 12))
-    pieces = [b'"', b",", b"\n", b"-", b"<", b"(", b".", b"e999", b"\0"]
-    return (
-        content[:at]
-        + data.draw(st.binary(max_size=6) | st.sampled_from(pieces))
-        + content[at + cut :]
-    )
 
 
 def assert_sound_or_refused(read, content):

@@ -37,9 +37,8 @@ def test_read_prints_the_table_alone_and_its_account_apart(command, tmp_path):
 
 def test_list_names_the_workflows_and_models(command):
     assert re.findall(r"^  (\S+)", command("list").stdout, re.MULTILINE) == [
-        "ehe",
-        "surveillance",
-        "self-testing",
+        *("ehe", "outbreak", "scott-county", "surveillance", "test-and-treat"),
+        *("outbreak", "self-testing", "test-and-treat"),
     ]
 
 

@@ -28,7 +28,7 @@ KEPT = rb"Indicator,|geography,|Alabama|California|Florida|Ohio|Texas|Wyoming"
 
 
 @pytest.fixture(scope="module")
-def folder(reference_data, tmp_path_factory):
+def folder(reference_data, tmp_path_factory, no_drawing):
     folder = tmp_path_factory.mktemp("walkthrough")
     (folder / "downloads").mkdir()
     for name in DOWNLOADS:

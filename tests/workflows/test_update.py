@@ -11,7 +11,7 @@ from scipy import stats
 import hivcal
 from hivcal import InputError
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_drawing")]
 
 
 def counts(**by_year):

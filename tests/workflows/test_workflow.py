@@ -60,7 +60,7 @@ def test_impossible_data_is_refused_by_name_before_compiling(tmp_path, indicator
         hivcal.run("surveillance", data=frame, out=tmp_path / "run")
 
 
-@pytest.mark.parametrize("name", ["ehe", "surveillance"])
+@pytest.mark.parametrize("name", hivcal.list()["workflows"])
 def test_init_writes_a_copy_that_stands_alone(tmp_path, name):
     copy, original = load_workflow(hivcal.init(name, tmp_path), {}), load_workflow(name, {})
     assert (copy.priors, copy.sweep, copy.sampler) == (

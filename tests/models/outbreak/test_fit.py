@@ -1,0 +1,113 @@
+import html
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import hivcal
+from tests.outbreak_recovery import SMALL, truth_percentiles
+from tests.short_fit import short_fit
+
+pytestmark = pytest.mark.slow
+
+
+def row(run, quantity, scenario=""):
+    return run.summary.query("quantity == @quantity and scenario == @scenario").iloc[0]
+
+
+@pytest.fixture(scope="module")
+def scott(reference_data, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("scott")
+    return hivcal.run("scott-county", data=reference_data / "scott_county", out=folder / "run")
+
+
+def test_scott_county_passes_and_agrees_with_the_published_figures(scott):
+    assert scott.passed
+    actual = row(scott, "cumulative_infections", "actual")
+    assert actual["lower"] < 183 < actual["upper"]
+    for method, expected, within in (
+        ("authors", (3.93e-6, 3.07e-5), 0.1),
+        ("as_printed", (3.73e-6, 4.05e-5), 0.02),
+    ):
+        bounds = [row(scott, f"beta_{x}_bound", method)["median"] for x in ("lower", "upper")]
+        assert bounds == pytest.approx(expected, rel=within)
+        assert bounds[0] < row(scott, "beta")["median"] < bounds[1]
+    published = [
+        row(scott, "peak_undiagnosed_upper_bound"),
+        *(
+            row(scott, "cumulative_infections_upper_bound", f"authors,start={x}")
+            for x in ("2013-01-01", "2011-04-04")
+        ),
+    ]
+    assert [x["median"] for x in published] == pytest.approx([126, 56, 10], rel=0.1)
+
+
+def test_the_report_has_the_appendixs_figures_and_says_what_is_prior(scott):
+    figures = {path.stem for path in scott.path.glob("figures/*.pdf")}
+    assert figures >= {
+        f"sensitivity_{x}"
+        for x in ("population", "removal", "transmission_reduction", "band_widening")
+    }
+    page = html.unescape((scott.path / "report.html").read_text(encoding="utf-8"))
+    assert (
+        "mostly the prior's" in page.partition("The population at risk is")[2].partition("</li>")[0]
+    )
+    assert "SIMULATED" not in page
+
+
+def test_earlier_and_deeper_responses_avert_more(scott):
+    infections = scott.scenarios["infections_grid"].sel(statistic="median")
+    assert (infections.diff("response_date") > -1e-3).all()
+    assert (infections.diff("transmission_reduction") <= 0).all()
+    widths = scott.scenarios["infections_by_band_widening"].sel(scenario="start=2013-01-01")
+    assert widths.sel(statistic="upper").diff("band_widening").min() > 0
+
+
+def test_replaying_the_actual_response_changes_nothing(scott, tmp_path, no_drawing):
+    settings = {x: y for x, y in SMALL.items() if x.startswith("sweep")}
+    settings |= {
+        "sweep.start_dates": ["2014-11-18", "2015-02-01"],
+        "sweep.scale_up_end": "2015-08-11",
+    }
+    averted = hivcal.sweep(scott, settings=settings, out=tmp_path / "again").scenarios[
+        "infections_averted"
+    ]
+    assert (averted.sel(scenario="start=2014-11-18") == 0).all()
+    assert (averted.sel(scenario="start=2015-02-01") < 0).all()
+
+
+def test_a_band_sampled_twice_as_densely_is_no_more_informative(reference_data):
+    folder = reference_data / "scott_county"
+    points = pd.read_csv(
+        folder / "extracted_infection_curves.csv", names=["date", "cumulative_infections"]
+    )
+    points = points.sort_values("date")
+    between = points.rolling(2).mean().dropna()
+
+    def width(cloud):
+        sources = [folder / "scott_county_cases_by_week.csv", cloud]
+        posterior, _ = short_fit("scott-county", sources, SMALL | {"sampler.chains": 4}, draws=1500)
+        return np.ptp(posterior["beta"].quantile([0.025, 0.975]).to_numpy())
+
+    assert width(pd.concat([points, between])) == pytest.approx(width(points), rel=0.1)
+
+
+def test_the_simulated_example_runs_labelled_and_can_be_updated(tmp_path, no_drawing):
+    run = hivcal.run("outbreak", settings=SMALL, out=tmp_path / "run")
+    assert set(run.summary["note"]) == {"SIMULATED DATA"}
+    for name, truth in {"beta": 1e-5, "rho": 0.02, "population_at_risk": 800}.items():
+        assert row(run, name)["lower"] < truth < row(run, name)["upper"]
+    last = run.data.query("indicator == 'diagnoses'").iloc[-1]
+    revised = pd.DataFrame({"date": [last["date"]], "cases": [last["value"] + 1]})
+    new = hivcal.update(run, data=revised, out=tmp_path / "new")
+    assert len(new.data) == len(run.data)
+    assert pd.read_csv(new.path / "what_changed/cells.csv")["date"].tolist() == [last["date"]]
+
+
+@pytest.mark.parametrize("recency", ["recency", "line_list"])
+def test_intervals_cover_the_truth_of_outbreaks_simulated_person_by_person(recency):
+    found = pd.DataFrame(truth_percentiles(replicate, recency) for replicate in range(8))
+    inside = (found - 0.5).abs() <= 0.475
+    assert inside.mean().min() >= 0.75, found
+    assert inside.mean(axis=None) >= 0.87, found
+    assert ((found - 0.5).abs() <= 0.25).mean(axis=None) <= 0.8, found

@@ -1,0 +1,147 @@
+import html
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytensor.compile import Mode
+from scipy import stats
+
+import hivcal
+from hivcal import InputError
+from hivcal.data.files import BUNDLED
+from hivcal.data.table import fitted_rows
+from hivcal.models.quantities import flat_draws
+from hivcal.workflows.study import read_data, set_up
+from hivcal.workflows.workflow import load_workflow
+from tests.treatment_recovery import advance, truth_percentiles
+
+
+def problem_of(*sources, **settings):
+    workflow = load_workflow("test-and-treat", settings)
+    return set_up(workflow, read_data(workflow, sources)).problem
+
+
+@pytest.fixture(scope="module")
+def south_africa(tmp_path_factory):
+    return hivcal.run("test-and-treat", out=tmp_path_factory.mktemp("za") / "run")
+
+
+@pytest.mark.slow
+def test_south_africa_passes_and_the_report_shows_misfit(south_africa):
+    assert south_africa.passed
+    wanted = {"r_0", "r_c", "elimination_threshold", "incidence_reduction", "prevalence_change"}
+    assert wanted <= set(south_africa.summary["quantity"])
+    assert {"misfit", "sweep", "paper_figure_3", "paper_figure_4"} <= {
+        x.stem for x in south_africa.path.glob("figures/*")
+    }
+    page = html.unescape((south_africa.path / "report.html").read_text(encoding="utf-8"))
+    assert "lies outside the published limits of" in page
+
+
+@pytest.mark.slow
+def test_the_sweep_of_a_draw_matches_scipy(south_africa):
+    draw = south_africa.posterior["posterior"].to_dataset().isel(chain=0, draw=7)
+    found = south_africa.scenarios.isel(chain=0, draw=7, geography=0)
+    beta, _, *constants = draw["final_rates"].to_numpy()
+
+    def end(alpha):
+        return advance(draw["final_state"].to_numpy(), (beta, float(alpha), *constants), 20)
+
+    current, more = end(draw["diagnosis_rate"][0, -3:].mean()), end(0.5)
+    chosen = found.sel(scenario="diagnosis_rate=0.5")
+    assert chosen["incidence_reduction"] == pytest.approx(
+        100 * (1 - more[4] / current[4]), abs=1e-3
+    )
+    assert chosen["prevalence_change"] == pytest.approx(
+        100 * (more[:4].sum() / current[:4].sum() - 1), abs=1e-3
+    )
+    for target in (0.9, 0.95):
+        reached = end(found["diagnosis_rate_for_coverage"].sel(coverage=target))
+        assert reached[2:4].sum() / reached[:4].sum() == pytest.approx(target, abs=1e-4)
+
+
+@pytest.mark.slow
+def test_draws_with_no_threshold_are_counted_and_kept(south_africa):
+    threshold = flat_draws(south_africa.scenarios["elimination_threshold"])
+    row = south_africa.summary.query("quantity == 'elimination_threshold'").iloc[0]
+    assert 0 < row["p_infinite"] == pytest.approx(np.isinf(threshold).mean(), rel=1e-4)
+    assert (south_africa.scenarios["p_no_threshold"].diff("swept_infectiousness") >= 0).all()
+
+
+@pytest.mark.slow
+def test_malawis_whole_series_passes(reference_data, tmp_path, no_drawing):
+    data = reference_data / "unaids/unaids_national.csv"
+    run = hivcal.run("test-and-treat", data=data, geography="Malawi", out=tmp_path / "run")
+    assert run.passed
+    assert set(fitted_rows(run.data)["stratum"]) == {"age=15+", "age=15-49"}
+    assert fitted_rows(run.data)["year"].nunique() == 35
+
+
+@pytest.mark.slow
+def test_intervals_cover_simulated_truth():
+    found = pd.DataFrame(map(truth_percentiles, range(12)))
+    inside = (found - 0.5).abs() <= 0.475
+    assert inside.mean().min() >= 0.8, found
+    assert ((found - 0.5).abs() <= 0.25).mean(axis=None) <= 0.8, found
+
+
+def test_the_likelihood_is_a_correlated_lognormal_about_the_saved_course():
+    problem, rng = problem_of(), np.random.default_rng(0)
+    model, rows = problem.build(), problem.rows
+    (likelihood,) = model.replace_rvs_by_values([model["likelihood"]])
+    found, expected = [], []
+    for point in (problem.start(rng), problem.start(rng)):
+        found.append(likelihood.eval(point, mode=Mode("py", None)))
+        saved = problem.derive(
+            {x: y[None, None] for x, y in point.items()}, rng
+        ).posterior.squeeze()
+        kinds = {
+            "prevalence_pct": "percentage",
+            "aids_deaths": "deaths",
+            "treatment_coverage_pct": "treatment",
+        }
+        own = [saved[f"{kinds.get(x, x)}_discrepancy"] for x in rows["indicator"]]
+        spread = np.hypot(
+            (rows["upper"] - rows["lower"]) / 3.919928 / rows["value"], own
+        ).to_numpy()
+        names, years = rows["indicator"].to_numpy(), rows["year"].to_numpy()
+        covariance = (
+            (names[:, None] == names)
+            * 0.85 ** abs(years[:, None] - years)
+            * np.outer(spread, spread)
+        )
+        course = [saved[f"model_{x}"].sel(year=y) for x, y in zip(names, years, strict=True)]
+        expected.append(
+            stats.multivariate_normal(np.log(course), covariance).logpdf(np.log(rows["value"]))
+        )
+    assert np.diff(found) == pytest.approx(np.diff(expected), rel=1e-5)
+
+
+def test_the_bundled_figures_are_unaidss(reference_data):
+    ours = hivcal.read(BUNDLED / "south_africa.csv")
+    assert (
+        len(ours.merge(hivcal.read(reference_data / "unaids/unaids_national.csv")))
+        == len(ours)
+        == 18
+    )
+
+
+def test_aidsinfo_exports_are_fitted_but_not_spliced_with_another_round(reference_data):
+    exports = sorted(reference_data.glob("unaids/aidsinfo*"))
+    malawi = {"data.geographies": ["Malawi"]}
+    assert problem_of(*exports, **malawi).years[[0, -1]].tolist() == [1990, 2020]
+    later = hivcal.read(reference_data / "unaids/unaids_national.csv", settings=malawi).query(
+        "year > 2020 and age == ''"
+    )
+    with pytest.raises(InputError, match="cannot be spliced"):
+        problem_of(*exports, later, **malawi)
+    with pytest.raises(InputError, match="Choose one with --geography"):
+        problem_of(*exports)
+
+
+def test_a_country_that_lacks_an_indicator_is_refused():
+    table = hivcal.read(BUNDLED / "south_africa.csv")
+    with pytest.raises(InputError, match="no usable"):
+        problem_of(table.query("indicator != 'incidence'"))
+    with pytest.raises(InputError, match="first_treatment_year, 2012"):
+        problem_of(table, **{"fit.first_treatment_year": 2012})

@@ -1,0 +1,28 @@
+"""A short fit and sweep of any workflow, with no run folder."""
+
+import numpy as np
+import pandas as pd
+
+from hivcal.calibration import sampling
+from hivcal.calibration.sweep import run_sweep
+from hivcal.data.table import fitted_rows
+from hivcal.models.quantities import flat_draws
+from hivcal.workflows.study import read_data, set_up
+from hivcal.workflows.workflow import load_workflow
+
+
+def short_fit(name, sources, settings, draws=300):
+    """The posterior, and a function that sweeps it."""
+    workflow = load_workflow(name, {"sampler.chains": 2, "sampler.draws": draws} | settings)
+    problem = set_up(workflow, read_data(workflow, sources)).problem
+    sampled = sampling.sample(
+        sampling.compile_problem(problem), workflow.sampler, 1, lambda _: None
+    )
+    posterior = sampling.assemble(problem, sampled, 1)["posterior"].to_dataset()
+    given = (workflow.model, posterior, workflow.priors, workflow.sweep, 1, 2, lambda _: None)
+    return posterior, lambda: run_sweep(*given, fitted_rows(problem.table), workflow.fit)
+
+
+def percentiles(results, truth):
+    """For each quantity, the share of its draws that lie below the truth."""
+    return pd.Series({x: np.mean(flat_draws(results[x]) < value) for x, value in truth.items()})
