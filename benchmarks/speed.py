@@ -36,7 +36,9 @@ def timed_command(arguments: list[str], caches: Path) -> dict[str, float]:
     }
     started = time.perf_counter()
     line = [sys.executable, "-m", "hivcal", *arguments]
-    process = subprocess.Popen(line, env=environment, stdout=subprocess.DEVNULL)
+    process = subprocess.Popen(
+        line, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    )
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:
@@ -55,9 +57,10 @@ def compare_sweeps(run: hivcal.Run) -> None:
     """Both on one core. Ours is the whole sweep; the loop does only the grid and thresholds."""
     workflow = load_workflow("ehe", {})
     posterior, settings = run.posterior["posterior"].to_dataset(), workflow.sweep
-    run_sweep(workflow.model, posterior.isel(geography=[0]), workflow.priors, settings, 1, 1, id)
+    given = (workflow.priors, settings, 1, 1, id, run.data, workflow.fit)
+    run_sweep(workflow.model, posterior.isel(geography=[0]), *given)
     started = time.perf_counter()
-    ours = run_sweep(workflow.model, posterior, workflow.priors, settings, 1, 1, id)
+    ours = run_sweep(workflow.model, posterior, *given)
     solved = ours["r_t"].size
     our_cost = (time.perf_counter() - started) / solved
 

@@ -35,7 +35,12 @@ def load_outbreak(
         table = pd.concat([_still_standing(earlier, table), table], ignore_index=True)
     table = table.astype(dict.fromkeys(("value", "lower", "upper"), float))
     first, last = parse_years(settings.years or "1900-2099")
-    chosen = table["date"].str[:4].astype(int).between(first, last)
+    if table["date"].min() < str(first):
+        raise InputError(
+            f"years {settings.years}: an outbreak is fitted from its start, in "
+            f"{table['date'].min()[:4]}. Only its last years can be left out."
+        )
+    chosen = table["date"] < str(last + 1)
     table = _checked(table[chosen].sort_values(["indicator", "date"], kind="stable"))
     return Loaded(
         table.assign(

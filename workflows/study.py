@@ -34,6 +34,11 @@ def set_up(workflow: Workflow, loaded: Loaded, published: pd.DataFrame | None = 
     weights = workflow.data.weights
     table = loaded.table.assign(year_weight=loaded.table["year"].map(weights).fillna(1.0))
     excluded = table["year_weight"] == 0
+    if weights and table["date"].any():
+        raise InputError(
+            "A dated series must be whole, so no year can be excluded or down-weighted. Remove "
+            "'data.exclude_years' and 'data.year_weights'."
+        )
     if excluded.all():
         raise InputError("setting 'data.exclude_years' leaves no year to fit. Remove some.")
     if not (workflow.model.takes_weights or table["year_weight"].isin([0, 1]).all()):

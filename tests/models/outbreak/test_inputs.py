@@ -136,6 +136,8 @@ def test_dates_that_could_be_either_way_round_must_be_named(prepare):
         ((COUNTS + "2021-03-22,5", CURVES), {}, "given twice"),
         (("date,cases\n13/3/21,1\n3/20/21,1", CURVES), {}, "has the day first, but .* the month"),
         ((COUNTS.replace("03-22", "02-30"), CURVES), {}, "'2021-02-30' is not a date"),
+        ((COUNTS, CURVES), {"data__years": "2021"}, "fitted from its start"),
+        ((COUNTS, CURVES), {"data__exclude_years": 2020}, "must be whole"),
         ((COUNTS,), {}, "no recency data"),
         ((CURVES,), {}, "no diagnoses"),
         ((COUNTS, CURVES, CLOUD), {}, "two sets of recency data"),
