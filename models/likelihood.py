@@ -1,4 +1,4 @@
-"""The log likelihood of `observations.py`'s five families, as one compiled kernel."""
+"""The log likelihood of `observations.py`'s six families, as one compiled kernel."""
 
 import math
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from hivcal.models.compiled import Array, Indices, Kernel, compiled
 
-COUNT, SHARE, RATE, LEVEL, ESTIMATE = range(5)
+COUNT, SHARE, RATE, LEVEL, ESTIMATE, BAND = range(6)
 LEVEL_DEGREES_OF_FREEDOM = 4.0
 
 _LOG_2PI = math.log(2 * math.pi)
@@ -75,6 +75,15 @@ def _level(value: float, mean: float, variance: float) -> _Term:
     density = -0.5 * (math.log(variance) + (nu + 1) * math.log1p(error**2 / (nu * variance)))
     for_mean = (nu + 1) * error / (nu * variance + error**2)
     return constant + density, for_mean, (for_mean * error - 1) / (2 * variance)
+
+
+@compiled
+def _band(least: float, most: float, mean: float, variance: float) -> _Term:
+    outside = min(max(mean, least), most) - mean
+    shoulders = math.sqrt(2 * math.pi * variance)
+    density = -0.5 * outside**2 / variance - math.log(most - least + shoulders)
+    for_variance = (outside**2 / variance - shoulders / (most - least + shoulders)) / (2 * variance)
+    return density, outside / variance, for_variance
 
 
 @compiled
@@ -192,6 +201,8 @@ def _log_likelihood(
                 variance += weight * noise**2
                 if family == LEVEL:
                     density, for_mean, for_variance = _level(value, mean, variance)
+                elif family == BAND:
+                    density, for_mean, for_variance = _band(value, most, mean, variance)
                 elif most > value:
                     density, for_mean, for_variance = _rates_between(value, most, mean, variance)
                 else:

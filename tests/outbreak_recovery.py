@@ -3,19 +3,20 @@
 from tests.outbreak_simulator import simulate
 from tests.short_fit import percentiles, short_fit
 
-# The least that a sweep can be, as only the actual response is compared.
+# The least that a fit and its sweep can be.
 SMALL = {
     "fit.band_widenings": [],
     "sweep.transmission_reductions": [0, 1],
     "sweep.population_ratios": [1, 2],
     "sweep.removal_rates": [0, 1],
 }
+_QUICK = {"sampler.tune": 250, "sampler.target_accept": 0.85}
 
 
 def truth_percentiles(replicate, recency):
     """`recency` is "recency" for curves, or "line_list". No fit is dropped."""
     tables, settings, truth = simulate(replicate + 1)
-    settings |= SMALL | {"fit.population": max(800, truth["cumulative_infections"] + 1)}
+    settings |= SMALL | _QUICK | {"fit.population": max(800, truth["cumulative_infections"] + 1)}
     posterior, sweep = short_fit("outbreak", [tables["diagnoses"], tables[recency]], settings)
     actual = sweep()[["cumulative_infections", "peak_undiagnosed"]].sel(scenario="actual")
     return percentiles(posterior.merge(actual), truth)

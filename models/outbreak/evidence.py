@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hivcal.models.likelihood import COUNT, RATE, SHARE
+from hivcal.models.likelihood import BAND, COUNT, SHARE
 from hivcal.models.observations import Observation
 from hivcal.models.outbreak import kernel
 from hivcal.models.outbreak.record import Record
@@ -15,7 +15,7 @@ PERIODS = 36
 # Noise is relative to the count plus this many people, so that it does not vanish at 0.
 _BASE = 100
 # The band's edges are estimates too, with an assumed error of this share of its width.
-_SOFTNESS = 0.15
+_SOFTNESS = 0.1
 # The assumed share of a line list's results and windows that say nothing true.
 _WRONG = 0.02
 _NO_ROW = -1
@@ -56,12 +56,15 @@ class Evidence:
         yield from self._cases() if self.record.is_line_list else self._band()
 
     def _between(self, output: int, day: int, least: float, most: float) -> Observation:
-        expected = Ratio({self._cell(output, day): 1}, {}, _BASE)
-        noise = self._noise("band_noise")
-        variance = (_SOFTNESS * (most - least) / (_BASE + (most + least) / 2)) ** 2
-        most = most + _BASE if most > least + 1e-6 else 0
         return Observation(
-            _NO_ROW, RATE, least + _BASE, expected, noise, variance=variance, most=most
+            _NO_ROW,
+            BAND,
+            least,
+            Ratio({self._cell(output, day): 1}, {}),
+            self._noise("band_noise"),
+            variance=(_SOFTNESS * (most - least)) ** 2,
+            weight=(_BASE + (least + most) / 2) ** 2,
+            most=most,
         )
 
     def _band(self) -> Iterator[Observation]:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from hivcal.models.likelihood import COUNT, ESTIMATE, LEVEL, LIKELIHOOD, RATE, SHARE
+from hivcal.models.likelihood import BAND, COUNT, ESTIMATE, LEVEL, LIKELIHOOD, RATE, SHARE
 from hivcal.models.observations import CORRELATIONS, Observation, Observations
 from hivcal.models.readout import Ratio
 from tests.gradients import assert_exact_gradient
@@ -111,6 +111,15 @@ def test_a_censored_rate_far_from_its_mean_stays_finite():
     assert np.isfinite(result).all()
 
 
+def test_a_band_is_a_density_that_is_flat_inside():
+    band = [observed(BAND, 10, most=30, variance=3, weight=100)]
+    means = np.linspace(-10, 50, 601)
+    densities = np.exp([LIKELIHOOD.forward(*inputs(band, [x], 0.1))[0] for x in means])
+    assert np.trapezoid(densities, means) == pytest.approx(1)
+    assert np.ptp(densities[200:401]) == pytest.approx(0)
+    assert densities[420] / densities[300] == pytest.approx(np.exp(-0.5))
+
+
 def test_weights_run_from_leaving_a_value_out_to_counting_it_twice():
     items, means, _ = zip(*cases(0.1), *censored_cases(0.1), strict=True)
     items, means = [*ESTIMATES, *items], [*ESTIMATE_MEANS, *means]
@@ -144,7 +153,8 @@ def test_lasting_errors_follow_their_conditional_normal():
 @pytest.mark.parametrize("noise", [0.05, 1.5])
 @pytest.mark.parametrize("power", [1, 0.3])
 def test_gradient(noise, power):
-    items, means, _ = zip(*cases(noise), *censored_cases(noise), strict=True)
+    bands = [(observed(BAND, 10, most=30, variance=3), mean, None) for mean in (7, 20, 31)]
+    items, means, _ = zip(*cases(noise), *censored_cases(noise), *bands, strict=True)
     items = [replace(x, power=power ** (at % 2)) for at, x in enumerate([*items, *ESTIMATES])]
     given = inputs(items, [*means, *ESTIMATE_MEANS], noise)
     weights = np.zeros_like(LIKELIHOOD.forward(*given))

@@ -86,7 +86,9 @@ def test_a_band_sampled_twice_as_densely_is_no_more_informative(reference_data):
 
     def width(cloud):
         sources = [folder / "scott_county_cases_by_week.csv", cloud]
-        posterior, _ = short_fit("scott-county", sources, SMALL | {"sampler.chains": 4}, draws=1500)
+        posterior, _ = short_fit(
+            "scott-county", sources, SMALL | {"sampler.target_accept": 0.85}, draws=3000
+        )
         return np.ptp(posterior["beta"].quantile([0.025, 0.975]).to_numpy())
 
     assert width(pd.concat([points, between])) == pytest.approx(width(points), rel=0.1)
