@@ -16,9 +16,6 @@ from hivcal.models.compiled import Array
 from hivcal.models.protocol import Derived, Problem
 from hivcal.models.quantities import SAMPLE
 
-# With many areas NUTS turns back before it has crossed the few long, narrow directions that they
-# share. Paths of at least this depth, scaled by the draws' own spread, do cross them.
-_LEAST_DEPTH = 5
 _ADAPTATIONS = {"diagonal": "draw_diag", "low-rank": "low_rank"}
 _STATS = ("diverging", "energy", "logp", "depth", "n_steps", "step_size", "mean_tree_accept")
 _KEPT_MODELS = 8
@@ -73,7 +70,7 @@ def sample(compiled: Any, settings: SamplerSettings, seed: int, report: Report) 
             progress_bar=False,
             progress_callback=progress,
             blocking=False,
-            mindepth=_LEAST_DEPTH,
+            mindepth=settings.least_depth,
             adaptation=_ADAPTATIONS[settings.adaptation],
         )
         try:

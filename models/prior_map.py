@@ -95,13 +95,13 @@ PRIOR_MAP = Kernel(values_at, _pullback, differentiable=1, output_ndim=1)
 
 
 class SharedPriors:
-    """A model's fitted priors, sampled as scores by (prior, copy of the model)."""
+    """A model's fitted priors, sampled as standard scores."""
 
-    def __init__(self, priors: Priors, copies: int = 1) -> None:
+    def __init__(self, priors: Priors) -> None:
         self.priors = {name: prior for name, prior in priors.items() if prior.used_in == "fit"}
         self.names = list(self.priors)
         splines, links = prior_table([prior.distribution for prior in self.priors.values()])
-        rows = np.repeat(np.arange(len(self.names)), copies)
+        rows = np.arange(len(self.names))
         self.data: dict[str, Any] = {"prior_rows": rows, "splines": splines, "links": links}
 
     def values(self, scores: Array) -> dict[str, Array]:

@@ -107,5 +107,7 @@ class Model:
     fit_settings: type[Settings] = Settings
     load: Callable[[Sequence[Source], ReadSettings, pd.DataFrame | None], Loaded] = load_table
     """Reads the sources, over an earlier run's table in an update."""
+    cautions: Callable[[pd.DataFrame], list[str]] = lambda _: []
+    """From the fitted rows, warnings for before the fit and for the report."""
     check_sweep: Callable[[pd.DataFrame, Any, Any], None] | None = None
     """Given the fitted rows and the fit's and sweep's settings, refuses a sweep before the fit."""

@@ -55,6 +55,12 @@ class Distribution:
     def quantile(self, probability: ArrayLike) -> Array:
         return self.at_score(np.asarray(special.ndtri(np.asarray(probability, dtype=float))))
 
+    @property
+    def log_spread(self) -> float:
+        """About the standard deviation of its log, or 0 if it has none."""
+        lower, upper = self.at_score(np.array([-1.0, 1.0]))
+        return float(np.log(upper / lower)) / 2 if lower > 0 else 0
+
     def draw(self, rng: np.random.Generator, shape: int | tuple[int, ...]) -> Array:
         return self.at_score(rng.standard_normal(shape))
 

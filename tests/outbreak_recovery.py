@@ -3,14 +3,14 @@
 from tests.outbreak_simulator import simulate
 from tests.short_fit import percentiles, short_fit
 
-# The least that a fit and its sweep can be.
+# The least that a sweep can be.
 SMALL = {
-    "fit.band_widenings": [],
+    "sweep.band_widenings": [1, 2],
     "sweep.transmission_reductions": [0, 1],
     "sweep.population_ratios": [1, 2],
     "sweep.removal_rates": [0, 1],
 }
-_QUICK = {"sampler.tune": 250, "sampler.target_accept": 0.85}
+_QUICK = {"sampler.tune": 250, "sampler.target_accept": 0.85, "sampler.least_depth": 6}
 
 
 def truth_percentiles(replicate, recency):

@@ -61,6 +61,7 @@ def set_up(workflow: Workflow, loaded: Loaded, published: pd.DataFrame | None = 
         for year in sorted(set(weights) - set(table["year"]))
     ]
     warnings = [*loaded.warnings, *absent, *_overlaps(fitted_rows(table))]
+    warnings = workflow.model.cautions(fitted_rows(table)) + warnings
     return Study(problem, loaded._replace(table=table, warnings=warnings), published)
 
 

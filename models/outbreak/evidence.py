@@ -15,23 +15,18 @@ PERIODS = 36
 # Noise is relative to the count plus this many people, so that it does not vanish at 0.
 _BASE = 100
 # The band's edges are estimates too, with an assumed error of this share of its width.
-_SOFTNESS = 0.1
+_SOFTNESS = 0.15
 # The assumed share of a line list's results and windows that say nothing true.
 _WRONG = 0.02
 _NO_ROW = -1
 
 
 class Evidence:
-    """For copy `lane` of `lanes`, whose recency data are made `widening` times as vague."""
-
-    def __init__(self, record: Record, lane: int, lanes: int, widening: float) -> None:
-        self.record, self.lane, self.lanes, self.widening = record, lane, lanes, widening
+    def __init__(self, record: Record) -> None:
+        self.record = record
 
     def _cell(self, output: int, day: int) -> int:
-        return int((output * (self.record.days + 1) + day) * self.lanes + self.lane)
-
-    def _noise(self, name: str) -> str:
-        return f"{name} {self.lane}"
+        return int(output * (self.record.days + 1) + day)
 
     def diagnoses(self) -> Iterator[Observation]:
         edges, counts = self.record.edges, self.record.counts["value"]
@@ -41,9 +36,7 @@ class Evidence:
                 self._cell(kernel.DIAGNOSED, first): -1.0,
             }
             # The offset keeps a mean that is lost to rounding from reaching 0.
-            yield Observation(
-                row, COUNT, count, Ratio(terms, {}, 1e-9), self._noise("diagnoses_noise")
-            )
+            yield Observation(row, COUNT, count, Ratio(terms, {}, 1e-9), "diagnoses_noise")
 
     def chance(self) -> Ratio:
         """Reads the log density of the periods' chance."""
@@ -61,14 +54,14 @@ class Evidence:
             BAND,
             least,
             Ratio({self._cell(output, day): 1}, {}),
-            self._noise("band_noise"),
+            "band_noise",
             variance=(_SOFTNESS * (most - least)) ** 2,
             weight=(_BASE + (least + most) / 2) ** 2,
             most=most,
         )
 
     def _band(self) -> Iterator[Observation]:
-        lower, upper = self.record.widened(self.widening)
+        lower, upper = self.record.band
         first, last = self.record.covered
         last = min(last, self.record.end)
         for day in range(last, first - 1, -self.record.days // PERIODS):
@@ -78,7 +71,11 @@ class Evidence:
         """The chance that someone diagnosed on a day was infected within their window."""
         earliest, latest, diagnosed = self.record.windows
         # A window that is open at one end widens by its distance from the diagnosis.
-        reach = (self.widening - 1) * np.where(earliest, latest - earliest, diagnosed - latest) / 2
+        reach = (
+            (self.record.settings.band_widening - 1)
+            * np.where(earliest, latest - earliest, diagnosed - latest)
+            / 2
+        )
         earliest = np.maximum(earliest - reach, 0).astype(int)
         latest = np.minimum(latest + reach, diagnosed - 1).astype(int)
         cases, counts = np.unique([earliest, latest + 1, diagnosed], axis=1, return_counts=True)
@@ -91,5 +88,5 @@ class Evidence:
             terms[end] = terms.get(end, 0) + 1 - _WRONG
             if first:
                 terms[self._cell(kernel.TRACED, first)] = _WRONG - 1
-            share, noise = Ratio(terms, {whole: 1}), self._noise("diagnoses_noise")
+            share, noise = Ratio(terms, {whole: 1}), "diagnoses_noise"
             yield Observation(_NO_ROW, SHARE, 1, share, noise, trials=1, power=count)

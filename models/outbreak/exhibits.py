@@ -141,28 +141,27 @@ def figures(results: Results, plan: Plan) -> Iterator[Figure]:
     )
 
     for name, (label, caption) in _SENSITIVITIES.items():
-        if found.sizes[name] > 1:
-            panels = [
-                Panel(
-                    label,
-                    _INFECTIONS,
-                    [
-                        Curve(
-                            "Fitted model",
-                            limits_of(found[f"infections_by_{name}"].sel(scenario=x)),
-                        ),
-                        _bounds(found[f"bounds_by_{name}"].sel(scenario=x)),
-                    ],
-                    scenario_label(x),
-                    log_x=name == "population",
-                )
-                for x in plan.named
-            ]
-            yield Figure(
-                f"sensitivity_{name}",
-                f"Cumulative infections against {caption}.",
-                Curves(panels, 2 if len(panels) == 4 else 3),
+        panels = [
+            Panel(
+                label,
+                _INFECTIONS,
+                [
+                    Curve(
+                        "Fitted model",
+                        limits_of(found[f"infections_by_{name}"].sel(scenario=x)),
+                    ),
+                    _bounds(found[f"bounds_by_{name}"].sel(scenario=x)),
+                ],
+                scenario_label(x),
+                log_x=name == "population",
             )
+            for x in plan.named
+        ]
+        yield Figure(
+            f"sensitivity_{name}",
+            f"Cumulative infections against {caption}.",
+            Curves(panels, 2 if len(panels) == 4 else 3),
+        )
 
 
 def tables(results: Results, plan: Plan) -> Iterator[Table]:

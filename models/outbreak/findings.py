@@ -78,7 +78,7 @@ def _outcomes(results: Results, plan: Plan) -> Iterator[str]:
 
     record, introduced = (
         plan.record,
-        flat_draws(results.posterior["rates"].isel(band_widening=0))[-1],
+        flat_draws(results.posterior["rates"])[-1],
     )
     yield (
         f"With the actual response, from {record.date(record.response)}, there were "

@@ -45,7 +45,7 @@ def _period(
     precision = 0.05 - (infectious + 0.5) * math.expm1(-growth)
     spread, score = math.sqrt(math.log1p(1 / precision)), value
     if weight != 0:
-        score = (value - weight * (math.log(precision) - spread**2 / 2)) / spread**weight
+        score = (value - weight * (math.log(precision) + growth - spread**2 / 2)) / spread**weight
     luck = math.exp(spread * (score - spread / 2))
     return growth, precision, spread, score, math.log1p(luck * math.expm1(growth)) / growth
 
@@ -65,17 +65,32 @@ def epidemic(
     `chance` is by (period, lane). Where the period's `centring` is 0 it is the standard score.
     Where that is 1 it is about the log of the period's infections, which is what data fix.
     """
-    days, lanes, periods = len(replayed), rates.shape[1], max(len(chance), 1)
-    out = np.empty((OUTPUTS, days + 1, lanes))
+    out = np.empty((OUTPUTS, len(replayed) + 1, rates.shape[1]))
     out[CHANCE] = 0.0
-    odds, arrived, pairs = np.empty(lanes), np.empty(lanes), rates[TRANSMISSION].copy()
-    falling = math.exp(-1 / _ramp(days))
-    for lane in range(lanes):
-        odds[lane] = math.exp(rates[INTRODUCTION, lane] / _ramp(days))
-        arrived[lane] = 1 / (1 + odds[lane])
-        out[UNDIAGNOSED, 0, lane] = out[INFECTED, 0, lane] = out[TRACED, 0, lane] = arrived[lane]
+    for lane in range(rates.shape[1]):
+        first = 1 / (1 + math.exp(rates[INTRODUCTION, lane] / _ramp(len(replayed))))
+        out[UNDIAGNOSED, 0, lane] = out[INFECTED, 0, lane] = out[TRACED, 0, lane] = first
         out[NOT_REMOVED, 0, lane] = out[DIAGNOSED, 0, lane] = 0.0
         out[HIDING, 0, lane] = 1.0
+    return resumed(out, 0, rates, diagnosis, chance, centring, replayed, remaining)
+
+
+@compiled
+def resumed(
+    out: Array,
+    first_day: int,
+    rates: Array,
+    diagnosis: Array,
+    chance: Array,
+    centring: Array,
+    replayed: Indices,
+    remaining: Array,
+) -> Array:
+    """`epidemic`'s output, written over from its state on `first_day`."""
+    days, lanes, periods = len(replayed), rates.shape[1], max(len(chance), 1)
+    odds = np.exp((rates[INTRODUCTION] - first_day) / _ramp(days))
+    arrived, pairs = 1 / (1 + odds), rates[TRANSMISSION].copy()
+    falling = math.exp(-1 / _ramp(days))
     for period in range(periods):
         start, stop = period * days // periods, (period + 1) * days // periods
         for lane in range(lanes if len(chance) else 0):
@@ -86,7 +101,7 @@ def epidemic(
             pairs[lane] = rates[TRANSMISSION, lane] * factor
             out[CHANCE, period, lane] = score
             out[CHANCE, days, lane] -= score**2 / 2 + weight * math.log(spread)
-        for day in range(start, stop):
+        for day in range(max(start, first_day), stop):
             for lane in range(lanes):
                 hidden, known = out[UNDIAGNOSED, day, lane], out[NOT_REMOVED, day, lane]
                 susceptible = rates[POPULATION, lane] - out[INFECTED, day, lane]
@@ -180,7 +195,7 @@ def _pullback(
             for_precision = (for_mean - for_spread / (2 * spread * (precision + 1))) / precision
             infectious = out[UNDIAGNOSED, start, lane] + out[NOT_REMOVED, start, lane] + 0.5
             for_growth = for_precision * infectious * math.exp(-growth) - for_log_factor / growth
-            for_growth -= for_luck / math.expm1(-growth)
+            for_growth += for_mean - for_luck / math.expm1(-growth)
             for_growth *= (stop - start) * (growth < _MOST_GROWTH)
             susceptible = rates[POPULATION, lane] - out[INFECTED, start, lane]
             for_beta += for_log_factor / beta + for_growth * susceptible

@@ -24,6 +24,7 @@ class Scenario(NamedTuple):
     reduction: float = 0
     population: float | None = None
     removal: float | None = None
+    widening: float = 1
 
 
 class Plan:
@@ -65,15 +66,32 @@ class Plan:
             rates[kernel.REMOVAL] = scenario.removal
         days = np.arange(record.days)
         replayed = days if start is None else record.replay(start, self.scale_up_end)
-        responding = days >= (record.response if start is None else start)
-        return kernel.epidemic(
-            rates,
-            diagnosis,
-            chance,
-            np.zeros(len(chance)),
-            replayed,
-            1.0 - scenario.reduction * responding,
-        )
+        start = record.response if start is None else start
+        remaining = 1.0 - scenario.reduction * (days >= start)
+        rest = (diagnosis, chance, np.zeros(len(chance)))
+        if scenario.widening == 1:
+            return kernel.epidemic(rates, *rest, replayed, remaining)
+        out = kernel.epidemic(rates, *rest, days, np.ones(record.days))
+        start = min(start, record.response)
+        rates[kernel.TRANSMISSION] *= self._widen(out, rates[kernel.POPULATION], scenario.widening)
+        return kernel.resumed(out, start, rates, *rest, replayed, remaining)
+
+    def _widen(self, out: Array, population: Array, factor: float) -> Array:
+        """Stretch each draw's infections before the response about the band's middle, as section
+        1.5 does the band's. Returns what that multiplies beta by, as infections over exposure."""
+        before = out[:, : self.record.response + 1]
+
+        def beta() -> Array:
+            infectious = before[kernel.UNDIAGNOSED] + before[kernel.NOT_REMOVED]
+            exposure = ((population - before[kernel.INFECTED]) * infectious).sum(axis=0)
+            return np.asarray(before[kernel.INFECTED, -1] / (exposure + 1e-9))
+
+        middle = np.mean(self.record.band, axis=0)[: before.shape[1], None]
+        stretched = np.maximum.accumulate(middle + factor * (before[kernel.INFECTED] - middle))
+        usual = beta()
+        before[kernel.INFECTED] = np.clip(stretched, before[kernel.DIAGNOSED], population)
+        before[kernel.UNDIAGNOSED] = before[kernel.INFECTED] - before[kernel.DIAGNOSED]
+        return beta() / usual
 
     def dates(self, days: Any) -> Any:
         return pd.to_datetime([self.record.date(day) for day in days]).as_unit("ns")

@@ -148,6 +148,7 @@ class Record:
 
     def widened(self, factor: float) -> tuple[Array, Array]:
         """Bounds on cumulative infections, stretched about their middle and made never to fall."""
+        factor *= self.settings.band_widening
         lower, upper = self._curves()
         middle, reach = (lower + upper) / 2, factor * (upper - lower) / 2
         lower = np.minimum.accumulate(np.maximum(middle - reach, 0)[::-1])[::-1]

@@ -31,7 +31,7 @@ def sweep(inputs: SweepInputs) -> xr.Dataset:
         np.maximum(np.round(np.multiply(settings.population_ratios, inputs.fit.population)), known)
     )
 
-    def outcomes(table: Sequence[Sequence[Scenario]], blocks: Any = blocks) -> Array:
+    def outcomes(table: Sequence[Sequence[Scenario]]) -> Array:
         """Infections and the peak of the undiagnosed, by (those, row, column, draw)."""
 
         def of_block(block: Sequence[Array]) -> Array:
@@ -61,12 +61,11 @@ def sweep(inputs: SweepInputs) -> xr.Dataset:
     by = {
         "population": [[Scenario(x, population=y) for y in sizes] for x in starts],
         "removal": [[Scenario(x, removal=y) for y in settings.removal_rates] for x in starts],
+        "band_widening": [
+            [Scenario(x, widening=y) for y in settings.band_widenings] for x in starts
+        ],
         "transmission_reduction": [[Scenario(x, y) for y in reductions] for x in starts],
     }
-    widened = [
-        outcomes([[Scenario(x) for x in starts]], blocks_of(posterior, record, lane))[0, 0]
-        for lane in range(posterior.sizes["band_widening"])
-    ]
     named, axes = ["scenario"], ["response_date", "transmission_reduction"]
     variables = {
         "cumulative_infections": drawn(infections, named, "people", "Infections by the end date"),
@@ -87,9 +86,6 @@ def sweep(inputs: SweepInputs) -> xr.Dataset:
             "Cost of delay",
             "infections per month",
         ),
-        "infections_by_band_widening": spread(
-            np.stack(widened, axis=1), [*named, "band_widening"], "Infections"
-        ),
         **{
             f"infections_by_{x}": spread(outcomes(y)[0], [*named, x], "Infections")
             for x, y in by.items()
@@ -107,7 +103,7 @@ def sweep(inputs: SweepInputs) -> xr.Dataset:
         "transmission_reduction": ("transmission_reduction", reductions, {"units": "fraction"}),
         "population": ("population", sizes, {"units": "people"}),
         "removal": ("removal", settings.removal_rates, {"units": "per day"}),
-        "band_widening": posterior["band_widening"],
+        "band_widening": np.array(settings.band_widenings, float),
     }
     results = xr.Dataset(variables, coords)
     return results.merge(bounds_beside(plan, results, days))

@@ -29,9 +29,7 @@ class FitSettings(Settings):
     response_date: Date | None = None
     end_date: Date | None = None
     recency_window_days: float = Field(130, gt=0)
-    band_widenings: Annotated[list[Annotated[float, Field(gt=1, le=5)]], AfterValidator(rising)] = (
-        Field([1.5, 2.0], max_length=4)
-    )
+    band_widening: float = Field(1, ge=1, le=5)
 
 
 class SweepSettings(Settings):
@@ -43,6 +41,9 @@ class SweepSettings(Settings):
     population_ratios: _Values = Field([0.4, 0.6, 1, 2, 4, 7.5], min_length=2, max_length=21)
     removal_rates: Annotated[list[_Share], AfterValidator(rising)] = Field(
         [0, 0.0033, 0.01, 0.017, 0.024, 0.05, 0.1], min_length=2, max_length=21
+    )
+    band_widenings: Annotated[list[Annotated[float, Field(ge=1, le=5)]], AfterValidator(rising)] = (
+        Field([1, 1.2, 1.4, 1.6, 1.8, 2], min_length=2, max_length=21)
     )
     smoother: Annotated[str, Field(pattern="^(spline|loess|kernel)$")] = "spline"
     bounds_removal_rate: _Share = 0.024

@@ -20,7 +20,7 @@ from hivcal.models.likelihood import ESTIMATE, LEVEL
 from hivcal.models.self_testing import structure
 from hivcal.models.self_testing.evidence import INCIDENCE_KIND, PREVALENCE_KIND, AreaEvidence
 from hivcal.models.self_testing.stage_rates import Parameters, mortality_ratios
-from hivcal.priors.entries import Prior, Priors
+from hivcal.priors.entries import Priors
 
 SHIFTED = ("typical_years_to_aids", "typical_infections_per_diagnosis", "incidence_estimate_bias")
 SHIFTS = ("to_middle", "to_first_count", "diagnosis_rate", "has_deaths", "mortality_centring")
@@ -132,7 +132,7 @@ def rotation(areas: Sequence[AreaEvidence], priors: Priors, names: Sequence[str]
     partners, turns = np.arange(len(names) + len(areas)), np.zeros((2, len(names) + len(areas)))
     turns[0] = 1
     for (first, second), power in pairs.items():
-        spreads = _log_spread(priors[first]), _log_spread(priors[second])
+        spreads = priors[first].distribution.log_spread, priors[second].distribution.log_spread
         angle = math.atan(power * spreads[1] / spreads[0]) if spreads[0] else 0
         both = [names.index(first), names.index(second)]
         partners[both] = both[::-1]
@@ -142,11 +142,6 @@ def rotation(areas: Sequence[AreaEvidence], priors: Priors, names: Sequence[str]
 
 def turned(scores: Values, partners: Values, turns: Values) -> Values:
     return turns[0] * scores + turns[1] * scores[partners]
-
-
-def _log_spread(prior: Prior) -> float:
-    lower, upper = prior.distribution.at_score(np.array([-1.0, 1.0]))
-    return math.log(upper / lower) / 2 if lower > 0 else 0
 
 
 def year_basis(years: int) -> Array:
@@ -178,7 +173,7 @@ def tuning(areas: Sequence[AreaEvidence], priors: Priors) -> dict[str, Array]:
         precisions["testing_trend"].sum() / 10,
         precisions["infections_per_diagnosis"].sum() * trending,
     ]
-    spreads = [_log_spread(priors[name]) for name in SHIFTED]
+    spreads = [priors[name].distribution.log_spread for name in SHIFTED]
     coupling = [weight(x, total) / (x or 1) for x, total in zip(spreads, totals, strict=True)]
     usual_ratio = median("stage3_recorded_share") / median("typical_diagnosis_hazard")
     middle = len(areas[0].years) / 2

@@ -5,6 +5,7 @@ from hivcal.models.self_testing.findings import present
 from hivcal.models.self_testing.forecast import forecast
 from hivcal.models.self_testing.problem import SelfTestingProblem
 from hivcal.models.self_testing.scenarios import SweepSettings, sweep
+from hivcal.models.self_testing.selection import cautions
 from hivcal.models.self_testing.simulation import SimulateSettings, simulate
 from hivcal.priors.entries import BUNDLED
 
@@ -24,4 +25,5 @@ MODEL = Model(
     headlines=("mean_incidence_reduction", "threshold_testing", "r_t"),
     forecast=forecast,
     takes_weights=True,
+    cautions=cautions,
 )

@@ -132,3 +132,17 @@ def _nothing_to_fit(table: pd.DataFrame) -> InputError:
         "No area has enough data. Each needs diagnosed_prevalence or prevalence, and diagnoses "
         f"or incidence. Rows left out include {first_few(reasons)}."
     )
+
+
+def cautions(fitted: pd.DataFrame) -> list[str]:
+    """CDC's incidence is made from the diagnoses, and follows them so closely from year to year
+    that the fit takes diagnosis to be swift, unless something says how many are undiagnosed."""
+    counted = fitted.groupby("geography")["indicator"].agg(set)
+    telling = {"knowledge_of_status_pct", "knowledge_of_status_pct_3yr", "recent_at_diagnosis"}
+    if any(names & telling or names > {"prevalence", "diagnosed_prevalence"} for names in counted):
+        return []
+    return [
+        "Nothing in these data says how many people are undiagnosed, on which every result rests. "
+        "Without it the intervals can be narrow and far off. Add knowledge of status, or "
+        "estimated prevalence beside diagnosed prevalence."
+    ]

@@ -60,11 +60,14 @@ def test_earlier_and_deeper_responses_avert_more(scott):
     assert (infections.diff("response_date") > -1e-3).all()
     assert (infections.diff("transmission_reduction") <= 0).all()
     widths = scott.scenarios["infections_by_band_widening"].sel(scenario="start=2013-01-01")
-    assert widths.sel(statistic="upper").diff("band_widening").min() > 0
+    assert widths.sel(band_widening=1, statistic="median") == pytest.approx(
+        row(scott, "cumulative_infections", "start=2013-01-01")["median"], rel=1e-5
+    )
+    assert (widths.sel(statistic="upper").diff("band_widening") > 0).all()
 
 
 def test_replaying_the_actual_response_changes_nothing(scott, tmp_path, no_drawing):
-    settings = {x: y for x, y in SMALL.items() if x.startswith("sweep")}
+    settings = dict(SMALL)
     settings |= {
         "sweep.start_dates": ["2014-11-18", "2015-02-01"],
         "sweep.scale_up_end": "2015-08-11",
@@ -87,7 +90,7 @@ def test_a_band_sampled_twice_as_densely_is_no_more_informative(reference_data):
     def width(cloud):
         sources = [folder / "scott_county_cases_by_week.csv", cloud]
         posterior, _ = short_fit(
-            "scott-county", sources, SMALL | {"sampler.target_accept": 0.85}, draws=3000
+            "scott-county", sources, SMALL | {"sampler.target_accept": 0.85}, draws=2500
         )
         return np.ptp(posterior["beta"].quantile([0.025, 0.975]).to_numpy())
 

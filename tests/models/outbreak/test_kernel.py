@@ -95,6 +95,13 @@ def test_traced_gives_the_chance_of_each_day_of_infection():
     assert share == pytest.approx(sum(still_hidden[60:90]) / out[kernel.UNDIAGNOSED, 120])
 
 
+def test_a_run_resumed_midway_is_the_same_run():
+    out = kernel.epidemic(*inputs(0))
+    spoilt = out.copy()
+    spoilt[:, 34:] = np.nan
+    np.testing.assert_allclose(kernel.resumed(spoilt, 33, *inputs(0))[:6], out[:6])
+
+
 def test_centring_changes_the_samplers_coordinates_and_not_the_prior():
     rates, diagnosis, chance, centring, *calendar = inputs(0, 1)
 

@@ -5,6 +5,7 @@ import pytest
 from hivcal import InputError
 from hivcal.data.table import load_table
 from hivcal.models.self_testing.problem import SelfTestingProblem
+from hivcal.models.self_testing.selection import cautions
 
 ENOUGH = [("A", 2019, "diagnosed_prevalence", 5000), ("A", 2019, "diagnoses", 200)]
 
@@ -54,6 +55,11 @@ def test_a_row_that_cannot_be_used_is_left_out_with_its_reason(problem, rows, re
     assert reason in left_out["left_out"].item()
     assert left_out.index.item() not in prepared.observations.rows
     assert list(prepared.areas) == ["A"]
+
+
+def test_data_that_say_nothing_of_the_undiagnosed_get_a_caution(problem):
+    assert "Add knowledge of status" in cautions(problem(*ENOUGH).table)[0]
+    assert not cautions(problem(*ENOUGH, ("A", 2019, "prevalence", 6000)).table)
 
 
 def test_a_subgroup_is_not_taken_for_the_total(problem):
