@@ -29,13 +29,32 @@ def test_a_format_1_run_opens_whole(saved):
     assert run.published["value"].tolist() == [2.5]
 
 
-def test_a_format_1_run_sweeps_to_its_saved_summary(saved):
+@pytest.mark.parametrize(
+    "fixture",
+    ["format_1/run", "format_2/self_testing", "format_2/outbreak", "format_2/test_and_treat"],
+)
+def test_a_run_of_each_format_sweeps_to_its_saved_summary(fixture, tmp_path, no_drawing):
+    saved = Path(shutil.copytree(FORMAT_1.parent / fixture, tmp_path / "run"))
+    kept = {path: x for path, x in contents(saved).items() if "what_changed" in str(path)}
     before = hivcal.load(saved).summary.drop(columns=["r_hat", "ess_bulk", "ess_tail"])
     # The fixture has too few draws to pass the gate.
     with pytest.raises(hivcal.DiagnosticsError) as failed:
         hivcal.sweep(saved)
     pd.testing.assert_frame_equal(failed.value.run.summary[before.columns], before, rtol=1e-4)
     assert (saved / "report.html").exists()
+    assert kept.items() <= contents(saved).items()
+
+
+@pytest.mark.slow
+def test_a_format_1_run_is_reported_compared_and_updated(saved, tmp_path, no_drawing):
+    with pytest.raises(hivcal.DiagnosticsError):
+        hivcal.report(saved)
+    revised = FORMAT_1.parent / "format_2" / "revised.csv"
+    with pytest.raises(hivcal.DiagnosticsError) as failed:
+        hivcal.update(FORMAT_1 / "run", data=revised, out=tmp_path / "new")
+    assert len(failed.value.run.data) == len(hivcal.load(saved).data) + 2
+    rows = hivcal.compare(FORMAT_1 / "run", saved, out=tmp_path / "same")
+    assert (rows["change"].dropna() == 0).all()
 
 
 def test_a_newer_or_damaged_run_is_refused(saved):

@@ -1,4 +1,5 @@
 import html
+import re
 
 import numpy as np
 import pandas as pd
@@ -6,9 +7,11 @@ import pytest
 
 import hivcal
 from tests.outbreak_recovery import SMALL, truth_percentiles
+from tests.outbreak_simulator import simulate
 from tests.short_fit import short_fit
 
 pytestmark = pytest.mark.slow
+BRIEF = {"sampler.draws": 10, "sampler.tune": 100, "sampler.retries": 0, "sampler.least_depth": 3}
 
 
 def row(run, quantity, scenario=""):
@@ -104,9 +107,24 @@ def test_the_simulated_example_runs_labelled_and_can_be_updated(tmp_path, no_dra
         assert row(run, name)["lower"] < truth < row(run, name)["upper"]
     last = run.data.query("indicator == 'diagnoses'").iloc[-1]
     revised = pd.DataFrame({"date": [last["date"]], "cases": [last["value"] + 1]})
-    new = hivcal.update(run, data=revised, out=tmp_path / "new")
+    with pytest.raises(hivcal.DiagnosticsError) as brief:
+        hivcal.update(run, data=revised, out=tmp_path / "new", settings=BRIEF)
+    new = brief.value.run
     assert len(new.data) == len(run.data)
     assert pd.read_csv(new.path / "what_changed/cells.csv")["date"].tolist() == [last["date"]]
+
+
+def test_a_line_list_of_recency_results_alone_makes_a_report(tmp_path, no_drawing):
+    cases = simulate(1)[0]["line_list"]
+    gaps = pd.to_datetime(cases["diagnosis_date"]) - pd.to_datetime(cases["latest_infection"])
+    results = cases[["diagnosis_date"]].assign(
+        recency=np.where(gaps.dt.days < 60, "recent", "long-term")
+    )
+    with pytest.raises(hivcal.DiagnosticsError):
+        hivcal.run("outbreak", data=results, settings=SMALL | BRIEF, out=tmp_path / "run")
+    page = (tmp_path / "run/report.html").read_text(encoding="utf-8")
+    assert "Each case in the line list" in page
+    assert not re.search(r"\b(nan|inf)\b", page)
 
 
 @pytest.mark.parametrize("recency", ["recency", "line_list"])
