@@ -44,7 +44,7 @@ def resolved(table: pd.DataFrame, prefer: Sequence[str]) -> tuple[pd.DataFrame, 
     ]
     if withdrawn:
         warnings.append(
-            f"{len(withdrawn):,} cells have no figure in the new files, and keep their earlier "
+            f"{len(withdrawn):,} cell(s) have no figure in the new files, and keep their earlier "
             f"one: {first_few(withdrawn, 3)}."
         )
     return table[~repeated | table.index.isin(kept)], warnings

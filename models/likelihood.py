@@ -7,7 +7,7 @@ import numpy as np
 from hivcal.models.compiled import Array, Indices, Kernel, compiled
 
 COUNT, SHARE, RATE, LEVEL, ESTIMATE, BAND = range(6)
-LEVEL_DEGREES_OF_FREEDOM = 4.0
+LEVEL_DEGREES_OF_FREEDOM, BAND_DEGREES_OF_FREEDOM = 4.0, 8.0
 
 _LOG_2PI = math.log(2 * math.pi)
 
@@ -79,11 +79,14 @@ def _level(value: float, mean: float, variance: float) -> _Term:
 
 @compiled
 def _band(least: float, most: float, mean: float, variance: float) -> _Term:
-    outside = min(max(mean, least), most) - mean
-    shoulders = math.sqrt(2 * math.pi * variance)
-    density = -0.5 * outside**2 / variance - math.log(most - least + shoulders)
-    for_variance = (outside**2 / variance - shoulders / (most - least + shoulders)) / (2 * variance)
-    return density, outside / variance, for_variance
+    """The shoulders are Student's t, as normal ones are too steep for an exponential path."""
+    nu, outside = BAND_DEGREES_OF_FREEDOM, min(max(mean, least), most) - mean
+    peak = math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2) - 0.5 * math.log(nu * math.pi)
+    shoulders = math.sqrt(variance) / math.exp(peak)
+    total = most - least + shoulders
+    density = -(nu + 1) / 2 * math.log1p(outside**2 / (nu * variance)) - math.log(total)
+    for_mean = (nu + 1) * outside / (nu * variance + outside**2)
+    return density, for_mean, (for_mean * outside - shoulders / total) / (2 * variance)
 
 
 @compiled

@@ -7,7 +7,7 @@
 | RATE     | Lognormal, with variance `variance + weight * noise**2`                     |
 | LEVEL    | Student t, with that as its squared scale                                   |
 | ESTIMATE | Lognormal with `variance`; an area's errors are correlated with one another |
-| BAND     | Flat from `value` to `most`, with normal shoulders. It has no replicates    |
+| BAND     | Flat from `value` to `most`, with Student t shoulders. It has no replicates |
 
 An estimate's standardised error is a lasting part, shared by its group, plus a part of its own.
 Groups 2i and 2i + 1 are area i's two kinds of estimate, whose lasting parts are correlated too.

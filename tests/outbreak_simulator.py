@@ -12,7 +12,6 @@ import pandas as pd
 START = pd.Timestamp("2020-01-01")
 # The response begins once this many are infected, and the data end a year later.
 ALARM, AFTER = 80, 364
-DAYS_BETWEEN_TESTS = 200
 
 
 def spread(rng, world):
@@ -52,12 +51,13 @@ def simulate(seed, **changes):
         "rho": np.exp(rng.normal(np.log(0.0125), 0.6)),
         "peak": rng.uniform(0.01, 0.04),
         "introduction": int(rng.uniform(30, 500)),
+        "days_between_tests": 200,
     } | changes
     infected, diagnosed, response = spread(rng, world)
     end = response + AFTER
 
     # What is known of an infection's date is which of the person's tests it fell between.
-    before, after = rng.geometric(1 / DAYS_BETWEEN_TESTS, (2, len(infected))) - 1
+    before, after = rng.geometric(1 / world["days_between_tests"], (2, len(infected))) - 1
     earliest = np.maximum(infected - before, 0)
     latest = np.minimum(infected + after, np.minimum(diagnosed, end) - 1).astype(int)
     weeks, months, seen = (
@@ -95,7 +95,9 @@ def simulate(seed, **changes):
 
 
 if __name__ == "__main__":
-    example, _, known = simulate(0, population=800, beta=1e-5, rho=0.02, peak=0.025)
+    example, _, known = simulate(
+        0, population=800, beta=1e-5, rho=0.02, peak=0.025, days_between_tests=90
+    )
     for name in ("diagnoses", "recency"):
         example[name].to_csv(Path(sys.argv[1], f"simulated_outbreak_{name}.csv"), index=False)
     print(known)

@@ -113,11 +113,11 @@ def test_a_censored_rate_far_from_its_mean_stays_finite():
 
 def test_a_band_is_a_density_that_is_flat_inside():
     band = [observed(BAND, 10, most=30, variance=3, weight=100)]
-    means = np.linspace(-10, 50, 601)
+    means = np.linspace(-100, 140, 2401)
     densities = np.exp([LIKELIHOOD.forward(*inputs(band, [x], 0.1))[0] for x in means])
     assert np.trapezoid(densities, means) == pytest.approx(1)
-    assert np.ptp(densities[200:401]) == pytest.approx(0)
-    assert densities[420] / densities[300] == pytest.approx(np.exp(-0.5))
+    assert np.ptp(densities[1100:1301]) == pytest.approx(0)
+    assert densities[1320] / densities[1200] == pytest.approx(stats.t(8).pdf(1) / stats.t(8).pdf(0))
 
 
 def test_weights_run_from_leaving_a_value_out_to_counting_it_twice():
