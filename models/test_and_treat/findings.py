@@ -66,12 +66,13 @@ def _elimination(results: Results) -> Iterator[str]:
         f"{_of(results, 'diagnosis_rate')} a year, they infect {_of(results, 'r_c', CURRENT)}, and "
         f"the probability that this is below 1 is {chance(below)}."
     )
-    none = results.estimates("elimination_threshold")["p_infinite"].iloc[0]
-    yield (
-        f"The yearly diagnosis rate that would eliminate HIV in the end is "
-        f"{_of(results, 'elimination_threshold')}. The probability that no rate would is "
-        f"{chance(none)}."
+    row = results.estimates("elimination_threshold").iloc[0]
+    odds = (
+        "The probability that no diagnosis rate would ever eliminate HIV is "
+        f"{chance(row['p_infinite'])}."
     )
+    needed = f" The yearly rate that would is {interval(row, 2)}."
+    yield odds + needed * bool(row["p_infinite"] < 0.5)
 
 
 def _scenarios(results: Results) -> Iterator[str]:

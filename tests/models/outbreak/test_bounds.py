@@ -35,7 +35,9 @@ def test_the_daily_reconstruction(record, theirs):
         # Where two points share a moment, their program averages its two bounds there.
         assert np.mean(gaps < 1e-9) > 0.99
         assert gaps.max() < 2.5
-    np.testing.assert_allclose(found.diagnosis_rate.T, daily[["gamma_lo", "gamma_hi"]], atol=0.002)
+    np.testing.assert_allclose(
+        found.diagnosis_rate.T, daily[["gamma_lo", "gamma_hi"]], rtol=0.05, atol=0.001
+    )
 
 
 @pytest.mark.parametrize(

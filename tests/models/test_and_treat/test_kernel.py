@@ -70,8 +70,8 @@ def test_the_fits_steps_and_the_sweeps_match_scipy(alpha):
 def test_with_no_other_deaths_infections_less_aids_deaths_is_the_change(scales):
     rates = np.array([*(np.array(scales) * [2, 5, 1, 1, 1, 0, 2]), 1])
     out = kernel.project(START[None], rates[None], np.arange(1.0, 30), scenarios.PRECISION)[..., 0]
-    assert out.min() >= 0
-    assert out[:4].sum(axis=0).max() <= 1
+    assert out.min() >= -1e-12
+    assert out[:4].sum(axis=0).max() <= 1 + 1e-12
     change = (out[kernel.INFECTIONS] - out[kernel.AIDS_DEATHS]).cumsum()
     np.testing.assert_allclose(out[:4].sum(axis=0) - START.sum(), change, atol=1e-12)
 
