@@ -82,7 +82,7 @@ def test_probabilities_thresholds_and_ranks_agree(ehe):
 
 def swept(ehe, priors, **settings):
     posterior = ehe.posterior["posterior"].to_dataset().sel(geography=[KING])
-    return run_sweep(MODEL, posterior, priors, SweepSettings(**settings), 1, 1, lambda _: None)
+    return run_sweep(MODEL, posterior, priors, SweepSettings(**settings), 1, 1, id, None, None)
 
 
 def test_no_change_equals_baseline_in_every_draw(ehe, priors):
