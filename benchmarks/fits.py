@@ -12,8 +12,8 @@ import xarray as xr
 import hivcal
 from benchmarks import cases
 from benchmarks.states import FILES
-from hivcal.calibration.density import Density
-from hivcal.calibration.summary import summarise
+from hivcal.calibration.compiling.density import Density
+from hivcal.calibration.runs.summary import summarise
 from hivcal.calibration.sweep import run_sweep
 
 _WORKFLOWS = ("ehe", "outbreak", "test-and-treat", "screening-age", "kit-distribution")

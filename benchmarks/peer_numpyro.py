@@ -16,8 +16,8 @@ import numpyro
 from numpyro import distributions as dist
 
 from benchmarks import cases, peer_diffrax
-from hivcal.models import likelihood, prior_map
 from hivcal.models.self_testing import coordinates, structure
+from hivcal.models.shared.fitting import likelihood, prior_map
 
 
 class Traced(np.lib.mixins.NDArrayOperatorsMixin):

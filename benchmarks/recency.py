@@ -5,7 +5,7 @@ python -m benchmarks.recency
 
 import pandas as pd
 
-from hivcal.models.quantities import flat_draws, statistics
+from hivcal.models.shared.results.quantities import flat_draws, statistics
 from tests.recovery import YEARS, fit
 from tests.simulator import simulate
 

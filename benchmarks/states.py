@@ -12,7 +12,7 @@ from pathlib import Path
 import pandas as pd
 
 import hivcal
-from hivcal.outputs.checks import predictive_check
+from hivcal.outputs.text.checks import predictive_check
 
 DATA = Path(os.environ["HIVCAL_REFERENCE_DATA"])
 COUNTS = [

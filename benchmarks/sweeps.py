@@ -9,8 +9,8 @@ import xarray as xr
 
 from benchmarks import cases, fits
 from hivcal.calibration.sweep import run_sweep
-from hivcal.models.quantities import flat_draws
-from hivcal.models.self_testing.scenarios import baseline_of
+from hivcal.models.self_testing.scenarios.sweep import baseline_of
+from hivcal.models.shared.results.quantities import flat_draws
 from tests.reference import lane
 
 LOOPED_DRAWS = 100

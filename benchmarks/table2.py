@@ -8,9 +8,9 @@ import sys
 import numpy as np
 
 import hivcal
-from hivcal.models.presentation import interval
-from hivcal.models.self_testing.projection import thresholds
-from hivcal.models.self_testing.scenarios import baseline_of
+from hivcal.models.self_testing.scenarios.projection import thresholds
+from hivcal.models.self_testing.scenarios.sweep import baseline_of
+from hivcal.models.shared.results.presentation import interval
 
 FULL_REPLACEMENT = ("threshold_testing", "self_test_share=1")
 BY_COUNTY = {("mean_incidence_reduction", ""): 1, FULL_REPLACEMENT: 1, ("r_t", ""): 2}

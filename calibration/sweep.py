@@ -10,10 +10,10 @@ import xarray as xr
 
 from hivcal.calibration.progress import Report
 from hivcal.data.settings import Settings
-from hivcal.models.compiled import Array
-from hivcal.models.conclusions import Conclusions, Headline
-from hivcal.models.protocol import Model, SweepInputs
-from hivcal.models.quantities import SAMPLE, flat_draws, quantity, sample_shape
+from hivcal.models.shared.kernels.compiled import Array
+from hivcal.models.shared.protocol import Model, SweepInputs
+from hivcal.models.shared.results.conclusions import Conclusions, Headline
+from hivcal.models.shared.results.quantities import SAMPLE, flat_draws, quantity, sample_shape
 from hivcal.priors.entries import Priors
 
 UNFITTED = ("sweep", "decision")

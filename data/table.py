@@ -5,13 +5,14 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from hivcal.data import checks, geographies, plausibility, releases
+from hivcal.data.checks import consistency, plausibility, releases
 from hivcal.data.errors import InputError, first_few
+from hivcal.data.files.limits import MOST_AREAS, MOST_ROWS, MOST_YEARS, check_limit
+from hivcal.data.files.reader import Source, readings
+from hivcal.data.formats.records import COLUMNS, FROM_PERCENT
 from hivcal.data.formats.yearly import YEARLY
-from hivcal.data.limits import MOST_AREAS, MOST_ROWS, MOST_YEARS, check_limit
 from hivcal.data.options import ReadSettings, parse_years
-from hivcal.data.reader import Source, readings
-from hivcal.data.records import COLUMNS, FROM_PERCENT
+from hivcal.data.values import geographies
 
 
 class Loaded(NamedTuple):
@@ -50,10 +51,10 @@ def load_table(
     table = _selected(everything, settings, list(aliases))
     unselected = len(everything) - len(table)
     _check_span(table)
-    checks.check_rows(table)
+    consistency.check_rows(table)
     table, overrides = releases.resolved(table, settings.prefer)
-    checks.check_nesting(table)
-    table = table.sort_values(checks.CELL, kind="stable", ignore_index=True)
+    consistency.check_nesting(table)
+    table = table.sort_values(consistency.CELL, kind="stable", ignore_index=True)
     warnings += [*doubtful_names, *overrides, *plausibility.doubts(table)]
     return Loaded(
         table.drop(columns="country").assign(date=""),

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
         validate,
     )
     from hivcal.api import list as list
-    from hivcal.calibration.saved_run import DiagnosticsError, Run
+    from hivcal.calibration.runs.saved_run import DiagnosticsError, Run
     from hivcal.data.errors import InputError
 
 __all__ = [
@@ -50,8 +50,8 @@ __all__ = [
 _PUBLIC = [*__all__, "list"]
 
 _HOMES = {
-    "DiagnosticsError": "calibration.saved_run",
-    "Run": "calibration.saved_run",
+    "DiagnosticsError": "calibration.runs.saved_run",
+    "Run": "calibration.runs.saved_run",
     "InputError": "data.errors",
 }
 

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     import pandas as pd
 
-    from hivcal.calibration.saved_run import Run
-    from hivcal.data.reader import Source
+    from hivcal.calibration.runs.saved_run import Run
+    from hivcal.data.files.reader import Source
     from hivcal.workflows.workflow import Workflow
 
 type PathLike = str | os.PathLike[str]
@@ -43,7 +43,7 @@ def read(*data: Data | Sequence[Data], settings: Mapping[str, Any] | None = None
 
     `settings` takes the `data.` settings that say which rows to read, and how.
     """
-    from hivcal.data.account import announce
+    from hivcal.data.checks.account import announce
     from hivcal.data.table import for_users, load_table
     from hivcal.workflows.assignments import read_settings
 
@@ -211,7 +211,7 @@ def plot(run: Run | PathLike, name: str, ax: Any = None) -> Any:
         name: As in the run's `figures/`, without the suffix.
         ax: Axes for each panel, or one subplot to divide among them. By default, a new figure.
     """
-    from hivcal.calibration.saved_run import open_run
+    from hivcal.calibration.runs.saved_run import open_run
     from hivcal.models.registry import find_model
     from hivcal.outputs.plotting import plot_figure
 
@@ -228,7 +228,7 @@ def export(run: Run | PathLike, *, out: PathLike) -> Path:
 
 def load(run: PathLike) -> Run:
     """Open a run folder. Check its `passed` before using its results."""
-    from hivcal.calibration.saved_run import open_run
+    from hivcal.calibration.runs.saved_run import open_run
 
     return open_run(run)
 

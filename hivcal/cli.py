@@ -104,7 +104,7 @@ def _settings(assignments: list[str] | None) -> dict[str, Any]:
 
 
 def _announce(run: "hivcal.Run") -> None:
-    from hivcal.calibration.saved_run import BACKTEST, CHANGES, REPORT, SENSITIVITY, caveats
+    from hivcal.calibration.runs.saved_run import BACKTEST, CHANGES, REPORT, SENSITIVITY, caveats
 
     for caveat in caveats(run.manifest):
         print(caveat)
@@ -150,7 +150,7 @@ def read(
     set aside goes to standard error.
     """
     with _exit_status(context, debug):
-        from hivcal.data.files import write_csv
+        from hivcal.data.files.text import write_csv
 
         table = hivcal.read(files, settings=_settings(assignments))
         write_csv(table, sys.stdout.buffer, float_format="%.15g")
@@ -225,7 +225,7 @@ def compare(
 ) -> None:
     """Set two runs' intervals, data and settings side by side."""
     with _exit_status(context, debug):
-        from hivcal.calibration.saved_run import CHANGES, caveats
+        from hivcal.calibration.runs.saved_run import CHANGES, caveats
 
         hivcal.compare(old, new, out=out, force=force)
         for folder in (old, new):
@@ -348,7 +348,7 @@ def validate(
     After an interruption, the same command goes on. The exit status is 3 if a fault is found.
     """
     with _exit_status(context, debug):
-        from hivcal.calibration.ranks import SOUND
+        from hivcal.calibration.validation.ranks import SOUND
 
         table = hivcal.validate(
             workflow,
@@ -380,7 +380,7 @@ def export(
 ) -> None:
     """Write a run's results for sharing, with no observed counts or line lists."""
     with _exit_status(context, debug):
-        from hivcal.calibration.saved_run import REPORT, caveats
+        from hivcal.calibration.runs.saved_run import REPORT, caveats
 
         hivcal.export(folder, out=out)
         print(*caveats(hivcal.load(folder).manifest), f"For sharing: {out / REPORT}", sep="\n")

@@ -1,17 +1,15 @@
 """Finding a model by its name, or a user's own by its import path."""
 
 import importlib
-import pkgutil
 import sys
 from pathlib import Path
 
 from hivcal.data.errors import InputError, suggest
-from hivcal.models.protocol import Model
+from hivcal.models.shared.protocol import Model
 
 
 def model_names() -> list[str]:
-    found = pkgutil.iter_modules([str(Path(__file__).parent)])
-    return sorted(module.name.replace("_", "-") for module in found if module.ispkg)
+    return sorted(x.parent.name.replace("_", "-") for x in Path(__file__).parent.glob("*/model.py"))
 
 
 def find_model(name: str, folder: Path | None = None) -> Model:

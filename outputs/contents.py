@@ -7,16 +7,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from hivcal.calibration.saved_run import Run
+from hivcal.calibration.runs.saved_run import Run
 from hivcal.data.table import fitted_rows
-from hivcal.models.presentation import Figure, Presentation, Results
-from hivcal.models.protocol import Model
-from hivcal.outputs import checks
-from hivcal.outputs.canvas import Canvas
-from hivcal.outputs.check_plots import predictive_figure, prior_figure, totals_figure
-from hivcal.outputs.result_plots import draw
+from hivcal.models.shared.protocol import Model
+from hivcal.models.shared.results.presentation import Figure, Presentation, Results
+from hivcal.outputs.drawing.canvas import Canvas
+from hivcal.outputs.drawing.style import Drawn
+from hivcal.outputs.plots.fit import predictive_figure, prior_figure, totals_figure
+from hivcal.outputs.plots.results import draw
 from hivcal.outputs.settings import report_settings
-from hivcal.outputs.style import Drawn
+from hivcal.outputs.text import checks
 from hivcal.priors.entries import priors_from
 
 _TOTALS = (

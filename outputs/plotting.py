@@ -8,12 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-from hivcal.calibration.saved_run import Run, caveats
+from hivcal.calibration.runs.saved_run import Run, caveats
 from hivcal.data.errors import InputError
-from hivcal.models.protocol import Model
-from hivcal.outputs.canvas import Canvas
+from hivcal.models.shared.protocol import Model
 from hivcal.outputs.contents import Contents, undrawn
-from hivcal.outputs.style import SMALLEST_TEXT, WARNING, figure_width, finish, house_style
+from hivcal.outputs.drawing.canvas import Canvas
+from hivcal.outputs.drawing.style import SMALLEST_TEXT, WARNING, figure_width, finish, house_style
 
 
 def plot_figure(run: Run, model: Model, name: str, ax: Any) -> Any:

@@ -8,7 +8,7 @@ from typing import Literal, Self
 from pydantic import model_validator
 
 from hivcal.data.errors import InputError, suggest
-from hivcal.data.files import read_toml
+from hivcal.data.files.text import read_toml
 from hivcal.data.settings import Settings
 from hivcal.priors.distributions import Distribution, Range, parse
 

@@ -9,10 +9,10 @@ import pytest
 
 import hivcal
 from hivcal.models.registry import find_model
-from hivcal.outputs.canvas import Canvas
 from hivcal.outputs.contents import Contents, undrawn
-from hivcal.outputs.result_plots import in_parts
-from hivcal.outputs.style import finish, house_style
+from hivcal.outputs.drawing.canvas import Canvas
+from hivcal.outputs.drawing.style import finish, house_style
+from hivcal.outputs.plots.results import in_parts
 from tests.browser import CLEAN, visit
 from tests.legibility import faults
 

@@ -8,9 +8,9 @@ import pytest
 from hypothesis import settings
 
 import hivcal
-from hivcal.calibration import density
+from hivcal.calibration.compiling import density
 from hivcal.models.self_testing.model import MODEL
-from hivcal.outputs import pages
+from hivcal.outputs.pages import page
 from hivcal.priors.entries import read_priors
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -69,7 +69,7 @@ def no_compiling(monkeypatch):
 def no_drawing():
     """Figures are built but not rendered, which is most of a report's time."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(pages, "save_figure", lambda _, stem, *__: stem.with_suffix(".svg").touch())
+        patch.setattr(page, "save_figure", lambda _, stem, *__: stem.with_suffix(".svg").touch())
         yield
 
 

@@ -5,7 +5,7 @@ from unittest.mock import patch
 
 from matplotlib.text import Text
 
-from hivcal.outputs.style import SMALLEST_TEXT
+from hivcal.outputs.drawing.style import SMALLEST_TEXT
 
 # A journal's 247 mm, in inches.
 PAGE_HEIGHT = 9.7

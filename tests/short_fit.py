@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from hivcal.calibration import sampling
-from hivcal.calibration.density import Density
+from hivcal.calibration.compiling.density import Density
+from hivcal.calibration.sampler import sampling
 from hivcal.calibration.sweep import run_sweep
 from hivcal.data.table import fitted_rows
-from hivcal.models.quantities import flat_draws
+from hivcal.models.shared.results.quantities import flat_draws
 from hivcal.workflows.study import read_data, set_up
 from hivcal.workflows.workflow import load_workflow
 

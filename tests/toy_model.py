@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 
 from hivcal.data.settings import Settings
-from hivcal.models.presentation import Presentation, interval
-from hivcal.models.prior_map import PRIOR_MAP, prior_table
-from hivcal.models.protocol import Derived, Forecast, Model
-from hivcal.models.quantities import SAMPLE, flat_draws, quantity
+from hivcal.models.shared.fitting.prior_map import PRIOR_MAP, prior_table
+from hivcal.models.shared.protocol import Derived, Forecast, Model
+from hivcal.models.shared.results.presentation import Presentation, interval
+from hivcal.models.shared.results.quantities import SAMPLE, flat_draws, quantity
 
 
 class ToyProblem:
@@ -30,7 +30,7 @@ class ToyProblem:
     def build(self):
         import pymc as pm
 
-        from hivcal.models.kernel_op import KernelOp
+        from hivcal.models.shared.fitting.kernel_op import KernelOp
 
         with pm.Model() as model:
             data = {name: pm.Data(name, values) for name, values in self.data.items()}

@@ -8,16 +8,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from hivcal.calibration.forecasts import Forecasts, by_cell, crps, forecast_rows
-from hivcal.calibration.naive import carried_forward
-from hivcal.calibration.parallel import completed
 from hivcal.calibration.progress import Stages
-from hivcal.calibration.saved_run import BACKTEST, Run
-from hivcal.calibration.staging import check_target, free_name
+from hivcal.calibration.runs.saved_run import BACKTEST, Run
+from hivcal.calibration.runs.staging import check_target, free_name
+from hivcal.calibration.sampler.parallel import completed
+from hivcal.calibration.validation.forecasts import Forecasts, by_cell, crps, forecast_rows
+from hivcal.calibration.validation.naive import carried_forward
 from hivcal.data.errors import InputError
-from hivcal.data.reader import Source
+from hivcal.data.files.reader import Source
 from hivcal.data.table import Loaded, fitted_rows
-from hivcal.outputs.backtest import write_backtest
+from hivcal.outputs.pages.backtest import write_backtest
 from hivcal.workflows.pipeline import carry_out
 from hivcal.workflows.refit import Job, refit
 from hivcal.workflows.study import Study, prepared, read_data, set_up

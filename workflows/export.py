@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from hivcal.calibration.saved_run import open_run
-from hivcal.calibration.staging import staged
+from hivcal.calibration.runs.saved_run import open_run
+from hivcal.calibration.runs.staging import staged
 from hivcal.data.errors import InputError
 from hivcal.models.registry import find_model
-from hivcal.outputs.sharing import write_shareable
+from hivcal.outputs.pages.sharing import write_shareable
 
 
 def export_run(path: Path, out: Path) -> Path:

@@ -13,21 +13,22 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from hivcal.calibration import gate, sampling, saved_run
-from hivcal.calibration.density import Density
+from hivcal.calibration.compiling.density import Density
 from hivcal.calibration.progress import Stages
-from hivcal.calibration.saved_run import DiagnosticsError, Run, caveats, open_run
-from hivcal.calibration.settings import SamplerSettings
-from hivcal.calibration.staging import free_name, staged, write_json, write_netcdf
-from hivcal.calibration.summary import summarise
+from hivcal.calibration.runs import saved_run
+from hivcal.calibration.runs.saved_run import DiagnosticsError, Run, caveats, open_run
+from hivcal.calibration.runs.staging import free_name, staged, write_json, write_netcdf
+from hivcal.calibration.runs.summary import summarise
+from hivcal.calibration.sampler import gate, sampling
+from hivcal.calibration.sampler.settings import SamplerSettings
 from hivcal.calibration.sweep import run_sweep
-from hivcal.data.account import announce
+from hivcal.data.checks.account import announce
 from hivcal.data.errors import InputError
-from hivcal.data.files import write_csv
-from hivcal.data.reader import Source
+from hivcal.data.files.reader import Source
+from hivcal.data.files.text import write_csv
 from hivcal.data.table import fitted_rows, is_simulated
-from hivcal.models.protocol import Problem
-from hivcal.outputs.report import write_report
+from hivcal.models.shared.protocol import Problem
+from hivcal.outputs.pages.report import write_report
 from hivcal.workflows.assignments import OVERRIDES
 from hivcal.workflows.study import Study, check_focus, read_data, set_up
 from hivcal.workflows.workflow import Workflow, saved_workflow

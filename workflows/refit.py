@@ -8,15 +8,15 @@ from typing import Any, NamedTuple, Self
 import pandas as pd
 import xarray as xr
 
-from hivcal.calibration import gate, sampling
-from hivcal.calibration.density import UNSCALED, Density, Powers
-from hivcal.calibration.summary import summarise
+from hivcal.calibration.compiling.density import UNSCALED, Density, Powers
+from hivcal.calibration.runs.summary import summarise
+from hivcal.calibration.sampler import gate, sampling
 from hivcal.calibration.sweep import conclusions_of, threaded, unfitted_draws
 from hivcal.data.table import fitted_rows
-from hivcal.models.conclusions import Conclusions
-from hivcal.models.protocol import Problem, SweepInputs
-from hivcal.models.quantities import SAMPLE, quantity, sample_shape
 from hivcal.models.registry import find_model
+from hivcal.models.shared.protocol import Problem, SweepInputs
+from hivcal.models.shared.results.conclusions import Conclusions
+from hivcal.models.shared.results.quantities import SAMPLE, quantity, sample_shape
 from hivcal.workflows.workflow import Workflow, saved_workflow
 
 

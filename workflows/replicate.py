@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hivcal.calibration.gate import Limits
-from hivcal.calibration.ranks import placed
+from hivcal.calibration.sampler.gate import Limits
+from hivcal.calibration.validation.ranks import placed
 from hivcal.data.errors import InputError
 from hivcal.data.table import fitted_rows
-from hivcal.models.compiled import Array
-from hivcal.models.conclusions import Conclusions
-from hivcal.models.protocol import Problem
-from hivcal.models.quantities import flat_draws
+from hivcal.models.shared.kernels.compiled import Array
+from hivcal.models.shared.protocol import Problem
+from hivcal.models.shared.results.conclusions import Conclusions
+from hivcal.models.shared.results.quantities import flat_draws
 from hivcal.workflows.refit import Job, concluder, refit, with_unfitted
 from hivcal.workflows.study import prepared
 from hivcal.workflows.workflow import Workflow

@@ -8,21 +8,27 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hivcal.calibration import drivers, power_scaling
-from hivcal.calibration.density import Powers, log_densities
+from hivcal.calibration.compiling.density import Powers, log_densities
 from hivcal.calibration.progress import Stages
-from hivcal.calibration.saved_run import FORMAT_VERSION, SENSITIVITY, Run, open_run
-from hivcal.calibration.sensitivity import AS_RUN, PASSED, Sensitivity, Variant, variant_rows
-from hivcal.calibration.staging import added
+from hivcal.calibration.runs.saved_run import FORMAT_VERSION, SENSITIVITY, Run, open_run
+from hivcal.calibration.runs.staging import added
+from hivcal.calibration.sensitivity import drivers, power_scaling
+from hivcal.calibration.sensitivity.analysis import (
+    AS_RUN,
+    PASSED,
+    Sensitivity,
+    Variant,
+    variant_rows,
+)
 from hivcal.calibration.sweep import UNFITTED
 from hivcal.data.errors import InputError
-from hivcal.data.files import read_toml
+from hivcal.data.files.text import read_toml
 from hivcal.data.table import fitted_rows
-from hivcal.models.compiled import Array
-from hivcal.models.conclusions import Conclusions, Headline
-from hivcal.models.prior_map import score_of
-from hivcal.models.quantities import SAMPLE, flat_draws
-from hivcal.outputs.sensitivity import write_sensitivity
+from hivcal.models.shared.fitting.prior_map import score_of
+from hivcal.models.shared.kernels.compiled import Array
+from hivcal.models.shared.results.conclusions import Conclusions, Headline
+from hivcal.models.shared.results.quantities import SAMPLE, flat_draws
+from hivcal.outputs.pages.sensitivity import write_sensitivity
 from hivcal.workflows import variants
 from hivcal.workflows.pipeline import judged, reopened
 from hivcal.workflows.refit import concluder, with_unfitted

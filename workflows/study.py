@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from hivcal.data.downloads import downloaded
 from hivcal.data.errors import InputError, suggest
-from hivcal.data.published import read_published
-from hivcal.data.reader import Source
+from hivcal.data.files.downloads import downloaded
+from hivcal.data.files.reader import Source
+from hivcal.data.formats.published import read_published
 from hivcal.data.table import Loaded, fitted_rows
-from hivcal.models.protocol import Problem
+from hivcal.models.shared.protocol import Problem
 from hivcal.workflows.workflow import Workflow
 
 

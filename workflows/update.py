@@ -7,14 +7,14 @@ from typing import Any
 
 import pandas as pd
 
-from hivcal.calibration.forecasts import forecast_rows
 from hivcal.calibration.progress import Stages
-from hivcal.calibration.saved_run import CHANGES, Run, open_run
-from hivcal.calibration.staging import check_replaceable, staged
+from hivcal.calibration.runs.saved_run import CHANGES, Run, open_run
+from hivcal.calibration.runs.staging import check_replaceable, staged
+from hivcal.calibration.validation.forecasts import forecast_rows
 from hivcal.data.errors import InputError
-from hivcal.data.reader import Source
+from hivcal.data.files.reader import Source
 from hivcal.models.registry import find_model
-from hivcal.outputs.changes import write_changes
+from hivcal.outputs.pages.changes import write_changes
 from hivcal.workflows.assignments import OVERRIDES
 from hivcal.workflows.pipeline import carry_out
 from hivcal.workflows.study import set_up

@@ -13,19 +13,19 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hivcal.calibration.parallel import completed
 from hivcal.calibration.progress import Stages
-from hivcal.calibration.ranks import coverage_of, places_of
-from hivcal.calibration.sampling import by_indicator
-from hivcal.calibration.saved_run import FORMAT_VERSION
-from hivcal.calibration.staging import write_json
+from hivcal.calibration.runs.saved_run import FORMAT_VERSION
+from hivcal.calibration.runs.staging import write_json
+from hivcal.calibration.sampler.parallel import completed
+from hivcal.calibration.sampler.sampling import by_indicator
+from hivcal.calibration.validation.ranks import coverage_of, places_of
 from hivcal.data.errors import InputError
-from hivcal.data.reader import Source
-from hivcal.data.records import COLUMNS
+from hivcal.data.files.reader import Source
+from hivcal.data.formats.records import COLUMNS
 from hivcal.data.table import fitted_rows, is_simulated
-from hivcal.models.protocol import Problem
-from hivcal.outputs.checks import predictive_rows
-from hivcal.outputs.validation import OUTPUTS, PAGE, write_validation
+from hivcal.models.shared.protocol import Problem
+from hivcal.outputs.pages.validation import OUTPUTS, PAGE, write_validation
+from hivcal.outputs.text.checks import predictive_rows
 from hivcal.workflows.refit import Job
 from hivcal.workflows.replicate import SHORT_FIT, run_replicate
 from hivcal.workflows.study import read_data, set_up

@@ -9,12 +9,11 @@ from typing import NamedTuple
 import pandas as pd
 from arviz_stats.base import array_stats
 
-from hivcal.calibration.density import UNSCALED, Powers
-from hivcal.calibration.parallel import completed
-from hivcal.calibration.power_scaling import POWERS, weights_at
+from hivcal.calibration.compiling.density import UNSCALED, Powers
 from hivcal.calibration.progress import Report
-from hivcal.calibration.saved_run import Run
-from hivcal.calibration.sensitivity import (
+from hivcal.calibration.runs.saved_run import Run
+from hivcal.calibration.sampler.parallel import completed
+from hivcal.calibration.sensitivity.analysis import (
     ALTERNATIVE,
     FAILED,
     IMPOSSIBLE,
@@ -24,13 +23,14 @@ from hivcal.calibration.sensitivity import (
     POWER,
     Variant,
 )
+from hivcal.calibration.sensitivity.power_scaling import POWERS, weights_at
 from hivcal.calibration.sweep import UNFITTED
 from hivcal.data.errors import InputError, first_few
 from hivcal.data.indicators import indicator_label
 from hivcal.data.table import Loaded, fitted_rows
-from hivcal.models.compiled import Array
-from hivcal.models.conclusions import Headline
-from hivcal.models.protocol import Problem
+from hivcal.models.shared.kernels.compiled import Array
+from hivcal.models.shared.protocol import Problem
+from hivcal.models.shared.results.conclusions import Headline
 from hivcal.workflows.refit import Job, concluder, refit, with_unfitted
 from hivcal.workflows.study import prepared, set_up
 from hivcal.workflows.workflow import Workflow, alternatives_of

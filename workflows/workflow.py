@@ -7,14 +7,14 @@ from typing import Any
 
 from pydantic import Field, field_validator
 
-from hivcal.calibration.sensitivity import SensitivitySettings
-from hivcal.calibration.settings import SamplerSettings
-from hivcal.data import files
+from hivcal.calibration.sampler.settings import SamplerSettings
+from hivcal.calibration.sensitivity.analysis import SensitivitySettings
 from hivcal.data.errors import InputError, suggest
+from hivcal.data.files import text
 from hivcal.data.options import DataSettings
 from hivcal.data.settings import Settings
-from hivcal.models.protocol import Model
 from hivcal.models.registry import find_model
+from hivcal.models.shared.protocol import Model
 from hivcal.outputs.settings import ReportSettings
 from hivcal.priors.entries import Priors, changed, priors_from, read_priors
 from hivcal.workflows.assignments import OVERRIDES, with_overrides
@@ -81,7 +81,7 @@ class Workflow:
 
 def _located(path: str, folder: Path) -> Path:
     if path.startswith(BUNDLED_PREFIX):
-        return files.BUNDLED / path.removeprefix(BUNDLED_PREFIX)
+        return text.BUNDLED / path.removeprefix(BUNDLED_PREFIX)
     return folder / Path(path).expanduser()
 
 
@@ -102,7 +102,7 @@ def load_workflow(source: str | Path, overrides: Mapping[str, Any]) -> Workflow:
     name = path.resolve().parent.name if path.stem == "workflow" else path.stem
     folder = Path() if source in bundled else path.parent
     # The file is checked alone first, so that each fault is put down to its true origin.
-    values = files.read_toml(path)
+    values = text.read_toml(path)
     as_written = _resolve(name, folder, values, {}, str(path))
     workflow = _resolve(name, folder, values, overrides, OVERRIDES) if overrides else as_written
     alternatives_of(workflow)
@@ -159,7 +159,7 @@ def _resolve(
     priors = {**saved, **unsaved} if saved else defaults
     if file.priors_file:
         priors_path = _located(file.priors_file, folder)
-        priors = changed(priors, files.read_toml(priors_path), str(priors_path))
+        priors = changed(priors, text.read_toml(priors_path), str(priors_path))
     sampler = {**model.sampler, **file.sampler} if isinstance(file.sampler, dict) else file.sampler
     return Workflow(
         name,

@@ -7,8 +7,8 @@ import re
 from collections.abc import Sequence
 
 from hivcal.data.errors import InputError
+from hivcal.data.files.sheets import Sheet
 from hivcal.data.formats.entry import Contents, Entry, Format, Hints
-from hivcal.data.sheets import Sheet
 
 _YEAR = re.compile(r"(19|20)[0-9]{2}")
 # In order, since a download's name starts with its topic, which may be another indicator's.

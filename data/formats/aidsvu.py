@@ -3,8 +3,8 @@
 import re
 
 from hivcal.data.errors import InputError
+from hivcal.data.files.sheets import Row, Sheet
 from hivcal.data.formats.entry import Contents, Entry, Format, Hints
-from hivcal.data.sheets import Row, Sheet
 
 _TOTALS = {
     "new_diagnoses_cases": "diagnoses",

@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 
 from hivcal.data.errors import InputError, first_few
+from hivcal.data.files.sheets import Row, Sheet
 from hivcal.data.formats.entry import NOTES, Contents, Entry, Format, Hints, Strata, strata_of
-from hivcal.data.sheets import Row, Sheet
 
 _INDICATORS = {
     "estimated hiv incidence": "incidence",

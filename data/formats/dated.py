@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hivcal.data.cells import MISSING, Cell, decimal_mark, figure
-from hivcal.data.dates import dates_in
 from hivcal.data.errors import InputError
+from hivcal.data.files.reader import Family
+from hivcal.data.files.sheets import NoHeaderError, Row, Sheet
 from hivcal.data.formats.entry import Contents
 from hivcal.data.options import ReadSettings
-from hivcal.data.reader import Family
-from hivcal.data.sheets import NoHeaderError, Row, Sheet
+from hivcal.data.values.cells import MISSING, Cell, decimal_mark, figure
+from hivcal.data.values.dates import dates_in
 
 DIAGNOSES, BOUNDS, POINTS = "diagnoses", "infection_bounds", "infection_points"
 # A line list's rows. `lower` and `upper` of a CASE are days from infection to diagnosis.

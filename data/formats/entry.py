@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from hivcal.data.sheets import Sheet
+from hivcal.data.files.sheets import Sheet
 
 type Strata = tuple[tuple[str, str], ...]
 

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Sequence
 
-from hivcal.data.cells import MISSING, SUPPRESSED
-from hivcal.data.files import unescaped
+from hivcal.data.files.sheets import Row, Sheet, as_name
+from hivcal.data.files.text import unescaped
 from hivcal.data.formats.entry import NOTES, Contents, Entry, Format, Hints, strata_of
 from hivcal.data.indicators import INDICATORS
-from hivcal.data.sheets import Row, Sheet, as_name
+from hivcal.data.values.cells import MISSING, SUPPRESSED
 
 REQUIRED = ("geography", "year", "indicator", "value")
 

@@ -2,8 +2,8 @@
 
 import re
 
+from hivcal.data.files.sheets import Sheet
 from hivcal.data.formats.entry import Contents, Entry, Format, Hints
-from hivcal.data.sheets import Sheet
 
 _INDICATORS = {
     "plhiv": "prevalence",

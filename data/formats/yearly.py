@@ -6,16 +6,16 @@ from pathlib import Path
 import pandas as pd
 
 from hivcal.data.errors import first_few
+from hivcal.data.files.reader import Family, matches
+from hivcal.data.files.sheets import NoHeaderError, Sheet
 from hivcal.data.formats.aidsinfo import AIDSINFO
 from hivcal.data.formats.aidsvu import AIDSVU
 from hivcal.data.formats.atlasplus import ATLASPLUS
 from hivcal.data.formats.entry import Contents, Hints
+from hivcal.data.formats.records import records
 from hivcal.data.formats.table import LONG, REQUIRED, WIDE
 from hivcal.data.formats.unaids import UNAIDS
 from hivcal.data.options import ReadSettings
-from hivcal.data.reader import Family, matches
-from hivcal.data.records import records
-from hivcal.data.sheets import NoHeaderError, Sheet
 
 _FORMATS = (LONG, ATLASPLUS, WIDE, AIDSVU, AIDSINFO, UNAIDS)
 

@@ -5,8 +5,8 @@
 
 import numpy as np
 
-from hivcal.models.compiled import Array, Indices, Kernel, compiled
 from hivcal.models.kit_distribution import kernel as k
+from hivcal.models.shared.kernels.compiled import Array, Indices, Kernel, compiled
 
 
 @compiled

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hivcal.data.ages import Band
-from hivcal.models.compiled import Array, Indices, Values
+from hivcal.data.values.ages import Band
 from hivcal.models.kit_distribution import south_africa as za
 from hivcal.models.kit_distribution.kernel import CELLS, COHORTS
+from hivcal.models.shared.kernels.compiled import Array, Indices, Values
 
 YEARS = np.arange(za.FIRST_YEAR, za.LAST_YEAR + 1)
 _STARTING_COHORTS = za.ADULTS.shape[1]

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from hivcal.models.compiled import Array, compiled
+from hivcal.models.shared.kernels.compiled import Array, compiled
 
 FIXED_POINT, TAXI_RANK, ANC_PARTNER, ART_PARTNER, WORKPLACE, PRIMARY_PHC = range(6)
 CHANNELS = 6

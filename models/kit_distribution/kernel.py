@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from hivcal.models.compiled import Array, Indices, compiled
+from hivcal.models.shared.kernels.compiled import Array, Indices, compiled
 
 COHORTS = 18
 CELLS = 2 * COHORTS

@@ -1,13 +1,17 @@
 """The kit-distribution model's parts, as hivcal asks for them."""
 
-from hivcal.data.hosts import load_with_host
-from hivcal.models.kit_distribution.allocations import SweepSettings
-from hivcal.models.kit_distribution.conclusions import GROUPS, conclude
-from hivcal.models.kit_distribution.findings import cautions, present
+from hivcal.data.formats.hosts import load_with_host
 from hivcal.models.kit_distribution.problem import KitProblem
-from hivcal.models.kit_distribution.scenarios import sweep
-from hivcal.models.kit_distribution.simulation import PRIORS_FILE, SimulateSettings, simulate
-from hivcal.models.protocol import Model
+from hivcal.models.kit_distribution.report.sentences import cautions, present
+from hivcal.models.kit_distribution.scenarios.allocations import SweepSettings
+from hivcal.models.kit_distribution.scenarios.headlines import GROUPS, conclude
+from hivcal.models.kit_distribution.scenarios.simulation import (
+    PRIORS_FILE,
+    SimulateSettings,
+    simulate,
+)
+from hivcal.models.kit_distribution.scenarios.sweep import sweep
+from hivcal.models.shared.protocol import Model
 
 MODEL = Model(
     title="Distribution of HIV self-test kits in South Africa",

@@ -10,17 +10,15 @@ import pandas as pd
 import xarray as xr
 from scipy.special import expit, logit
 
-from hivcal.data.ages import OLDEST, Band
 from hivcal.data.errors import InputError
 from hivcal.data.table import fitted_rows
-from hivcal.models.compiled import Array, Values
-from hivcal.models.formula import Axes, stacked
+from hivcal.data.values.ages import OLDEST, Band
 from hivcal.models.kit_distribution import kernel, structure, yields
 from hivcal.models.kit_distribution import south_africa as za
 from hivcal.models.kit_distribution.adjoint import TRAJECTORY
 from hivcal.models.kit_distribution.cells import AGE_ROWS, CLASSES
 from hivcal.models.kit_distribution.channels import PRIMARY_PHC
-from hivcal.models.kit_distribution.evidence import (
+from hivcal.models.kit_distribution.observations.likelihood import (
     AWARE,
     COVERAGE,
     PREVALENCE,
@@ -30,10 +28,12 @@ from hivcal.models.kit_distribution.evidence import (
     host_sum,
 )
 from hivcal.models.kit_distribution.structure import CALENDAR, CHANNELS, RISK_ROWS, STARTING_CELLS
-from hivcal.models.prior_map import SharedPriors, values_at
-from hivcal.models.protocol import Derived
-from hivcal.models.quantities import SAMPLE, quantity
-from hivcal.models.readout import Ratio, Readout
+from hivcal.models.shared.fitting.prior_map import SharedPriors, values_at
+from hivcal.models.shared.fitting.readout import Ratio, Readout
+from hivcal.models.shared.kernels.compiled import Array, Values
+from hivcal.models.shared.kernels.formula import Axes, stacked
+from hivcal.models.shared.protocol import Derived
+from hivcal.models.shared.results.quantities import SAMPLE, quantity
 from hivcal.priors.entries import Priors
 
 # Each survey, and each study of couples, has its own draw from these priors.
@@ -87,7 +87,7 @@ class KitProblem:
     def build(self) -> Any:
         import pymc as pm
 
-        from hivcal.models.kernel_op import (
+        from hivcal.models.shared.fitting.kernel_op import (
             KernelOp,
             as_data,
             formula,

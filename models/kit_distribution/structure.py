@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hivcal.models.compiled import Array, Values
-from hivcal.models.formula import stacked
 from hivcal.models.kit_distribution import south_africa as za
 from hivcal.models.kit_distribution.cells import RISK_CLASSES, STARTING_PEOPLE, YEARS, cohorts
 from hivcal.models.kit_distribution.kernel import STAGES, WINDOW
+from hivcal.models.shared.kernels.compiled import Array, Values
+from hivcal.models.shared.kernels.formula import stacked
 
 CHANNELS = {
     "fixed_point": "Fixed points",

@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 from scipy.special import logit
 
-from hivcal.data.ages import OLDEST, Band, age_band, check_apart
 from hivcal.data.errors import InputError
-from hivcal.data.hosts import BIRTHS, GROUPS, HOST_YEARS, PEOPLE, SEXES, sex_in, strata_in
-from hivcal.models.compiled import Array
+from hivcal.data.formats.hosts import BIRTHS, GROUPS, HOST_YEARS, PEOPLE, SEXES, sex_in, strata_in
+from hivcal.data.values.ages import OLDEST, Band, age_band, check_apart
 from hivcal.models.kit_distribution import channels as c
 from hivcal.models.kit_distribution import south_africa as za
 from hivcal.models.kit_distribution.cells import PATTERNS, Cells
-from hivcal.models.kit_distribution.future import as_tested
+from hivcal.models.kit_distribution.scenarios.future import as_tested
 from hivcal.models.kit_distribution.structure import CHANNELS, wastage
+from hivcal.models.shared.kernels.compiled import Array
 
 STAR = slice(za.STAR_YEARS[0] - za.FIRST_YEAR, za.STAR_YEARS[-1] - za.FIRST_YEAR + 2)
 """The start of each STAR year, and the end of the last."""

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from hivcal.models.compiled import Array, Indices, Kernel, compiled
+from hivcal.models.shared.kernels.compiled import Array, Indices, Kernel, compiled
 
 # Rows of `rates`. The first two are per day, and the last is a day's number.
 TRANSMISSION, REMOVAL, POPULATION, INTRODUCTION = range(4)

@@ -1,14 +1,14 @@
 """The outbreak model's parts, as hivcal asks for them."""
 
-from hivcal.data.outbreaks import load_outbreak
-from hivcal.models.outbreak.conclusions import GROUPS, conclude
-from hivcal.models.outbreak.findings import present
-from hivcal.models.outbreak.plan import check_sweep
+from hivcal.data.formats.outbreaks import load_outbreak
 from hivcal.models.outbreak.problem import OutbreakProblem
-from hivcal.models.outbreak.scenarios import sweep
+from hivcal.models.outbreak.report.sentences import present
+from hivcal.models.outbreak.scenarios.headlines import GROUPS, conclude
+from hivcal.models.outbreak.scenarios.plan import check_sweep
+from hivcal.models.outbreak.scenarios.simulation import SimulateSettings, simulate
+from hivcal.models.outbreak.scenarios.sweep import sweep
 from hivcal.models.outbreak.settings import FitSettings, SweepSettings
-from hivcal.models.outbreak.simulation import SimulateSettings, simulate
-from hivcal.models.protocol import Model
+from hivcal.models.shared.protocol import Model
 from hivcal.priors.entries import BUNDLED
 
 MODEL = Model(

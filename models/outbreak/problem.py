@@ -9,18 +9,18 @@ import xarray as xr
 from scipy.ndimage import gaussian_filter1d
 from scipy.special import logit
 
-from hivcal.models.compiled import Array, Values
-from hivcal.models.formula import Axes, stacked
-from hivcal.models.observations import Observations
 from hivcal.models.outbreak import kernel
-from hivcal.models.outbreak.evidence import PERIODS, Evidence
-from hivcal.models.outbreak.record import DAYS_A_MONTH, Record
+from hivcal.models.outbreak.observations.likelihood import PERIODS, Evidence
+from hivcal.models.outbreak.observations.rows import DAYS_A_MONTH, Record
+from hivcal.models.outbreak.observations.synthetic import simulated_record
 from hivcal.models.outbreak.settings import FitSettings
-from hivcal.models.outbreak.synthetic import simulated_record
-from hivcal.models.prior_map import SharedPriors
-from hivcal.models.protocol import Derived
-from hivcal.models.quantities import SAMPLE, by_draw, flat_draws
-from hivcal.models.readout import Readout
+from hivcal.models.shared.fitting.observations import Observations
+from hivcal.models.shared.fitting.prior_map import SharedPriors
+from hivcal.models.shared.fitting.readout import Readout
+from hivcal.models.shared.kernels.compiled import Array, Values
+from hivcal.models.shared.kernels.formula import Axes, stacked
+from hivcal.models.shared.protocol import Derived
+from hivcal.models.shared.results.quantities import SAMPLE, by_draw, flat_draws
 from hivcal.priors.entries import Priors
 
 BLOCK = 64
@@ -88,7 +88,7 @@ class OutbreakProblem:
         import pymc as pm
         import pytensor.tensor as pt
 
-        from hivcal.models.kernel_op import (
+        from hivcal.models.shared.fitting.kernel_op import (
             KernelOp,
             as_data,
             formula,

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from hivcal.models.compiled import Array, Kernel, compiled
 from hivcal.models.screening_age.kernel import (
     ANNUAL,
     ANNUAL_SHARE,
@@ -36,6 +35,7 @@ from hivcal.models.screening_age.kernel import (
     tally,
     targeted,
 )
+from hivcal.models.shared.kernels.compiled import Array, Kernel, compiled
 
 SEEN = tuple(f"{x}_{group}" for x in ("infected", "diagnosed", "late") for group in GROUPS)
 _DIAGNOSED, _LATE = 3, 6

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hivcal.models.compiled import Array, Values
+from hivcal.models.shared.kernels.compiled import Array, Values
 
 CORRELATED = (
     *("high_risk_share", "high_risk_incidence_ratio"),

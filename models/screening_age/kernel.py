@@ -5,7 +5,7 @@ Once infected, high- and low-risk MSM who screen alike fare alike, so they share
 
 import numpy as np
 
-from hivcal.models.compiled import Array, compiled
+from hivcal.models.shared.kernels.compiled import Array, compiled
 
 FIRST_AGE, LAST_AGE, YEARS = 16, 64, 16
 AGES = np.arange(FIRST_AGE, LAST_AGE + 1)

@@ -1,14 +1,14 @@
 """The screening model's parts, as hivcal asks for them."""
 
-from hivcal.models.protocol import Model
-from hivcal.models.screening_age.conclusions import GROUPS, conclude
-from hivcal.models.screening_age.findings import present
-from hivcal.models.screening_age.population import cautions
+from hivcal.models.screening_age.observations.population import cautions
+from hivcal.models.screening_age.observations.rows import load
 from hivcal.models.screening_age.problem import ScreeningProblem
-from hivcal.models.screening_age.scenarios import sweep
-from hivcal.models.screening_age.selection import load
+from hivcal.models.screening_age.report.sentences import present
+from hivcal.models.screening_age.scenarios.headlines import GROUPS, conclude
+from hivcal.models.screening_age.scenarios.simulation import SimulateSettings, simulate
+from hivcal.models.screening_age.scenarios.sweep import sweep
 from hivcal.models.screening_age.settings import FitSettings, SweepSettings
-from hivcal.models.screening_age.simulation import SimulateSettings, simulate
+from hivcal.models.shared.protocol import Model
 from hivcal.priors.entries import BUNDLED
 
 MODEL = Model(

@@ -11,19 +11,19 @@ from scipy.optimize import least_squares
 
 from hivcal.data.errors import InputError
 from hivcal.data.table import fitted_rows
-from hivcal.models.compiled import Array
-from hivcal.models.formula import Axes, named, stacked
-from hivcal.models.likelihood import SHARE
-from hivcal.models.prior_map import SharedPriors
-from hivcal.models.protocol import Derived
-from hivcal.models.quantities import SAMPLE, quantity
 from hivcal.models.screening_age import adjoint, copula, structure
-from hivcal.models.screening_age.evidence import Evidence
 from hivcal.models.screening_age.kernel import GROUPS
-from hivcal.models.screening_age.population import population_of
-from hivcal.models.screening_age.selection import choose_rows
+from hivcal.models.screening_age.observations.likelihood import Evidence
+from hivcal.models.screening_age.observations.population import population_of
+from hivcal.models.screening_age.observations.rows import choose_rows
 from hivcal.models.screening_age.settings import FitSettings, fertility
 from hivcal.models.screening_age.structure import BENDS, FITTED_AGES, by_age
+from hivcal.models.shared.fitting.likelihood import SHARE
+from hivcal.models.shared.fitting.prior_map import SharedPriors
+from hivcal.models.shared.kernels.compiled import Array
+from hivcal.models.shared.kernels.formula import Axes, named, stacked
+from hivcal.models.shared.protocol import Derived
+from hivcal.models.shared.results.quantities import SAMPLE, quantity
 from hivcal.priors.entries import Priors
 
 _REPORTED_AGES = np.arange(20, 61, 10)
@@ -65,7 +65,7 @@ class ScreeningProblem:
     def build(self) -> Any:
         import pymc as pm
 
-        from hivcal.models.kernel_op import (
+        from hivcal.models.shared.fitting.kernel_op import (
             KernelOp,
             as_data,
             formula,

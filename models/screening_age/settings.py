@@ -6,8 +6,8 @@ import numpy as np
 from pydantic import AfterValidator, Field, field_validator
 
 from hivcal.data.settings import Settings, rising
-from hivcal.models.compiled import Array, Values
 from hivcal.models.screening_age.copula import TABLE_S1, factor_of
+from hivcal.models.shared.kernels.compiled import Array, Values
 
 US_BIRTHS = [19.86, 72.16, 99.8, 100.22, 51.37, 11.12, 0.75]
 """For each 1,000 women of 15-19 to 45-49, in 2015-20 (UN World Population Prospects 2019)."""

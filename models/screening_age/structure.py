@@ -5,9 +5,9 @@ These are formulas (see `formula.py`): compiled for the sampler, and run on arra
 
 import numpy as np
 
-from hivcal.models.compiled import Array, Values
 from hivcal.models.screening_age.kernel import AGES, GROUPS
-from hivcal.models.screening_age.strata import KINDS
+from hivcal.models.screening_age.observations.strata import KINDS
+from hivcal.models.shared.kernels.compiled import Array, Values
 
 COHORT_SIZE = 100_000
 FITTED_AGES = np.append(AGES, AGES[-1] + 1)

@@ -15,11 +15,15 @@ from typing import Any
 import numpy as np
 from scipy.fft import dct
 
-from hivcal.models.compiled import Array, Values
-from hivcal.models.likelihood import ESTIMATE, LEVEL
 from hivcal.models.self_testing import structure
-from hivcal.models.self_testing.evidence import INCIDENCE_KIND, PREVALENCE_KIND, AreaEvidence
+from hivcal.models.self_testing.observations.likelihood import (
+    INCIDENCE_KIND,
+    PREVALENCE_KIND,
+    AreaEvidence,
+)
 from hivcal.models.self_testing.stage_rates import Parameters, mortality_ratios
+from hivcal.models.shared.fitting.likelihood import ESTIMATE, LEVEL
+from hivcal.models.shared.kernels.compiled import Array, Values
 from hivcal.priors.entries import Priors
 
 SHIFTED = ("typical_years_to_aids", "typical_infections_per_diagnosis", "incidence_estimate_bias")

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hivcal.models.compiled import Array
 from hivcal.models.self_testing import kernel, structure
+from hivcal.models.shared.kernels.compiled import Array
 
 STAGES = ("acute", "chronic", "aids", "diagnosed")
 ESTIMATE_KINDS = ("incidence", "prevalence")

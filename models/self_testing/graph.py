@@ -6,9 +6,9 @@ from typing import Any
 import pymc as pm
 import pytensor.tensor as pt
 
-from hivcal.models.compiled import Values
-from hivcal.models.formula import Axes
-from hivcal.models.kernel_op import (
+from hivcal.models.self_testing import coordinates, structure
+from hivcal.models.self_testing.kernel import TRAJECTORY
+from hivcal.models.shared.fitting.kernel_op import (
     KernelOp,
     as_data,
     formula,
@@ -16,8 +16,8 @@ from hivcal.models.kernel_op import (
     prior_values,
     read_out,
 )
-from hivcal.models.self_testing import coordinates, structure
-from hivcal.models.self_testing.kernel import TRAJECTORY
+from hivcal.models.shared.kernels.compiled import Values
+from hivcal.models.shared.kernels.formula import Axes
 
 # Axes are r for rows, y for years and a for areas.
 _EFFECTS = Axes("ra", coordinates.EFFECTS)

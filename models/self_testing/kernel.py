@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from hivcal.models.compiled import Array, Kernel, compiled
 from hivcal.models.self_testing.lanes import WIDTH, block
 from hivcal.models.self_testing.propagator import (
     Four,
@@ -22,6 +21,7 @@ from hivcal.models.self_testing.propagator import (
     times,
     transposed_times,
 )
+from hivcal.models.shared.kernels.compiled import Array, Kernel, compiled
 
 # Rows of `rates`: the starting state, then rates per year. The first four are groups, with a row
 # for each stage that they apply to.

@@ -15,7 +15,7 @@ from numba.core.imputils import lower_cast
 from numba.core.typeconv import Conversion
 from numba.extending import intrinsic, models, overload, register_model
 
-from hivcal.models.compiled import compiled
+from hivcal.models.shared.kernels.compiled import compiled
 
 WIDTH = 4
 _VECTOR, _INDEX = ir.VectorType(ir.DoubleType(), WIDTH), ir.IntType(64)

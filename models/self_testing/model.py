@@ -1,13 +1,13 @@
 """The self-testing model's parts, as hivcal asks for them."""
 
-from hivcal.models.protocol import Model
-from hivcal.models.self_testing.conclusions import GROUPS, conclude
-from hivcal.models.self_testing.findings import present
-from hivcal.models.self_testing.forecast import forecast
+from hivcal.models.self_testing.observations.forecast import forecast
+from hivcal.models.self_testing.observations.rows import cautions
 from hivcal.models.self_testing.problem import SelfTestingProblem
-from hivcal.models.self_testing.scenarios import SweepSettings, sweep
-from hivcal.models.self_testing.selection import cautions
-from hivcal.models.self_testing.simulation import SimulateSettings, simulate
+from hivcal.models.self_testing.report.sentences import present
+from hivcal.models.self_testing.scenarios.headlines import GROUPS, conclude
+from hivcal.models.self_testing.scenarios.simulation import SimulateSettings, simulate
+from hivcal.models.self_testing.scenarios.sweep import SweepSettings, sweep
+from hivcal.models.shared.protocol import Model
 from hivcal.priors.entries import BUNDLED
 
 MODEL = Model(

@@ -8,17 +8,17 @@ import pandas as pd
 import xarray as xr
 
 from hivcal.data.table import fitted_rows
-from hivcal.models.compiled import Array, Values
-from hivcal.models.formula import named, stacked
-from hivcal.models.observations import Observations
-from hivcal.models.prior_map import prior_table, score_of, values_at
-from hivcal.models.protocol import Derived
-from hivcal.models.quantities import SAMPLE, quantity
 from hivcal.models.self_testing import coordinates, kernel, structure
-from hivcal.models.self_testing.evidence import AreaEvidence, years_covered
 from hivcal.models.self_testing.fitted import ESTIMATE_KINDS, QUANTITIES, STAGES, fitted_quantities
-from hivcal.models.self_testing.selection import choose_rows
-from hivcal.models.self_testing.synthetic import simulated_rows
+from hivcal.models.self_testing.observations.likelihood import AreaEvidence, years_covered
+from hivcal.models.self_testing.observations.rows import choose_rows
+from hivcal.models.self_testing.observations.synthetic import simulated_rows
+from hivcal.models.shared.fitting.observations import Observations
+from hivcal.models.shared.fitting.prior_map import prior_table, score_of, values_at
+from hivcal.models.shared.kernels.compiled import Array, Values
+from hivcal.models.shared.kernels.formula import named, stacked
+from hivcal.models.shared.protocol import Derived
+from hivcal.models.shared.results.quantities import SAMPLE, quantity
 from hivcal.priors.entries import Priors
 
 _SIZE = "diagnosed_people"

@@ -11,8 +11,8 @@ so on matrices, and needs no eigenvalues, so equal or complex ones are no specia
 
 from typing import Any, NamedTuple
 
-from hivcal.models.compiled import compiled
 from hivcal.models.self_testing.lanes import largest
+from hivcal.models.shared.kernels.compiled import compiled
 
 # A state (acute, chronic, AIDS, diagnosed), or a cubic's coefficients from the constant up.
 # Each is a number, or a block of lanes.

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from hivcal.models.compiled import Values
+from hivcal.models.shared.kernels.compiled import Values
 
 DAYS_A_YEAR = 365.25
 

@@ -5,7 +5,6 @@ These are formulas (see `formula.py`): compiled for the sampler, and run on arra
 
 import numpy as np
 
-from hivcal.models.compiled import Values
 from hivcal.models.self_testing import kernel
 from hivcal.models.self_testing.stage_rates import (
     DAYS_A_YEAR,
@@ -15,6 +14,7 @@ from hivcal.models.self_testing.stage_rates import (
     reference_rate,
     transmission_ratios,
 )
+from hivcal.models.shared.kernels.compiled import Values
 
 YEARLY = ("transmission", "testing", "mortality")
 

@@ -6,7 +6,7 @@ of 1 they are the paper's fractions.
 
 import numpy as np
 
-from hivcal.models.compiled import Array, Kernel, compiled
+from hivcal.models.shared.kernels.compiled import Array, Kernel, compiled
 
 # Rows of the state, then the year's two flows. The AIDS rows are of the never treated and of
 # the once treated.

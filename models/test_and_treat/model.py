@@ -1,11 +1,11 @@
 """The test-and-treat model's parts, as hivcal asks for them."""
 
-from hivcal.models.protocol import Model
-from hivcal.models.test_and_treat.conclusions import GROUPS, conclude
-from hivcal.models.test_and_treat.findings import present
+from hivcal.models.shared.protocol import Model
 from hivcal.models.test_and_treat.problem import FitSettings, TreatmentProblem
-from hivcal.models.test_and_treat.scenarios import SweepSettings, sweep
-from hivcal.models.test_and_treat.simulation import SimulateSettings, simulate
+from hivcal.models.test_and_treat.report.sentences import present
+from hivcal.models.test_and_treat.scenarios.headlines import GROUPS, conclude
+from hivcal.models.test_and_treat.scenarios.simulation import SimulateSettings, simulate
+from hivcal.models.test_and_treat.scenarios.sweep import SweepSettings, sweep
 from hivcal.priors.entries import BUNDLED
 
 MODEL = Model(

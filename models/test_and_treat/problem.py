@@ -12,14 +12,14 @@ from scipy.special import logit
 from hivcal.data.errors import InputError
 from hivcal.data.settings import Settings
 from hivcal.data.table import fitted_rows
-from hivcal.models.compiled import Array, Values
-from hivcal.models.formula import Axes, named, stacked
-from hivcal.models.prior_map import SharedPriors
-from hivcal.models.protocol import Derived
-from hivcal.models.quantities import SAMPLE, by_draw
-from hivcal.models.readout import Ratio, Readout
+from hivcal.models.shared.fitting.prior_map import SharedPriors
+from hivcal.models.shared.fitting.readout import Ratio, Readout
+from hivcal.models.shared.kernels.compiled import Array, Values
+from hivcal.models.shared.kernels.formula import Axes, named, stacked
+from hivcal.models.shared.protocol import Derived
+from hivcal.models.shared.results.quantities import SAMPLE, by_draw
 from hivcal.models.test_and_treat import kernel, structure
-from hivcal.models.test_and_treat.selection import choose_rows
+from hivcal.models.test_and_treat.observations.rows import choose_rows
 from hivcal.models.test_and_treat.structure import CALENDAR, DISCREPANCIES, ROW_DATA, WALKS
 from hivcal.priors.distributions import Z_95
 from hivcal.priors.entries import Priors
@@ -113,7 +113,13 @@ class TreatmentProblem:
         import pymc as pm
         import pytensor.tensor as pt
 
-        from hivcal.models.kernel_op import KernelOp, as_data, formula, prior_values, read_out
+        from hivcal.models.shared.fitting.kernel_op import (
+            KernelOp,
+            as_data,
+            formula,
+            prior_values,
+            read_out,
+        )
 
         names = self.structure
         with pm.Model(check_bounds=False) as model:

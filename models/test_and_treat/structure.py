@@ -5,7 +5,7 @@ These are formulas (see `formula.py`): compiled for the sampler, and run on arra
 
 import numpy as np
 
-from hivcal.models.compiled import Values
+from hivcal.models.shared.kernels.compiled import Values
 
 WALKS = ("spread", "diagnosis")
 CALENDAR = ("time", "rough_coverage", "treating")

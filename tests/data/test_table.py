@@ -3,7 +3,7 @@ import pytest
 
 import hivcal
 from hivcal import InputError
-from hivcal.data.files import read_csv, write_csv
+from hivcal.data.files.text import read_csv, write_csv
 from hivcal.data.table import is_simulated
 from tests.samples import HEADER, LONG
 

@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 import hivcal
 from hivcal.cli import app
-from hivcal.outputs.checks import predictive_check
+from hivcal.outputs.text.checks import predictive_check
 
 pytestmark = [pytest.mark.slow, pytest.mark.reference_data]
 

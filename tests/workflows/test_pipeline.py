@@ -12,7 +12,7 @@ from scipy import stats
 
 import hivcal
 from hivcal import InputError
-from hivcal.calibration import sampling
+from hivcal.calibration.sampler import sampling
 from hivcal.workflows import pipeline
 
 pytestmark = pytest.mark.slow

@@ -15,8 +15,8 @@ from typer.testing import CliRunner
 
 import hivcal
 from hivcal import InputError
-from hivcal.calibration import parallel, sampling
-from hivcal.calibration.ranks import NARROW, SOUND
+from hivcal.calibration.sampler import parallel, sampling
+from hivcal.calibration.validation.ranks import NARROW, SOUND
 from hivcal.cli import app
 from hivcal.workflows import validation
 from tests.browser import CLEAN, visit

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import hivcal
-from hivcal.models.quantities import SAMPLE, flat_draws
+from hivcal.models.shared.results.quantities import SAMPLE, flat_draws
 from hivcal.workflows.replicate import simulate
 from hivcal.workflows.workflow import load_workflow
 from tests.analyses import check_pages, check_sensitivity, check_validation

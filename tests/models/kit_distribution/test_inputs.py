@@ -4,9 +4,9 @@ import pytest
 
 import hivcal
 from hivcal import InputError
-from hivcal.data.files import BUNDLED
-from hivcal.data.hosts import GROUPS
-from hivcal.models.kit_distribution.allocations import SweepSettings
+from hivcal.data.files.text import BUNDLED
+from hivcal.data.formats.hosts import GROUPS
+from hivcal.models.kit_distribution.scenarios.allocations import SweepSettings
 from tests.short_fit import problem_of
 
 pytestmark = pytest.mark.usefixtures("no_compiling")

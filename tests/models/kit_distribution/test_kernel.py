@@ -5,14 +5,15 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy.optimize import brentq
 
-from hivcal.models.kit_distribution import channels, future, kernel
+from hivcal.models.kit_distribution import channels, kernel
 from hivcal.models.kit_distribution import south_africa as za
 from hivcal.models.kit_distribution.adjoint import TRAJECTORY
-from hivcal.models.kit_distribution.allocations import Allocation, SweepSettings
 from hivcal.models.kit_distribution.cells import AGE_ROWS, CLASSES, PATTERNS
 from hivcal.models.kit_distribution.model import MODEL
-from hivcal.models.kit_distribution.projection import COST, LIFE_YEARS, Projection
-from hivcal.models.kit_distribution.search import exact_means, search
+from hivcal.models.kit_distribution.scenarios import future
+from hivcal.models.kit_distribution.scenarios.allocations import Allocation, SweepSettings
+from hivcal.models.kit_distribution.scenarios.projection import COST, LIFE_YEARS, Projection
+from hivcal.models.kit_distribution.scenarios.search import exact_means, search
 from hivcal.models.kit_distribution.structure import host_inputs
 from hivcal.priors.entries import read_priors
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hivcal.models.outbreak import bounds, smoothers
-from hivcal.models.outbreak.record import Record
+from hivcal.models.outbreak.observations.rows import Record
+from hivcal.models.outbreak.scenarios.bounds import equations, smoothers
 from hivcal.workflows.study import read_data
 from hivcal.workflows.workflow import load_workflow
 
@@ -25,11 +25,11 @@ def theirs(reference_data):
 
 def projected(record, found, start, scale_up=150, **changes):
     response = (record.day(pd.Timestamp(start).date()), record.response + scale_up)
-    return bounds.project(found, record, "authors", response, **USUAL | changes)
+    return equations.project(found, record, "authors", response, **USUAL | changes)
 
 
 def test_the_daily_reconstruction(record, theirs):
-    daily, found = theirs("daily_reconstruction"), bounds.reconstruct(record, "spline", **USUAL)
+    daily, found = theirs("daily_reconstruction"), equations.reconstruct(record, "spline", **USUAL)
     for ours, name in ((found.infected, "C"), (found.undiagnosed, "Iudx")):
         gaps = np.abs(ours.T - daily[[f"{name}_lo", f"{name}_hi"]].to_numpy())
         # Where two points share a moment, their program averages its two bounds there.
@@ -44,7 +44,7 @@ def test_the_daily_reconstruction(record, theirs):
     ("smoother", "named"), [("spline",) * 2, ("loess",) * 2, ("kernel", "ksmooth")]
 )
 def test_each_smoothers_headline_figures(record, theirs, smoother, named):
-    found = bounds.reconstruct(record, smoother, **USUAL)
+    found = equations.reconstruct(record, smoother, **USUAL)
     for row in theirs("headline").query("smoother == @named").itertuples():
         scale_up = (pd.Timestamp(row.hold_from) - pd.Timestamp(row.start)).days
         ours = [*found.beta["authors"], *projected(record, found, row.start, scale_up)]
@@ -57,7 +57,7 @@ def test_the_sensitivity_analyses(record, theirs):
     names = {"N": "population", "rho": "removal", "eps": "remaining", "f": "widening"}
     for (parameter, value), rows in theirs("sensitivity").groupby(["parameter", "value"]):
         change = {names[parameter]: value}
-        found = bounds.reconstruct(
+        found = equations.reconstruct(
             record, "spline", **USUAL | ({} if parameter == "eps" else change)
         )
         for row in rows.itertuples():
@@ -67,7 +67,7 @@ def test_the_sensitivity_analyses(record, theirs):
 
 def test_the_contact_based_check():
     settings = load_workflow("scott-county", {}).sweep
-    assert bounds.beta_from_contacts(settings, 536) == pytest.approx([4.4e-5, 4.4e-4], rel=0.01)
+    assert equations.beta_from_contacts(settings, 536) == pytest.approx([4.4e-5, 4.4e-4], rel=0.01)
 
 
 def test_the_spline_has_the_degrees_of_freedom_asked_for():

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import hivcal
-from hivcal.outputs.checks import predictive_check
+from hivcal.outputs.text.checks import predictive_check
 from tests.analyses import check_pages, check_sensitivity, check_validation
 from tests.models.screening_age.transcription import AGES, paper
 from tests.short_fit import percentiles, short_fit

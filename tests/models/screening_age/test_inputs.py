@@ -5,10 +5,10 @@ from scipy import stats
 
 import hivcal
 from hivcal import InputError
-from hivcal.data.files import BUNDLED
+from hivcal.data.files.text import BUNDLED
 from hivcal.data.table import fitted_rows
-from hivcal.models.quantities import flat_draws
 from hivcal.models.screening_age.copula import CORRELATED
+from hivcal.models.shared.results.quantities import flat_draws
 from tests.short_fit import problem_of
 
 pytestmark = pytest.mark.usefixtures("no_compiling")

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from hivcal.models.formula import stacked
 from hivcal.models.self_testing import kernel, structure
-from hivcal.models.self_testing.projection import Baseline
+from hivcal.models.self_testing.scenarios.projection import Baseline
+from hivcal.models.shared.kernels.formula import stacked
 
 LANES = 400
 

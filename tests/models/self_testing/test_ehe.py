@@ -6,11 +6,11 @@ import pytest
 import xarray as xr
 
 from hivcal.calibration.sweep import run_sweep
-from hivcal.data.files import BUNDLED
+from hivcal.data.files.text import BUNDLED
 from hivcal.data.table import load_table
-from hivcal.models.quantities import flat_draws
 from hivcal.models.self_testing.model import MODEL
-from hivcal.models.self_testing.scenarios import SweepSettings, baseline_of
+from hivcal.models.self_testing.scenarios.sweep import SweepSettings, baseline_of
+from hivcal.models.shared.results.quantities import flat_draws
 from hivcal.priors.entries import changed
 from tests.analyses import check_sensitivity
 from tests.browser import CLEAN, visit

@@ -4,8 +4,8 @@ import pytest
 
 from hivcal import InputError
 from hivcal.data.table import load_table
+from hivcal.models.self_testing.observations.rows import cautions
 from hivcal.models.self_testing.problem import SelfTestingProblem
-from hivcal.models.self_testing.selection import cautions
 
 ENOUGH = [("A", 2019, "diagnosed_prevalence", 5000), ("A", 2019, "diagnoses", 200)]
 

@@ -6,14 +6,14 @@ import pytest
 from pytensor.compile import Mode
 from scipy import stats
 
-from hivcal.calibration import sampling
-from hivcal.calibration.density import Density, Powers
-from hivcal.calibration.settings import SamplerSettings
+from hivcal.calibration.compiling.density import Density, Powers
+from hivcal.calibration.sampler import sampling
+from hivcal.calibration.sampler.settings import SamplerSettings
 from hivcal.data.table import load_table
-from hivcal.models.prior_map import score_of
-from hivcal.models.quantities import flat_draws, statistics
 from hivcal.models.self_testing.coordinates import SHIFTED
 from hivcal.models.self_testing.problem import SelfTestingProblem
+from hivcal.models.shared.fitting.prior_map import score_of
+from hivcal.models.shared.results.quantities import flat_draws, statistics
 from tests.analyses import check_validation
 from tests.recovery import SIZES, YEARS, coverage, fit, truth_percentiles
 from tests.simulator import simulate

@@ -3,12 +3,12 @@ import pandas as pd
 import pytest
 
 import hivcal
-from hivcal.calibration.forecasts import Forecasts, by_cell, forecast_rows
+from hivcal.calibration.validation.forecasts import Forecasts, by_cell, forecast_rows
 from hivcal.data.table import fitted_rows, load_table
-from hivcal.models.protocol import ForecastInputs
-from hivcal.models.self_testing.forecast import forecast
 from hivcal.models.self_testing.model import MODEL
-from hivcal.models.self_testing.selection import choose_rows
+from hivcal.models.self_testing.observations.forecast import forecast
+from hivcal.models.self_testing.observations.rows import choose_rows
+from hivcal.models.shared.protocol import ForecastInputs
 from tests.recovery import SIZES, YEARS, posterior_of
 from tests.simulator import simulate
 

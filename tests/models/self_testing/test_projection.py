@@ -4,9 +4,13 @@ from scipy.integrate import solve_ivp
 
 import hivcal
 from hivcal.models.self_testing import kernel
-from hivcal.models.self_testing.nonlinear import project_nonlinear
-from hivcal.models.self_testing.projection import project, reproduction_numbers, thresholds
-from hivcal.models.self_testing.simulation import SimulateSettings, baseline_of
+from hivcal.models.self_testing.scenarios.nonlinear import project_nonlinear
+from hivcal.models.self_testing.scenarios.projection import (
+    project,
+    reproduction_numbers,
+    thresholds,
+)
+from hivcal.models.self_testing.scenarios.simulation import SimulateSettings, baseline_of
 from tests.reference import lane
 
 

@@ -9,9 +9,9 @@ from scipy import stats
 
 import hivcal
 from hivcal import InputError
-from hivcal.data.files import BUNDLED
+from hivcal.data.files.text import BUNDLED
 from hivcal.data.table import fitted_rows
-from hivcal.models.quantities import flat_draws
+from hivcal.models.shared.results.quantities import flat_draws
 from tests import short_fit
 from tests.analyses import check_sensitivity, check_validation
 from tests.treatment_recovery import advance, truth_percentiles

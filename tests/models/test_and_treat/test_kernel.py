@@ -6,7 +6,8 @@ from scipy.integrate import solve_ivp
 
 import hivcal
 from hivcal import InputError
-from hivcal.models.test_and_treat import kernel, scenarios, thresholds
+from hivcal.models.test_and_treat import kernel
+from hivcal.models.test_and_treat.scenarios import sweep, thresholds
 from tests.gradients import assert_exact_gradient
 from tests.reference import treatment_slopes
 
@@ -62,14 +63,14 @@ def test_the_fits_steps_and_the_sweeps_match_scipy(alpha):
     for found, rates in zip(kernel.trajectory(START, by_year.T.copy()).T, by_year, strict=True):
         expected = solved(rates, 1, expected)
         np.testing.assert_allclose(found, expected, rtol=2e-3 if alpha > 1 else 1e-5)
-    swept = kernel.project(START[None], by_year[:1], np.array([20.0]), scenarios.PRECISION)
+    swept = kernel.project(START[None], by_year[:1], np.array([20.0]), sweep.PRECISION)
     np.testing.assert_allclose(swept[:, 0, 0], solved(by_year[0], 20), rtol=1e-5)
 
 
 @given(st.lists(st.floats(0, 1), min_size=7, max_size=7))
 def test_with_no_other_deaths_infections_less_aids_deaths_is_the_change(scales):
     rates = np.array([*(np.array(scales) * [2, 5, 1, 1, 1, 0, 2]), 1])
-    out = kernel.project(START[None], rates[None], np.arange(1.0, 30), scenarios.PRECISION)[..., 0]
+    out = kernel.project(START[None], rates[None], np.arange(1.0, 30), sweep.PRECISION)[..., 0]
     assert out.min() >= -1e-12
     assert out[:4].sum(axis=0).max() <= 1 + 1e-12
     change = (out[kernel.INFECTIONS] - out[kernel.AIDS_DEATHS]).cumsum()

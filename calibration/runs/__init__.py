@@ -1,0 +1,1 @@
+"""The run folder: summarised, written, read back and compared."""

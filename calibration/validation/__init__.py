@@ -1,0 +1,1 @@
+"""A fit against later years and against known truth."""

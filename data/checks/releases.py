@@ -1,0 +1,107 @@
+"""One row for each cell, where several files give it."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from hivcal.data.checks.consistency import CELL, describe, shown
+from hivcal.data.errors import InputError, first_few
+from hivcal.data.files.reader import matches
+from hivcal.data.formats.records import FROM_PERCENT
+
+EARLIER_RUN = "the earlier run"
+"""The origin of rows that every file overrides."""
+
+
+def resolved(table: pd.DataFrame, prefer: Sequence[str]) -> tuple[pd.DataFrame, list[str]]:
+    """The table with each cell once, and a warning for each file that another overrode."""
+    ranks = {origin: _rank(origin, prefer) for origin in table["origin"].unique()}
+    repeated = table.duplicated(CELL, keep=False)
+    cells: dict[Any, list[Any]] = defaultdict(list)
+    for row in table[repeated].itertuples():
+        cells[row.geography, row.year, row.indicator, row.stratum].append(row)
+    kept, overridden, withdrawn = [], Counter[tuple[str, str]](), []
+    for rows in cells.values():
+        rows.sort(key=lambda row: (not says_something(row), ranks[row.origin]))
+        agreeing = [rows[0]]
+        for row in rows[1:]:
+            if (rival := next((x for x in agreeing if not agree(x, row)), None)) is None:
+                agreeing.append(row)
+            elif ranks[rival.origin] == ranks[row.origin]:
+                raise _disagreement(rival, row)
+            elif row.origin != EARLIER_RUN:
+                overridden[Path(rival.origin).name, Path(row.origin).name] += 1
+        if rows[0].origin == EARLIER_RUN and says_something(rows[0]):
+            withdrawn.append(describe(rows[0]))
+        kept.append(max(agreeing, key=_detail).Index)
+    warnings = [
+        f"{winner} overrides {loser} in {count:,} cells, as data.prefer says."
+        for (winner, loser), count in overridden.items()
+    ]
+    if withdrawn:
+        warnings.append(
+            f"{len(withdrawn):,} cell(s) have no figure in the new files, and keep their earlier "
+            f"one: {first_few(withdrawn, 3)}."
+        )
+    return table[~repeated | table.index.isin(kept)], warnings
+
+
+def says_something(row: Any) -> bool:
+    has_bounds = not (math.isnan(row.lower) and math.isnan(row.upper))
+    return bool(row.status == "observed" or (row.status == "suppressed" and has_bounds))
+
+
+def agree(first: Any, second: Any) -> bool:
+    """Whether both can be true. What one of them leaves out is no disagreement."""
+    if not (says_something(first) and says_something(second)):
+        return True
+    if first.status == second.status == "observed":
+        differ = (
+            abs(getattr(first, x) - getattr(second, x)) > 0 for x in ("value", "lower", "upper")
+        )
+        return not any(differ) and _same_denominator(first, second)
+    (low, high), (other_low, other_high) = map(_span, (first, second))
+    return not (low > other_high or other_low > high)
+
+
+def _span(row: Any) -> tuple[float, float]:
+    return (row.value, row.value) if row.status == "observed" else (row.lower, row.upper)
+
+
+def _same_denominator(first: Any, second: Any) -> bool:
+    gap = abs(first.denominator - second.denominator)
+    if gap > 0 and FROM_PERCENT in (first.denominator_from, second.denominator_from):
+        # A percentage is printed to one decimal, and the denominator made from it is rounded.
+        return bool(gap <= 1 + 0.001 * first.denominator * second.denominator / first.value)
+    return not gap > 0
+
+
+def _detail(row: Any) -> tuple[float, ...]:
+    given = sum(not math.isnan(x) for x in (row.lower, row.upper, row.denominator))
+    width = row.upper - row.lower if row.status == "suppressed" and row.upper >= row.lower else 0
+    exact = row.denominator_from != FROM_PERCENT
+    return (row.status == "observed", row.status == "suppressed", given, -width, exact)
+
+
+def _rank(origin: str, prefer: Sequence[str]) -> float:
+    if origin == EARLIER_RUN:
+        return math.inf
+    return next((rank for rank, x in enumerate(prefer) if matches(origin, x)), len(prefer))
+
+
+def _disagreement(first: Any, second: Any) -> InputError:
+    names = [Path(row.origin).name for row in (first, second)]
+    name = first.origin if names[0] == names[1] else names[0]
+    fix = (
+        "Keep one"
+        if first.origin == second.origin
+        else f"Say which release wins with data.prefer, as in --set 'data.prefer={name}'"
+    )
+    return InputError(
+        f"{describe(first)} is given twice: {shown(first)} ({first.place}) and "
+        f"{shown(second)} ({second.place}). {fix}."
+    )

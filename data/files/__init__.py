@@ -1,0 +1,1 @@
+"""Files and folders, from bytes to sheets of text."""

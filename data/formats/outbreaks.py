@@ -1,0 +1,127 @@
+"""An outbreak's dated rows, in the surveillance table's columns."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from hivcal.data.checks.releases import EARLIER_RUN
+from hivcal.data.errors import InputError
+from hivcal.data.files.reader import Source, readings
+from hivcal.data.formats.dated import BOUNDS, CASES, DATED, DIAGNOSES, POINTS
+from hivcal.data.options import ReadSettings, parse_years
+from hivcal.data.table import Loaded
+
+_COLUMNS = ["indicator", "date", "value", "lower", "upper", "source", "place", "origin"]
+_FROM_THE_LIST = "counted by week from the line list"
+_WEEK = 7
+# Months differ in length, but a gap this many times the usual one skips a period.
+_SKIP = 1.5
+
+
+def load_outbreak(
+    sources: Sequence[Source], settings: ReadSettings, earlier: pd.DataFrame | None = None
+) -> Loaded:
+    """New files replace an earlier run's recency data, and its diagnoses of the same dates."""
+    if settings.geographies or settings.exclude_geographies:
+        raise InputError("An outbreak's data are of one place. Leave out --geography.")
+    read = list(readings(sources, settings, DATED))
+    parts = [part for reading in read for part in reading.rows]
+    if not parts:
+        raise InputError(f"{sources[0]}: holds no table of an outbreak. Check the folder.")
+    table = pd.concat(parts, ignore_index=True).reindex(columns=_COLUMNS)
+    table["date"] = [day.isoformat() for day in table["date"]]
+    if earlier is not None:
+        table = pd.concat([_still_standing(earlier, table), table], ignore_index=True)
+    table = table.astype(dict.fromkeys(("value", "lower", "upper"), float))
+    first, last = parse_years(settings.years or "1900-2099")
+    if table["date"].min() < str(first):
+        raise InputError(
+            f"years {settings.years}: an outbreak is fitted from its start, in "
+            f"{table['date'].min()[:4]}. Only its last years can be left out."
+        )
+    chosen = table["date"] < str(last + 1)
+    table = _checked(table[chosen].sort_values(["indicator", "date"], kind="stable"))
+    return Loaded(
+        table.assign(
+            geography="The outbreak",
+            year=table["date"].str[:4].astype(int),
+            denominator=np.nan,
+            status="observed",
+            **dict.fromkeys(("fips", "stratum", "denominator_from"), ""),
+        ),
+        [reading.record for reading in read if reading.record],
+        [warning for reading in read for warning in reading.warnings],
+        int((~chosen).sum()),
+    )
+
+
+def _still_standing(earlier: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
+    is_count, new_counts = (x["indicator"] == DIAGNOSES for x in (earlier, new))
+    revised = is_count & earlier["date"].isin(new.loc[new_counts, "date"])
+    replaced = revised | (~is_count & (not new_counts.all()))
+    kept = earlier[~replaced & ~earlier["source"].str.endswith(_FROM_THE_LIST)]
+    return kept.assign(place=EARLIER_RUN, origin=EARLIER_RUN)[_COLUMNS]
+
+
+def _checked(table: pd.DataFrame) -> pd.DataFrame:
+    recency = table[table["indicator"] != DIAGNOSES]
+    if recency.empty:
+        raise InputError(
+            "There are no recency data, without which nothing dates the infections. Add lower and "
+            "upper curves, or a line list; 'hivcal init outbreak DIR' writes examples."
+        )
+    if (
+        recency["origin"].nunique() > 1
+        or recency["indicator"].replace(list(CASES), "").nunique() > 1
+    ):
+        raise InputError(
+            f"There are two sets of recency data, in {' and '.join(recency['origin'].unique())}. "
+            "They describe the same people, so give one."
+        )
+    for row in recency[recency["lower"] > recency["upper"]].itertuples():
+        raise InputError(
+            f"{row.place}: the recency bounds cross: lower {row.lower:g} is above upper "
+            f"{row.upper:g}. Correct them."
+        )
+    is_curve = recency["indicator"].isin([BOUNDS, POINTS]).all()
+    if is_curve and recency["date"].nunique() < 2:
+        raise InputError(f"{recency['origin'].iloc[0]}: a curve needs two dates or more.")
+    counts = table[table["indicator"] == DIAGNOSES].drop_duplicates(["date", "value"])
+    if counts.empty and is_curve:
+        raise InputError("There are no diagnoses. Add a file with the columns date and cases.")
+    counts = _by_week(recency) if counts.empty else counts
+    _check_periods(counts)
+    return pd.concat([counts, recency], ignore_index=True)
+
+
+def _by_week(cases: pd.DataFrame) -> pd.DataFrame:
+    dates = pd.to_datetime(cases["date"])
+    counts = np.bincount((dates - dates.min()).dt.days // _WEEK)
+    weeks = pd.date_range(dates.min(), periods=len(counts), freq=f"{_WEEK}D")
+    first = cases.iloc[0]
+    source = ", ".join(filter(None, [first["source"], _FROM_THE_LIST]))
+    columns = {"indicator": DIAGNOSES, "date": weeks.strftime("%Y-%m-%d"), "value": counts * 1.0}
+    return pd.DataFrame(columns).assign(
+        source=source, place=first["origin"], origin=first["origin"]
+    )
+
+
+def _check_periods(counts: pd.DataFrame) -> None:
+    if len(counts) < 3 or not counts["value"].any():
+        raise InputError(
+            f"{counts['origin'].iloc[0]}: diagnoses are needed for three periods or more, with at "
+            "least one case."
+        )
+    gaps = pd.to_datetime(counts["date"]).diff().dt.days.to_numpy()
+    for at in np.flatnonzero((gaps == 0) | (gaps > _SKIP * np.nanmedian(gaps))):
+        before, row = counts.iloc[at - 1], counts.iloc[at]
+        if gaps[at] == 0:
+            raise InputError(
+                f"diagnoses for {row['date']} are given twice: {before['value']:g} "
+                f"({before['place']}) and {row['value']:g} ({row['place']}). Keep one."
+            )
+        raise InputError(
+            f"{row['place']}: the dates skip from {before['date']} to {row['date']}. Missing is "
+            "not zero: add a row for each period between, with 0 if there was no diagnosis."
+        )

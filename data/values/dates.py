@@ -1,0 +1,66 @@
+"""Dates as files spell them. Whether day or month comes first is settled for a whole file."""
+
+import datetime
+import math
+import re
+from collections.abc import Sequence
+
+from hivcal.data.errors import InputError
+from hivcal.data.values.cells import Cell
+
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_TIME = re.compile(r"[ t][0-9]{1,2}:[0-9:.]+ ?(am|pm|z|[+-][0-9:]+)?$")
+_DECIMAL_YEAR = re.compile(r"(19|20)[0-9]{2}[.,][0-9]+|(19|20)[0-9]{2}")
+_ORDERS = ("day-first", "month-first")
+
+
+def dates_in(cells: Sequence[Cell], order: str) -> list[datetime.date]:
+    """`order` is the workflow's `data.date_order`, which may be empty."""
+    orders = [order] if order else list(_ORDERS)
+    read = {name: [_date(cell.text, name) for cell in cells] for name in orders}
+    for at, cell in enumerate(cells):
+        if not any(dates[at] for dates in read.values()):
+            raise InputError(
+                f"{cell.where} '{cell.text[:80]}' is not a {order + ' ' * bool(order)}date. Write "
+                "it as in 2015-03-08."
+            )
+    whole = [[x for x in dates if x] for dates in read.values() if all(dates)]
+    if not whole:
+        month_first, day_first = (cells[dates.index(None)] for dates in read.values())
+        raise InputError(
+            f"{day_first.where} '{day_first.text}' has the day first, but {month_first.where} "
+            f"'{month_first.text}' the month. Write them one way, as in 2015-03-08."
+        )
+    for cell, one, other in zip(cells, whole[0], whole[-1], strict=True):
+        if one != other:
+            raise InputError(
+                f"{cell.where} '{cell.text}' could be {one:%d %B} or {other:%d %B}, and no other "
+                "date shows which. Say so with --set data.date_order=day-first or month-first."
+            )
+    return whole[0]
+
+
+def _date(text: str, order: str) -> datetime.date | None:
+    text = _TIME.sub("", text.lower())
+    if _DECIMAL_YEAR.fullmatch(text):
+        # A moment belongs with the first midnight at or after it.
+        part, year = math.modf(float(text.replace(",", ".")))
+        first, following = (datetime.date(int(year) + x, 1, 1) for x in (0, 1))
+        return first + datetime.timedelta(math.ceil(part * (following - first).days - 1e-6))
+    parts = re.findall(r"[a-z]+|[0-9]+", re.sub(r"(?<=[0-9])(st|nd|rd|th)\b", "", text))
+    if re.fullmatch(r"[0-9]{8}", text):
+        parts = [text[:4], text[4:6], text[6:]]
+    if len(parts) != 3 or not re.fullmatch(r"[a-z0-9 ,./-]{,40}", text):
+        return None
+    if parts[0].isdigit() and len(parts[0]) == 4:
+        parts.reverse()
+    elif parts[0].isalpha() or (order == "month-first" and parts[1].isdigit()):
+        parts[:2] = parts[1::-1]
+    try:
+        day, year = int(parts[0]), int(parts[2])
+        month = int(parts[1]) if parts[1].isdigit() else _MONTHS.index(parts[1][:3]) + 1
+        if len(parts[2]) == 2:
+            year += 2000 if year < 70 else 1900
+        return datetime.date(year, month, day) if 1900 <= year < 2100 else None
+    except (ValueError, OverflowError):
+        return None

@@ -1,0 +1,1 @@
+"""The appendix's bounds, which need no fit."""

@@ -1,0 +1,148 @@
+"""Which rows of the surveillance table the self-testing model can use, and why not the rest."""
+
+from functools import partial
+
+import pandas as pd
+
+from hivcal.data.checks.consistency import is_fraction
+from hivcal.data.errors import InputError, first_few
+from hivcal.data.indicators import kind_of
+from hivcal.data.table import fitted_rows, give_reason
+from hivcal.data.values.geographies import TOTALS
+
+COHORT = "diagnosed_prevalence_care_cohort"
+SIZES = ("diagnosed_prevalence", COHORT, "prevalence")
+FLOWS = ("diagnoses", "incidence", "transmission_rate_3yr")
+WINDOW = 3
+# What a count is out of, when its row does not say.
+WHOLES = {
+    "stage3_at_diagnosis": "diagnoses",
+    "in_care": "diagnosed_prevalence",
+    "virally_suppressed": "diagnosed_prevalence",
+}
+# The yearly figures that each three-year mean is made from.
+_MADE_FROM = {
+    "transmission_rate_3yr": ("incidence",),
+    "mortality_rate_3yr": ("deaths",),
+    "knowledge_of_status_pct_3yr": ("knowledge_of_status_pct", "prevalence"),
+    "monthly_testing_rate_3yr": ("diagnoses",),
+}
+_YEARLY = (*SIZES, *WHOLES, "diagnoses", "deaths", "incidence", "knowledge_of_status_pct")
+_FITTED = (*_YEARLY, "recent_at_diagnosis", *_MADE_FROM)
+# The likelihood of a censored count is a sum with a term for each count that it could be.
+_WIDEST_BOUNDS = 1000
+_REPEATS = "repeats what other rows say"
+_TOO_LITTLE = "the area has too little data"
+
+
+def choose_rows(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with denominators filled in, and a `left_out` reason for each row not used."""
+    table = table.assign(left_out="", year_weight=table.get("year_weight", 1.0))
+    leave_out = partial(give_reason, table)
+    rough = rough_values(table)
+
+    def among(*indicators: str) -> "pd.Series[bool]":
+        return table["indicator"].isin(indicators)
+
+    def beside(
+        *indicators: str, years_back: int | None = 0, exact: bool = True
+    ) -> "pd.Series[float]":
+        """For each row, its area's value for one of `indicators`; in any year for None."""
+        usable = fitted_rows(table.assign(value=rough)[among(*indicators)])
+        if exact:
+            usable = usable[usable["status"] == "observed"]
+        if years_back is None:
+            return table["geography"].map(usable.groupby("geography")["value"].max())
+        values = usable.groupby(["geography", "year"])["value"].max()
+        keys = pd.MultiIndex.from_arrays([table["geography"], table["year"] - years_back])
+        return pd.Series(values.reindex(keys).to_numpy(), table.index)
+
+    leave_out(~among(*_FITTED), "not an indicator of this model")
+    leave_out(table["stratum"] != "", "is for a subgroup, not the whole area")
+    leave_out(table["status"] == "unavailable", "unavailable")
+    censored = table["status"] == "suppressed"
+    leave_out(censored & rough.isna(), "suppressed, with no bounds")
+    leave_out(censored & among(*_MADE_FROM), "suppressed, and a mean of three years")
+    leave_out(~censored & is_fraction(table), "looks like a fraction, not a percentage")
+    leave_out(among("incidence", *SIZES) & (rough == 0), "0 is too few to fit")
+    leave_out(among("knowledge_of_status_pct") & (rough == 0), "0 is too few to fit")
+
+    for part, whole in WHOLES.items():
+        lacking = among(part) & table["denominator"].isna()
+        table.loc[lacking, "denominator"] = beside(whole)[lacking]
+        table.loc[lacking & table["denominator"].notna(), "denominator_from"] = whole
+        leave_out(among(part) & table["denominator"].isna(), f"no denominator, and no {whole}")
+    _require_assay_denominators(fitted_rows(table[among("recent_at_diagnosis") & ~censored]))
+    leave_out(among("recent_at_diagnosis") & table["denominator"].isna(), "no denominator")
+    leave_out(among(*WHOLES, "recent_at_diagnosis") & (table["denominator"] == 0), "is out of 0")
+    leave_out(censored & (table["lower"] > table["denominator"]), "its bounds exceed its whole")
+    width = table[["upper", "denominator"]].min(axis=1) - table["lower"].fillna(0)
+    counts = table["indicator"].map(kind_of) == "count"
+    leave_out(censored & counts & ~(width <= _WIDEST_BOUNDS), "suppressed, with bounds too wide")
+
+    # Prevalence is the diagnosed over knowledge of status: any two of the three say it all.
+    counted = beside("diagnosed_prevalence", COHORT, years_back=None).notna()
+    leave_out(among("prevalence") & counted & beside("knowledge_of_status_pct").notna(), _REPEATS)
+    leave_out(among(COHORT) & beside("diagnosed_prevalence", years_back=None).notna(), _REPEATS)
+    cohorts = fitted_rows(table[among(COHORT)])
+    latest = table["geography"].map(cohorts.groupby("geography")["year"].max())
+    leave_out(among(COHORT) & (table["year"] < latest), "only the latest cohort sets the size")
+    for mean, yearly in _MADE_FROM.items():
+        for back in range(WINDOW):
+            leave_out(among(mean) & beside(*yearly, years_back=back).notna(), _REPEATS)
+        for back in range(1, WINDOW):
+            leave_out(among(mean) & beside(mean, years_back=-back).notna(), "overlaps a later mean")
+    for partner in ("transmission_rate_3yr", "knowledge_of_status_pct_3yr"):
+        leave_out(among("monthly_testing_rate_3yr") & beside(partner).isna(), f"needs {partner}")
+
+    sized, flowing = (beside(*x, years_back=None, exact=False).notna() for x in (SIZES, FLOWS))
+    leave_out(~sized, f"{_TOO_LITTLE}: it needs diagnosed_prevalence or prevalence")
+    leave_out(~flowing, f"{_TOO_LITTLE}: it needs diagnoses or incidence")
+    codes = fitted_rows(table)["fips"]
+    for total in TOTALS:
+        if (codes.str.isdigit() if total == "US" else codes != total).any():
+            leave_out(table["fips"] == total, "the area is a total, beside its own parts")
+    if fitted_rows(table).empty:
+        raise _nothing_to_fit(table)
+    return table
+
+
+def rough_values(table: pd.DataFrame) -> "pd.Series[float]":
+    """Each value, or the middle of a suppressed one's bounds. Only sizes and starts use these."""
+    middle = ((table["lower"].fillna(0) + table["upper"]) / 2).fillna(table["lower"])
+    return table["value"].where(table["status"] == "observed", middle)
+
+
+def _require_assay_denominators(assays: pd.DataFrame) -> None:
+    for place in assays.loc[assays["denominator"].isna(), "place"]:
+        raise InputError(
+            f"{place}: recent_at_diagnosis needs a denominator. Give the number of new "
+            "diagnoses that were tested with the assay."
+        )
+
+
+def _nothing_to_fit(table: pd.DataFrame) -> InputError:
+    examples = table.drop_duplicates("left_out")
+    reasons = (
+        f"{row['indicator']} for {row['geography']}: {row['left_out']}"
+        + (f" ({row['stratum']}; remove that column if it is no stratum)" if row["stratum"] else "")
+        for _, row in examples.iterrows()
+    )
+    return InputError(
+        "No area has enough data. Each needs diagnosed_prevalence or prevalence, and diagnoses "
+        f"or incidence. Rows left out include {first_few(reasons)}."
+    )
+
+
+def cautions(fitted: pd.DataFrame) -> list[str]:
+    """CDC's incidence is made from the diagnoses, and follows them so closely from year to year
+    that the fit takes diagnosis to be swift, unless something says how many are undiagnosed."""
+    counted = fitted.groupby("geography")["indicator"].agg(set)
+    telling = {"knowledge_of_status_pct", "knowledge_of_status_pct_3yr", "recent_at_diagnosis"}
+    if any(names & telling or names > {"prevalence", "diagnosed_prevalence"} for names in counted):
+        return []
+    return [
+        "Nothing in these data says how many people are undiagnosed, on which every result rests. "
+        "Without it the intervals can be narrow and far off. Add knowledge of status, or "
+        "estimated prevalence beside diagnosed prevalence."
+    ]

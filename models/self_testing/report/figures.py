@@ -1,0 +1,198 @@
+"""The self-testing report's figures and tables."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from hivcal.models.self_testing.scenarios.sweep import scenario_name
+from hivcal.models.shared.results.presentation import (
+    Curve,
+    Curves,
+    Figure,
+    Forest,
+    HeatMaps,
+    Panel,
+    Results,
+    Scatter,
+    Table,
+    chance,
+    interval,
+    limits_of,
+    number,
+)
+
+_REDUCTION = "Mean incidence reduction (%)"
+_RATES = {
+    "transmission_rate": "Transmission rate\n(a year)",
+    "testing_rate": "Testing rate\n(a year)",
+    "mortality_rate": "Mortality rate\n(a year)",
+    "p_acute_given_undiagnosed": "Acute share of\nthe undiagnosed",
+    "p_aids_given_undiagnosed": "AIDS share of\nthe undiagnosed",
+}
+_PREDICTORS = {
+    "transmission_rate": "Transmission rate (a year)",
+    "testing_rate": "Testing rate (a year)",
+    "r_t": "Effective reproduction number",
+    "r_awareness": "Awareness reproduction number",
+}
+
+
+def _ranked(results: Results) -> pd.DataFrame:
+    reduction = results.estimates("mean_incidence_reduction")
+    return reduction.sort_values("median", ascending=False, kind="stable")
+
+
+def typical_by_year(results: Results, rate: str) -> xr.DataArray | None:
+    """The geometric mean over areas. With no yearly counts it would show only the prior."""
+    counts = results.fitted[results.fitted["indicator"] == "diagnoses"]
+    if counts["year"].nunique() < 2:
+        return None
+    logs = results.posterior[rate].copy(data=np.log(results.posterior[rate].to_numpy()))
+    mean = logs.mean("geography")
+    return mean.copy(data=np.exp(mean.to_numpy()))
+
+
+def figures(results: Results) -> Iterator[Figure]:
+    reduction, shares = _ranked(results), results.settings.threshold_shares
+    several = len(reduction) > 1
+    rank = {"Rank (1 is the largest)": results.estimates("incidence_reduction_rank")}
+    yield Figure(
+        "incidence_reduction",
+        f"Reduction in new infections over {results.settings.years:g} years, averaged over the "
+        "sweep.",
+        Forest({_REDUCTION: reduction} | (rank if several else {})),
+    )
+
+    by_share = {x: results.estimates("threshold_testing", scenario_name(x)) for x in shares}
+    threshold = by_share[shares[-1]].sort_values("median", kind="stable")
+    yield Figure(
+        "thresholds",
+        "The increase in testing that keeps incidence from rising, by the share of tests that are "
+        "self-tests.",
+        Forest(
+            {
+                f"Threshold (%) at\n{100 * share:g}% self-tests": rows.loc[threshold.index]
+                for share, rows in by_share.items()
+            }
+        ),
+    )
+
+    areas = list(results.focus or dict.fromkeys(reduction.index[[0, len(reduction) // 2, -1]]))
+    shown = results.scenarios.sel(geography=areas)
+    shown = shown.assign_coords(
+        {x: 100 * shown[x] for x in ("self_test_share", "testing_increase")}
+    )
+    medians = shown.sel(statistic="median", drop=True)
+    chosen = " in the areas of largest, middle and smallest benefit"
+    yield Figure(
+        "sweep",
+        f"The sweep{'' if results.focus or len(areas) < 3 else chosen}: the median reduction in "
+        "incidence, and the median change in knowledge of status. The line and band are the "
+        "threshold's median and 95% credible interval; below it, incidence rises.",
+        HeatMaps(
+            "Self-test share (%)",
+            "Testing increase (%)",
+            {
+                "Incidence reduction (%)": medians["incidence_reduction_grid"],
+                "Change in awareness (points)": medians["awareness_change_grid"],
+            },
+            shown["threshold_curve"],
+            {"Probability that incidence rises": shown["p_incidence_rises"]},
+        ),
+    )
+
+    if several:
+        predictors = {label: results.estimates(name) for name, label in _PREDICTORS.items()}
+        yield Figure(
+            "reduction_drivers",
+            "Each area's mean incidence reduction against its baseline indicators (the paper's "
+            "Figure 2).",
+            Scatter(_REDUCTION, reduction, predictors),
+        )
+        yield Figure(
+            "threshold_drivers",
+            "Each area's threshold against its baseline indicators (the paper's Figure 3).",
+            Scatter(f"Threshold (%) at {100 * shares[-1]:g}% self-tests", threshold, predictors),
+        )
+    yearly = [
+        Panel("Year", " ".join(label.split()), [Curve("Fitted", limits_of(draws))])
+        for name, label in _RATES.items()
+        if name.endswith("_rate") and (draws := typical_by_year(results, name)) is not None
+    ]
+    if yearly:
+        caption = f"The fitted rates by year{', as geometric means over areas' * several}."
+        yield Figure("rates_by_year", caption, Curves(yearly))
+    yield Figure(
+        "baseline_rates",
+        "The fitted rates and stage shares that the scenarios start from.",
+        Forest({label: results.estimates(name) for name, label in _RATES.items()}),
+    )
+
+
+def tables(results: Results) -> Iterator[Table]:
+    order = _ranked(results).index
+
+    def column(quantity: str, digits: int, scenario: str = "") -> list[str]:
+        rows = results.estimates(quantity, scenario).loc[order]
+        return [interval(row, digits) for _, row in rows.iterrows()]
+
+    def spread(name: str, digits: int) -> list[str]:
+        rows = limits_of(results.scenarios[name]).loc[order]
+        return [interval(row, digits) for _, row in rows.iterrows()]
+
+    def table(name: str, caption: str, columns: dict[str, list[str]]) -> Table:
+        return Table(name, caption, pd.DataFrame({"Area": order, **columns}))
+
+    share = results.settings.threshold_shares[-1]
+    at_share = results.scenarios.sel(threshold_scenario=scenario_name(share), geography=order)
+    yield table(
+        "results_by_area",
+        f"Benefit and risk in each area. The last four columns are for {share:.0%} self-tests.",
+        {
+            _REDUCTION: column("mean_incidence_reduction", 1),
+            "Rank (1 is the largest)": column("incidence_reduction_rank", 0),
+            "Threshold (%)": column("threshold_testing", 1, scenario_name(share)),
+            "Rank (1 is the lowest)": column("threshold_rank", 0),
+            "Increase that is safe with 95% probability (%)": [
+                number(x, 0) for x in np.ceil(at_share["safe_testing_increase"].to_numpy())
+            ],
+            "Probability of no threshold": list(map(chance, at_share["p_no_threshold"].to_numpy())),
+        },
+    )
+    scenarios = {
+        f"{100 * share:g}% self-tests, {100 * more:g}% more testing": scenario_name(share, more)
+        for share, more in results.settings.scenarios
+    }
+    for name, caption in (
+        ("incidence_reduction", "Incidence reduction (%)"),
+        ("awareness_change", "Change in knowledge of status (percentage points)"),
+    ):
+        columns = {label: column(name, 1, scenario) for label, scenario in scenarios.items()}
+        yield table(f"{name}_by_scenario", f"{caption} in selected scenarios.", columns)
+    yield table(
+        "harm_by_scenario",
+        "Probability that incidence rises in selected scenarios.",
+        {
+            label: [
+                chance(p) for p in results.estimates("incidence_reduction", x).p_negative[order]
+            ]
+            for label, x in scenarios.items()
+        },
+    )
+    yield table(
+        "reproduction_numbers",
+        "Reproduction numbers at baseline.",
+        {"Effective": column("r_t", 2), "Awareness": column("r_awareness", 3)},
+    )
+    yield table(
+        "linearisation",
+        "The linear model against Supplement A's nonlinear one.",
+        {
+            "Excess in baseline infections (%)": spread("linear_infections_excess", 2),
+            "Excess in the mid-sweep reduction (points)": spread("linear_reduction_excess", 3),
+            "Drift in the susceptible share (points)": spread("susceptible_drift", 2),
+            "The paper's bound on it (points)": spread("susceptible_drift_bound", 1),
+        },
+    )

@@ -1,0 +1,86 @@
+"""The self-testing model's headline results, and the choice of whether to expand."""
+
+import numpy as np
+
+from hivcal.models.self_testing.scenarios.projection import (
+    infections_by_lane,
+    reproduction_numbers,
+    thresholds,
+)
+from hivcal.models.self_testing.scenarios.sweep import baseline_of, mean_reduction
+from hivcal.models.shared.kernels.compiled import Array
+from hivcal.models.shared.protocol import SweepInputs
+from hivcal.models.shared.results.conclusions import Conclusions, Decision, Headline
+from hivcal.models.shared.results.quantities import flat_draws, quantile
+
+GROUPS = {
+    "Self-tests' sensitivity and delay": (
+        *("self_test_sensitivity", "self_test_sensitivity_acute"),
+        *("self_test_delay_days", "self_test_delay_days_aids"),
+    ),
+    "The expansion": ("expansion_share", "expansion_testing_increase"),
+    "Infectiousness by stage": (
+        *("acute_transmission_ratio", "aids_transmission_ratio", "no_care_transmission_ratio"),
+        *("unsuppressed_transmission_ratio", "suppressed_transmission_ratio"),
+    ),
+    "Mortality by stage": (
+        *("chronic_mortality_ratio", "aids_mortality_ratio"),
+        *("unsuppressed_mortality_ratio", "suppressed_mortality_ratio"),
+    ),
+    "Progression and detection": (
+        *("typical_years_to_aids", "acute_stage_days", "aids_testing_ratio"),
+        *("lab_sensitivity", "lab_sensitivity_acute"),
+    ),
+    "Bias in surveillance": (
+        *("incidence_estimate_bias", "undiagnosed_estimate_bias", "stage3_recorded_share"),
+        *("recency_window_days", "false_recent_rate"),
+    ),
+    "The areas' epidemics": (
+        *("transmission_rate", "testing_rate", "mortality_rate", "suppressed_share"),
+    ),
+}
+
+
+def conclude(inputs: SweepInputs) -> Conclusions:
+    posterior, settings = inputs.posterior, inputs.settings
+    years, share = float(settings.years), settings.threshold_shares[-1]
+    shares, increases = (flat_draws(posterior[name]) for name in GROUPS["The expansion"])
+
+    def of_area(area: int) -> list[Array]:
+        baseline = baseline_of(posterior.isel(geography=area), settings.baseline_years)
+        unchanged = infections_by_lane(baseline, 0 * shares, 0 * increases, years)
+        return [
+            unchanged,
+            unchanged - infections_by_lane(baseline, shares, increases, years),
+            mean_reduction(baseline, settings, unchanged),
+            100 * thresholds(baseline, np.array([share], float), years)[0],
+            reproduction_numbers(baseline, 0.0, 0.0)[0],
+        ]
+
+    areas = range(posterior.sizes["geography"])
+    unchanged, averted, reduction, threshold, r_t = np.stack(inputs.each(of_area, areas), axis=-1)
+    middle = "the middle area's" if len(areas) > 1 else "the"
+    headlines = [
+        Headline(
+            "combined_incidence_reduction",
+            "the mean incidence reduction",
+            "%",
+            np.average(reduction, axis=-1, weights=unchanged),
+            level=0,
+        ),
+        Headline(
+            "threshold_testing",
+            f"{middle} threshold testing increase at {share:.0%} self-tests",
+            "%",
+            quantile(threshold, 0.5),
+        ),
+        Headline("r_t", f"{middle} reproduction number", "", quantile(r_t, 0.5), level=1),
+    ]
+    total = averted.sum(axis=-1)
+    decision = Decision(
+        "whether to expand self-testing",
+        ["No change", "Expand"],
+        f"infections averted in {years:g} years",
+        np.array([np.zeros_like(total), total]),
+    )
+    return Conclusions(headlines, decision)

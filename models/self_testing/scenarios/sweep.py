@@ -1,0 +1,263 @@
+"""Every posterior draw, pushed through the self-testing scenarios."""
+
+import itertools
+from functools import partial
+from typing import Annotated
+
+import numpy as np
+import xarray as xr
+from pydantic import AfterValidator, Field
+from scipy.stats import rankdata
+
+from hivcal.data.settings import Settings, rising
+from hivcal.models.self_testing.scenarios.nonlinear import project_nonlinear
+from hivcal.models.self_testing.scenarios.projection import (
+    Baseline,
+    project,
+    reproduction_numbers,
+    thresholds,
+)
+from hivcal.models.self_testing.stage_rates import DAYS_A_YEAR
+from hivcal.models.shared.kernels.compiled import Array
+from hivcal.models.shared.protocol import SweepInputs
+from hivcal.models.shared.results.quantities import (
+    SAMPLE,
+    STATISTICS,
+    flat_draws,
+    quantile,
+    quantity,
+    statistics,
+)
+
+SAFE_PROBABILITY = 0.95
+# Gauss-Legendre points along each axis, for the mean over the sweep.
+_NODES = 5
+_NONLINEAR_DRAWS = 200
+# The grid is projected in chunks of about this many scenario-draws, to bound memory.
+_CHUNK = 100_000
+
+
+def _scenario_pairs(pairs: list[list[float]]) -> list[list[float]]:
+    if any(len(pair) != 2 or pair[0] > 1 for pair in pairs):
+        raise ValueError("each must be [self-test share, testing increase], as in [0.5, 0.25]")
+    if len({scenario_name(*pair) for pair in pairs}) < len(pairs):
+        raise ValueError("list each scenario once")
+    return pairs
+
+
+_Shares = Annotated[list[Annotated[float, Field(ge=0, le=1)]], AfterValidator(rising)]
+_Increases = list[Annotated[float, Field(ge=0, le=5)]]
+_TENTHS = [step / 10 for step in range(11)]
+
+
+class SweepSettings(Settings):
+    """Shares and increases are fractions: 0.25 is 25%."""
+
+    years: float = Field(10, gt=0, le=50)
+    baseline_years: int = Field(3, ge=1)
+    self_test_shares: _Shares = Field(_TENTHS, min_length=2, max_length=101)
+    testing_increases: Annotated[_Increases, AfterValidator(rising)] = Field(
+        _TENTHS, min_length=2, max_length=101
+    )
+    threshold_shares: _Shares = Field([0.25, 0.5, 0.75, 1.0], min_length=1, max_length=6)
+    scenarios: Annotated[list[_Increases], AfterValidator(_scenario_pairs)] = Field(
+        [[0.25, 0.25], [0.5, 0.5], [1.0, 0.0], [1.0, 1.0]], min_length=1, max_length=20
+    )
+
+
+def scenario_name(share: float, increase: float | None = None) -> str:
+    name = f"self_test_share={share:g}"
+    return name if increase is None else f"{name},testing_increase={increase:g}"
+
+
+_AREA, _GRID = ("geography",), ("geography", "self_test_share", "testing_increase")
+_DRAWN = (*_AREA, *SAMPLE)
+_SPREAD = ("geography", "statistic")
+_RESULTS: dict[str, tuple[tuple[str, ...], str, str]] = {
+    "mean_incidence_reduction": (_DRAWN, "%", "Incidence reduction, mean over the sweep"),
+    "threshold_testing": (
+        (*_AREA, "threshold_scenario", *SAMPLE),
+        "%",
+        "Increase in testing that keeps incidence at baseline",
+    ),
+    "incidence_reduction": ((*_AREA, "scenario", *SAMPLE), "%", "Incidence reduction"),
+    "awareness_change": (
+        (*_AREA, "scenario", *SAMPLE),
+        "percentage points",
+        "Change in knowledge of status at the end",
+    ),
+    "r_t": (_DRAWN, "infections", "Effective reproduction number"),
+    "r_awareness": (_DRAWN, "infections", "Awareness reproduction number"),
+    "baseline_infections": (_DRAWN, "people", "Infections with no change in testing"),
+    "incidence_reduction_grid": ((*_SPREAD, *_GRID[1:]), "%", "Incidence reduction"),
+    "awareness_change_grid": ((*_SPREAD, *_GRID[1:]), "percentage points", "Change in awareness"),
+    "p_incidence_rises": (_GRID, "probability", "Probability that incidence rises"),
+    "threshold_curve": ((*_SPREAD, "self_test_share"), "%", "Threshold increase in testing"),
+    "safe_testing_increase": (
+        (*_AREA, "threshold_scenario"),
+        "%",
+        "Increase in testing that is safe with 95% probability",
+    ),
+    "p_no_threshold": ((*_AREA, "threshold_scenario"), "probability", "No increase is enough"),
+    "linear_infections_excess": (_SPREAD, "%", "Baseline infections, linear over nonlinear model"),
+    "linear_reduction_excess": (
+        _SPREAD,
+        "percentage points",
+        "Incidence reduction in the middle of the sweep, linear less nonlinear model",
+    ),
+    "susceptible_drift": (_SPREAD, "percentage points", "Drift in the susceptible share"),
+    "susceptible_drift_bound": (_SPREAD, "percentage points", "Bound A7 on that drift"),
+}
+
+
+def sweep(inputs: SweepInputs) -> xr.Dataset:
+    posterior, settings = inputs.posterior, inputs.settings
+    areas = [posterior.isel(geography=area) for area in range(posterior.sizes["geography"])]
+    by_area = inputs.each(partial(_sweep_area, settings=settings), areas)
+    chains = (posterior.sizes["chain"], posterior.sizes["draw"])
+    variables = {}
+    for name, (dims, unit, label) in _RESULTS.items():
+        values = np.stack([area.pop(name) for area in by_area])
+        if "draw" in dims:
+            values = values.reshape(*values.shape[:-1], *chains)
+        variables[name] = quantity(values, dims, unit, label, reported="draw" in dims)
+    coords = {
+        "geography": posterior["geography"],
+        "self_test_share": ("self_test_share", settings.self_test_shares, {"units": "fraction"}),
+        "testing_increase": ("testing_increase", settings.testing_increases, {"units": "fraction"}),
+        "threshold_scenario": [scenario_name(share) for share in settings.threshold_shares],
+        "scenario": [scenario_name(*pair) for pair in settings.scenarios],
+        "statistic": list(STATISTICS),
+    }
+    results = xr.Dataset(variables, coords)
+    return results.assign(_across_areas(results) | _baseline_values(posterior, settings))
+
+
+def _recent(yearly: xr.DataArray, years: int) -> xr.DataArray:
+    return yearly.isel(year=slice(-years, None), drop=True).mean("year", keep_attrs=True)
+
+
+def _baseline_values(posterior: xr.Dataset, settings: SweepSettings) -> dict[str, xr.DataArray]:
+    """Of each quantity that varies by year, the value that scenarios start from."""
+    rates = ("transmission_rate", "testing_rate", "mortality_rate")
+    shares = ("p_acute_given_undiagnosed", "p_aids_given_undiagnosed")
+    return {name: _recent(posterior[name], settings.baseline_years) for name in rates} | {
+        name: _recent(posterior[name], 1) for name in shares
+    }
+
+
+def _across_areas(results: xr.Dataset) -> dict[str, xr.DataArray]:
+    reduction = results["mean_incidence_reduction"].to_numpy()
+    threshold = results["threshold_testing"].to_numpy()[:, -1]
+    combined = np.average(reduction, axis=0, weights=results["baseline_infections"].to_numpy())
+    return {
+        "combined_incidence_reduction": quantity(
+            combined, SAMPLE, "%", "Incidence reduction in all areas together, mean over the sweep"
+        ),
+        "incidence_reduction_rank": quantity(
+            rankdata(-reduction, axis=0), _DRAWN, "rank", "Rank by reduction; 1 is the largest"
+        ),
+        "threshold_rank": quantity(
+            rankdata(threshold, axis=0), _DRAWN, "rank", "Rank by last threshold; 1 is the lowest"
+        ),
+    }
+
+
+def baseline_of(area: xr.Dataset, baseline_years: int) -> Baseline:
+    """An area's last fitted state and recent mean rates, with a lane for each draw."""
+
+    def stages(*names: str) -> Array:
+        return np.stack([flat_draws(area[name]) for name in names])
+
+    def recent(rate: str, rates: Array) -> Array:
+        return np.asarray(rates * flat_draws(_recent(area[f"{rate}_factor"], baseline_years)))
+
+    testing = stages(*["chronic_testing"] * 3)
+    testing[2] *= flat_draws(area["aids_testing_ratio"])
+    progression = np.array([[DAYS_A_YEAR], [1]]) / stages("acute_stage_days", "years_to_aids")
+    delays = stages("self_test_delay_days", "self_test_delay_days", "self_test_delay_days_aids")
+    arrays = (
+        flat_draws(area["final_state"]),
+        recent("transmission", flat_draws(area["stage_transmission"])),
+        recent("mortality", flat_draws(area["stage_mortality"])),
+        recent("testing", testing),
+        progression,
+        stages("lab_sensitivity_acute", "lab_sensitivity", "lab_sensitivity"),
+        stages("self_test_sensitivity_acute", "self_test_sensitivity", "self_test_sensitivity"),
+        delays / DAYS_A_YEAR,
+    )
+    return Baseline(*map(np.ascontiguousarray, arrays))
+
+
+def mean_reduction(baseline: Baseline, settings: SweepSettings, unchanged: Array) -> Array:
+    """Over the sweep's whole rectangle, in percent of the `unchanged` infections."""
+    nodes, weights = np.polynomial.legendre.leggauss(_NODES)
+    across, up = (
+        axis[0] + (axis[-1] - axis[0]) * (nodes + 1) / 2
+        for axis in (settings.self_test_shares, settings.testing_increases)
+    )
+    new = project(baseline, across.repeat(_NODES), np.tile(up, _NODES), float(settings.years))[0]
+    weighted = np.outer(weights, weights).reshape(-1, 1) * (1 - new / unchanged)
+    return np.asarray(100 * weighted.sum(axis=0) / 4)
+
+
+def _sweep_area(area: xr.Dataset, settings: SweepSettings) -> dict[str, Array]:
+    baseline, years = baseline_of(area, settings.baseline_years), float(settings.years)
+    infections, awareness = project(baseline, np.zeros(1), np.zeros(1), years)
+
+    def outcomes(scenarios: Array) -> tuple[Array, Array]:
+        shares, increases = scenarios.T.copy()
+        new = project(baseline, shares, increases, years)
+        return 100 * (1 - new[0] / infections), 100 * (new[1] - awareness)
+
+    def summaries(scenarios: Array) -> Array:
+        reduction, change = outcomes(scenarios)
+        return np.array([*statistics(reduction), *statistics(change), np.mean(reduction < 0, -1)])
+
+    shares, increases = settings.self_test_shares, settings.testing_increases
+    cells = np.array(list(itertools.product(shares, increases)), float)
+    chunks = np.array_split(cells, min(len(cells), len(cells) * infections.size // _CHUNK + 1))
+    grid = np.hstack([summaries(x) for x in chunks]).reshape(-1, len(shares), len(increases))
+    chosen_reduction, chosen_change = outcomes(np.array(settings.scenarios, float))
+    middle_share, middle_increase = ((axis[0] + axis[-1]) / 2 for axis in (shares, increases))
+    every_share = np.union1d(shares, settings.threshold_shares).astype(float)
+    curve = 100 * thresholds(baseline, every_share, years)
+    threshold = curve[np.searchsorted(every_share, settings.threshold_shares)]
+    r_t, r_awareness = reproduction_numbers(baseline, 0.0, 0.0)
+    return {
+        "mean_incidence_reduction": mean_reduction(baseline, settings, infections[0]),
+        "threshold_testing": threshold,
+        "incidence_reduction": chosen_reduction,
+        "awareness_change": chosen_change,
+        "r_t": r_t,
+        "r_awareness": r_awareness,
+        "baseline_infections": infections[0],
+        "incidence_reduction_grid": grid[: len(STATISTICS)],
+        "awareness_change_grid": grid[len(STATISTICS) : -1],
+        "p_incidence_rises": grid[-1],
+        "threshold_curve": statistics(curve[np.searchsorted(every_share, shares)]),
+        "safe_testing_increase": quantile(threshold, SAFE_PROBABILITY),
+        "p_no_threshold": np.mean(np.isinf(threshold), axis=-1),
+        **_linearisation(area, baseline, middle_share, middle_increase, years),
+    }
+
+
+def _linearisation(
+    area: xr.Dataset, baseline: Baseline, share: float, increase: float, years: float
+) -> dict[str, Array]:
+    """The linear model against the nonlinear one, on a spread of the draws."""
+    lanes = np.arange(
+        0, baseline.state.shape[1], max(1, baseline.state.shape[1] // _NONLINEAR_DRAWS)
+    )
+    some = Baseline(*(np.ascontiguousarray(array[:, lanes]) for array in baseline))
+    names = ("prevalence_in_eligible", "eligible_mortality_rate")
+    prevalence, mortality = (flat_draws(area[name])[lanes] for name in names)
+    linear = project(some, np.array([0, share]), np.array([0, increase]), years)[0]
+    before, drift, bound = project_nonlinear(some, 0.0, 0.0, years, prevalence, mortality)
+    after = project_nonlinear(some, share, increase, years, prevalence, mortality)[0]
+    return {
+        "linear_infections_excess": statistics(100 * (linear[0] / before - 1)),
+        "linear_reduction_excess": statistics(100 * (after / before - linear[1] / linear[0])),
+        "susceptible_drift": statistics(100 * drift),
+        "susceptible_drift_bound": statistics(100 * bound),
+    }

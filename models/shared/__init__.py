@@ -1,0 +1,1 @@
+"""What all models are made with."""

@@ -1,0 +1,1 @@
+"""Priors, observations and likelihoods, for any model's graph."""

@@ -1,0 +1,1 @@
+"""Plain arithmetic made into machine code, with its gradient derived."""

@@ -1,0 +1,132 @@
+"""What a model must offer for hivcal to fit it, sweep it and report on it."""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from hivcal.data.files.reader import Source
+from hivcal.data.options import ReadSettings
+from hivcal.data.settings import Settings
+from hivcal.data.table import Loaded, load_table
+from hivcal.models.shared.kernels.compiled import Array
+from hivcal.models.shared.results.conclusions import Conclusions
+from hivcal.models.shared.results.presentation import Presentation, Results
+from hivcal.priors.entries import Priors
+
+
+class Derived(NamedTuple):
+    posterior: xr.Dataset
+    """Made with `quantities.quantity`. A variable named after a prior holds its posterior."""
+    rows: Sequence[int]
+    """Index in the problem's table of each observation that has replicates."""
+    replicates: Array
+    """Posterior predictive draws by (chain, draw, observation)."""
+
+
+class Problem(Protocol):
+    """A model set up for one table and one set of priors. Making one compiles nothing."""
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The surveillance table, with a `left_out` reason that is empty in the rows used."""
+
+    @property
+    def data(self) -> Mapping[str, Any]:
+        """The value of each `pm.Data` in the PyMC model."""
+
+    @property
+    def structure(self) -> Hashable:
+        """Problems of equal structure differ only in `data`, so they share compiled code. It holds
+        any size that the graph fixes, and does not take from the data."""
+
+    def build(self) -> Any:
+        """The PyMC model.
+
+        Its variable "prior_scores", or else "scores", holds the standard normal scores of the named
+        priors, and its potential "likelihood" the whole log likelihood, so that either can be
+        raised to a power.
+        """
+
+    def start(self, rng: np.random.Generator) -> Mapping[str, Array]:
+        """A scattered starting point for one chain, by PyMC value variable."""
+
+    def derive(self, sampled: Mapping[str, Array], rng: np.random.Generator) -> Derived:
+        """Results from the free variables' draws, each by (chain, draw, ...)."""
+
+    def draw_prior(self, rng: np.random.Generator, draws: int) -> Mapping[str, Array]:
+        """Independent draws of the free variables from the prior, each by (1, draw, ...).
+
+        Validation takes one draw's replicates as its data. Where more than the values must change,
+        add `simulated(sampled, rng)`, which returns the rows. It may raise InputError to have
+        another drawn, on grounds of those rows alone.
+        """
+
+
+@dataclass(frozen=True)
+class SweepInputs:
+    posterior: xr.Dataset
+    """With draws from the priors that only the sweep uses."""
+    settings: Any
+    """An instance of the model's `sweep_settings`."""
+    each: Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
+    """Maps a function over items on the run's threads, with a progress bar."""
+    fitted: pd.DataFrame
+    """The rows that the run fitted."""
+    fit: Any
+    """An instance of the model's `fit_settings`."""
+
+
+@dataclass(frozen=True)
+class ForecastInputs:
+    fit: xr.DataTree
+    """A run's posterior.nc."""
+    priors: Priors
+    fitted: pd.DataFrame
+    """The rows that the run fitted."""
+    rows: pd.DataFrame
+    """Observed rows of later years in its areas, as the model's `prepare` leaves them."""
+    rng: np.random.Generator
+
+
+class Forecast(NamedTuple):
+    rows: Sequence[int]
+    """Index of each row that could be forecast."""
+    draws: Array
+    """By (row, draw). They may use a row's denominator and precision, but no later value."""
+
+
+@dataclass(frozen=True)
+class Model:
+    title: str
+    citation: str
+    priors_file: Path
+    prepare: Callable[..., Problem]
+    """Takes the table and the priors, then an instance of `fit_settings` if there are any."""
+    sweep_settings: type[Settings]
+    sweep: Callable[[SweepInputs], xr.Dataset]
+    present: Callable[[Results], Presentation]
+    simulate_settings: type[Settings]
+    simulate: Callable[[Any], dict[str, float | None]]
+    headlines: Sequence[str] = ()
+    """The quantities that a comparison of two runs draws."""
+    forecast: Callable[[ForecastInputs], Forecast] | None = None
+    takes_weights: bool = False
+    """Whether its likelihood heeds the table's `year_weight`."""
+    sampler: Mapping[str, Any] = field(default_factory=dict)
+    """Its own defaults for the workflow's [sampler] section."""
+    fit_settings: type[Settings] = Settings
+    load: Callable[[Sequence[Source], ReadSettings, pd.DataFrame | None], Loaded] = load_table
+    """Reads the sources, over an earlier run's table in an update."""
+    cautions: Callable[[pd.DataFrame], list[str]] = lambda _: []
+    """From the fitted rows, warnings for before the fit and for the report."""
+    check_sweep: Callable[[pd.DataFrame, Any, Any], None] | None = None
+    """Given the fitted rows and the fit's and sweep's settings, refuses a sweep before the fit."""
+    conclude: Callable[[SweepInputs], Conclusions] | None = None
+    """The headline results alone, with none of the sweep's grids, so that it is quick."""
+    groups: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """The posterior's variables that drive the results, under plain headings."""

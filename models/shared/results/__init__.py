@@ -1,0 +1,1 @@
+"""Labelled quantities, headline results, and what a report shows of them."""

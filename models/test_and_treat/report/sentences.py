@@ -1,0 +1,125 @@
+"""The test-and-treat report's sentences."""
+
+from collections.abc import Iterator
+
+from hivcal.models.shared.results.presentation import (
+    Presentation,
+    Results,
+    Shareable,
+    chance,
+    interval,
+    lesson,
+    limits_of,
+    number,
+)
+from hivcal.models.shared.results.quantities import flat_draws
+from hivcal.models.test_and_treat.report.figures import comparator, figures, misses, tables
+from hivcal.models.test_and_treat.scenarios.sweep import CURRENT
+
+# A smaller gap between model and data, in percent, is not worth a warning.
+_PLAIN_MISFIT = 20
+
+_METHODS = (
+    "The model follows people with HIV, with and without AIDS, treated and not. Everyone diagnosed "
+    "is on treatment, so the diagnosis rate is really the rate of starting it, net of dropping "
+    "out. Adults' figures are fitted where there are any. The population at risk grows steadily, "
+    "and is inferred from the percentage prevalence, or else from its priors.",
+    "The diagnosis rate is a random walk from year to year. Two kinds of discrepancy allow for "
+    "what so small a model leaves out. The transmission rate may wander, and each "
+    "indicator has a fitted error besides its published one. Errors are lognormal, and last from "
+    "year to year.",
+    "Scenarios start from the last fitted state and transmission rate, in a constant population, "
+    "as in the paper. The current diagnosis rate is the mean of the last {baseline_years} years. "
+    "Infections are summed over {years} years, and prevalence is taken at their end. Where no rate "
+    "is enough, a draw counts as infinite and stays in the interval.",
+)
+_LIMITS = (
+    "The paper offers this model as a primer. It has no age, sex or risk groups, no dropping out "
+    "of treatment, and no other prevention. Do not plan a programme on it alone.",
+    "A fall in infections could be treatment's doing or a fall in transmission for other reasons. "
+    "A national series can hardly tell which, so Rc leans on the prior for infectiousness.",
+    "UNAIDS figures are themselves the output of a model, not observations.",
+    "Scenarios hold transmission at its last value, though it may go on changing.",
+)
+_SHAREABLE = (
+    *("r_0", "r_c", "elimination_threshold", "incidence_reduction", "prevalence_change"),
+    *("diagnosis_rate_for_coverage", "beta", "diagnosis_rate"),
+)
+_SHAREABLE_EXHIBITS = (
+    *("diagnosis_rate", "sweep", "rates_by_year", "paper_figure_3", "paper_figure_4", "scenarios"),
+)
+
+
+def present(results: Results) -> Presentation:
+    findings = [*_elimination(results), *_scenarios(results), *_misfit(results)]
+    methods = [text.format(**dict(results.settings)) for text in _METHODS]
+    # The starting state follows the first year's figures.
+    parameters = [name for name in results.priors if not name.startswith("starting_")]
+    return Presentation(
+        findings=findings,
+        methods=methods,
+        limits=_LIMITS,
+        figures=list(figures(results)),
+        tables=list(tables(results)),
+        shareable=Shareable(findings, methods, _SHAREABLE_EXHIBITS, {*_SHAREABLE, *parameters}),
+    )
+
+
+def _of(
+    results: Results, quantity: str, scenario: str = "", digits: int = 2, unit: str = ""
+) -> str:
+    return interval(results.estimates(quantity, scenario).iloc[0], digits, unit)
+
+
+def _elimination(results: Results) -> Iterator[str]:
+    below = float((results.scenarios["r_c"].sel(scenario=CURRENT) < 1).mean())
+    yield (
+        f"In {results.fitted['geography'].iloc[0]}, with no treatment each person with HIV would "
+        f"infect {_of(results, 'r_0')} others. At the current diagnosis rate, "
+        f"{_of(results, 'diagnosis_rate')} a year, they infect {_of(results, 'r_c', CURRENT)}, and "
+        f"the probability that this is below 1 is {chance(below)}."
+    )
+    row = results.estimates("elimination_threshold").iloc[0]
+    odds = (
+        "The probability that no diagnosis rate would ever eliminate HIV is "
+        f"{chance(row['p_infinite'])}."
+    )
+    needed = f" The yearly rate that would is {interval(row, 2)}."
+    yield odds + needed * bool(row["p_infinite"] < 0.5)
+
+
+def _scenarios(results: Results) -> Iterator[str]:
+    settings, found = results.settings, results.scenarios.isel(scenario=-1)
+    name = str(found["scenario"].item())
+    rises = (flat_draws(found["incidence_reduction"]) > 0) & (
+        flat_draws(found["prevalence_change"]) > 0
+    )
+    yield (
+        f"Against {comparator(results)}, a diagnosis rate of {settings.scenarios[-1]:g} a year "
+        f"cuts infections over {settings.years} years by "
+        f"{_of(results, 'incidence_reduction', name, 0, '%')}, and changes prevalence by "
+        f"{_of(results, 'prevalence_change', name, 1, '%')}. The probability that prevalence rises "
+        f"while incidence falls is {chance(rises.mean())}."
+    )
+    needs = (
+        f"{_of(results, 'diagnosis_rate_for_coverage', f'coverage={x:g}')} for {x:.0%}"
+        for x in settings.coverage_targets
+    )
+    yield f"To reach a treatment coverage by then, the rate must be {', and '.join(needs)}."
+    yield lesson(results, "treated_infectiousness", "Infectiousness when treated")
+
+
+def _misfit(results: Results) -> Iterator[str]:
+    rows, beta = misses(results), results.posterior["beta"].isel(geography=0)
+    worst = rows.iloc[rows["excess"].abs().argmax()]
+    verdict = "The model misfits" if abs(worst["excess"]) > _PLAIN_MISFIT else "On the fit"
+    yield (
+        f"{verdict}: its own course lies outside the published limits of {rows['outside'].sum()} "
+        f"of {rows['upper'].count()} figures. It is furthest from {worst['indicator']} in "
+        f"{worst['year']}, by {number(worst['excess'], 0, '%')}."
+    )
+    change = limits_of(100 * (beta.isel(year=-1, drop=True) / beta - 1)).iloc[0]
+    yield (
+        f"To follow the data, transmission had to change by {interval(change, 0, '%')} since "
+        f"{change.name}, for reasons that the paper's model does not hold."
+    )

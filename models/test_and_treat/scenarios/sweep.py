@@ -1,0 +1,157 @@
+"""Every posterior draw, run on from its last fitted year with other rates of diagnosis."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+import xarray as xr
+from pydantic import AfterValidator, Field
+
+from hivcal.data.settings import Settings, rising
+from hivcal.models.shared.kernels.compiled import Array
+from hivcal.models.shared.protocol import SweepInputs
+from hivcal.models.shared.results.quantities import (
+    STATISTICS,
+    by_draw,
+    flat_draws,
+    sample_shape,
+    statistics,
+    unreported,
+)
+from hivcal.models.test_and_treat import kernel
+from hivcal.models.test_and_treat.scenarios import thresholds
+
+CURRENT = "current"
+MOST_RATE = 12.0
+"""A year. A coverage that monthly testing of everyone does not reach counts as out of reach."""
+# Steps this long, over the fastest rate, keep each output within 1 part in 100,000.
+PRECISION = 0.35
+_HALVINGS = 18
+
+_Rates = Annotated[list[Annotated[float, Field(ge=0, le=MOST_RATE)]], AfterValidator(rising)]
+_Shares = Annotated[list[Annotated[float, Field(ge=0, le=1)]], AfterValidator(rising)]
+
+
+class SweepSettings(Settings):
+    years: int = Field(20, ge=1, le=100)
+    baseline_years: int = Field(3, ge=1)
+    comparator: Literal["current", "no-diagnosis"] = "current"
+    diagnosis_rates: _Rates = Field(
+        [0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1], min_length=2, max_length=101
+    )
+    treated_infectiousness: _Shares = Field(
+        [x / 20 for x in range(11)], min_length=2, max_length=101
+    )
+    scenarios: _Rates = Field([0.3, 0.5, 1], min_length=1, max_length=20)
+    coverage_targets: _Shares = Field([0.9, 0.95], min_length=1, max_length=6)
+
+
+class Projection:
+    """Draws of the last fitted state and rates, by (draw, row)."""
+
+    def __init__(self, posterior: xr.Dataset, settings: SweepSettings) -> None:
+        self.starts = flat_draws(posterior["final_state"]).T.copy()
+        self.current = flat_draws(posterior["final_rates"]).T.copy()
+        recent = flat_draws(posterior["diagnosis_rate"])[0, -settings.baseline_years :]
+        self.current[:, kernel.DIAGNOSIS] = recent.mean(axis=0)
+        self.horizon = np.array([settings.years], float)
+        self.comparator = self.run(self.rates(None if settings.comparator == CURRENT else 0))
+
+    def rates(self, diagnosis: Array | float | None, infectiousness: float | None = None) -> Array:
+        rates = self.current.copy()
+        for row, value in ((kernel.DIAGNOSIS, diagnosis), (kernel.INFECTIOUSNESS, infectiousness)):
+            if value is not None:
+                rates[:, row] = value
+        return np.asarray(rates)
+
+    def run(self, rates: Array) -> Array:
+        return kernel.project(self.starts, rates, self.horizon, PRECISION)[:, 0]
+
+    def outcomes(self, rates: Array) -> Array:
+        """The incidence reduction, the prevalence change and R_c, by (those, draw)."""
+        new, old = self.run(rates), self.comparator
+        reduction = 100 * (1 - new[kernel.INFECTIONS] / old[kernel.INFECTIONS])
+        change = 100 * (new[:4].sum(axis=0) / old[:4].sum(axis=0) - 1)
+        return np.array([reduction, change, thresholds.r_c(rates)])
+
+    def rate_for_coverage(self, target: float) -> Array:
+        def reaches(diagnosis: Array | float) -> Array:
+            end = self.run(self.rates(diagnosis))
+            return np.asarray(end[2:4].sum(axis=0) >= target * end[:4].sum(axis=0))
+
+        # Halving the square root takes fewer of the short steps that a high rate needs.
+        low, high = np.zeros(len(self.starts)), np.full(len(self.starts), np.sqrt(MOST_RATE))
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            enough = reaches(middle**2)
+            low, high = np.where(enough, low, middle), np.where(enough, middle, high)
+        return np.where(reaches(0.0), 0, np.where(reaches(MOST_RATE), high**2, np.inf))
+
+
+def sweep(inputs: SweepInputs) -> xr.Dataset:
+    posterior, settings = inputs.posterior, inputs.settings
+    draws, drawn = Projection(posterior, settings), by_draw(sample_shape(posterior), "geography")
+
+    def row(diagnosis: float) -> tuple[Array, Array]:
+        rates = (draws.rates(diagnosis, x) for x in settings.treated_infectiousness)
+        reduction, change, r_c = found = np.stack([draws.outcomes(x) for x in rates], axis=1)
+        return statistics(found), np.mean([r_c < 1, (reduction > 0) & (change > 0)], axis=-1)
+
+    chosen = np.stack([draws.outcomes(draws.rates(x)) for x in (None, *settings.scenarios)], axis=1)
+    spreads, chances = zip(*inputs.each(row, settings.diagnosis_rates), strict=True)
+    grid, (eliminates, paradox) = (
+        np.stack(spreads, axis=2).swapaxes(0, 1),
+        np.stack(chances, axis=1),
+    )
+    needed = np.array(inputs.each(draws.rate_for_coverage, settings.coverage_targets))
+    by_share = np.array(
+        [
+            thresholds.elimination_threshold(draws.rates(None, x))
+            for x in settings.treated_infectiousness
+        ]
+    )
+    curves = np.stack(
+        inputs.each(lambda x: draws.outcomes(draws.rates(x)), settings.diagnosis_rates), axis=1
+    )
+    named, axes = ["scenario"], ["swept_diagnosis_rate", "swept_infectiousness"]
+    last = {
+        name: draws.current[:, row]
+        for name, row in (("beta", kernel.TRANSMISSION), ("diagnosis_rate", kernel.DIAGNOSIS))
+    }
+    variables = {
+        "incidence_reduction": drawn(chosen[0], named, "%", "Reduction in infections"),
+        "prevalence_change": drawn(chosen[1], named, "%", "Change in people with HIV at the end"),
+        "r_0": drawn(thresholds.r_0(draws.current), [], "infections", "Basic reproduction number"),
+        "r_c": drawn(chosen[2], named, "infections", "Reproduction number under test-and-treat"),
+        "elimination_threshold": drawn(
+            thresholds.elimination_threshold(draws.current), [], "per year", "Elimination threshold"
+        ),
+        "diagnosis_rate_for_coverage": drawn(
+            needed, ["coverage"], "per year", "Diagnosis rate needed"
+        ),
+        **{x: drawn(y, [], "per year", posterior[x].attrs["long_name"]) for x, y in last.items()},
+        "p_r_c_below_1": unreported(eliminates, axes, "probability", "R_c is below 1"),
+        "p_prevalence_rises": unreported(
+            paradox, axes, "probability", "Prevalence rises as incidence falls"
+        ),
+        "p_no_threshold": unreported(
+            np.isinf(by_share).mean(axis=1), axes[1:], "probability", "No rate eliminates"
+        ),
+        "threshold_curve": unreported(
+            statistics(by_share), ["statistic", axes[1]], "per year", "Elimination threshold"
+        ),
+    }
+    for at, name in enumerate(("incidence_reduction", "prevalence_change", "r_c")):
+        unit, label = variables[name].attrs["units"], variables[name].attrs["long_name"]
+        variables[f"{name}_grid"] = unreported(grid[at], ["statistic", *axes], unit, label)
+        variables[f"{name}_curve"] = unreported(
+            statistics(curves[at]), ["statistic", axes[0]], unit, label
+        )
+    coords = {
+        "geography": posterior["geography"],
+        "scenario": [CURRENT, *(f"diagnosis_rate={x:g}" for x in settings.scenarios)],
+        "coverage": ("coverage", settings.coverage_targets, {"units": "fraction"}),
+        axes[0]: (axes[0], np.array(settings.diagnosis_rates, float), {"units": "per year"}),
+        axes[1]: (axes[1], np.array(settings.treated_infectiousness, float), {"units": "ratio"}),
+        "statistic": list(STATISTICS),
+    }
+    return xr.Dataset(variables, coords)

@@ -1,0 +1,1 @@
+"""What all figures share: panels, style, fonts, lettering and alt text."""

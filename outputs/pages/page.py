@@ -1,0 +1,83 @@
+"""A self-contained HTML page, with its figures and tables saved beside it."""
+
+import base64
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+
+from hivcal.data.files.text import write_csv
+from hivcal.models.shared.results.presentation import Table
+from hivcal.outputs.drawing.alt_text import describe_axes
+from hivcal.outputs.drawing.style import Drawn, save_figure
+from hivcal.outputs.text.table_formats import write_paragraphs, write_table
+
+# A longer table is cut on the page, and whole in its file.
+_ROWS_SHOWN = 600
+
+
+@dataclass(frozen=True)
+class Page:
+    file: Path
+    figures: str
+    """With `tables`, a folder beside the page."""
+    tables: str
+    caveats: Sequence[str]
+    tiff: bool = False
+
+    def figure(self, name: str, caption: str, drawn: Drawn) -> dict[str, Any]:
+        stem = self._folder(self.figures) / name
+        marks = "".join(f"{caveat}. " for caveat in self.caveats)
+        alt = marks + (drawn.alt or describe_axes(drawn.figure))
+        save_figure(drawn.figure, stem, self.caveats, alt, self.tiff)
+        words = f"Caption: {marks}{caption}\n\nAlt text: {alt}\n"
+        stem.with_suffix(".txt").write_text(words, encoding="utf-8")
+        self.save(name, drawn.numbers)
+        image = base64.b64encode(stem.with_suffix(".svg").read_bytes()).decode()
+        return {
+            "name": name,
+            "caption": caption,
+            "alt": alt,
+            "inches": drawn.figure.get_figwidth(),
+            "image": image,
+            "file": f"{self.figures}/{name}.pdf",
+        }
+
+    def table(self, table: Table, numbers: pd.DataFrame | None = None) -> dict[str, Any]:
+        """In the CSV, `numbers` are saved in place of rows that are rounded or fewer."""
+        self.save(table.name, table.rows if numbers is None else numbers)
+        write_table(table, self._folder(self.tables), self.caveats)
+        cut = f" The first {_ROWS_SHOWN} rows." if len(table.rows) > _ROWS_SHOWN else ""
+        return {
+            "caption": table.caption + cut,
+            "rows": table.rows.head(_ROWS_SHOWN),
+            "file": f"{self.tables}/{table.name}.csv",
+        }
+
+    def paragraphs(self, name: str, paragraphs: Sequence[str]) -> dict[str, Any]:
+        write_paragraphs(name, paragraphs, self._folder(self.tables))
+        return {"paragraphs": paragraphs, "file": f"{self.tables}/{name}.txt"}
+
+    def save(self, name: str, rows: pd.DataFrame) -> None:
+        write_csv(self.marked(rows), self._folder(self.tables) / f"{name}.csv")
+
+    def marked(self, rows: pd.DataFrame) -> pd.DataFrame:
+        return rows.assign(note="; ".join(self.caveats)) if self.caveats else rows
+
+    def write(self, template: str, **content: Any) -> None:
+        templates = jinja2.Environment(
+            loader=jinja2.PackageLoader("hivcal.outputs.pages"),
+            autoescape=True,
+            undefined=jinja2.StrictUndefined,
+            trim_blocks=True,
+            lstrip_blocks=True,
+        )
+        text = templates.get_template(template).render(caveats=self.caveats, **content)
+        self.file.write_text(text, encoding="utf-8")
+
+    def _folder(self, name: str) -> Path:
+        (self.file.parent / name).mkdir(exist_ok=True)
+        return self.file.parent / name

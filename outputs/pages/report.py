@@ -1,0 +1,61 @@
+"""The report, and the figures and tables beside it."""
+
+from hivcal.calibration.progress import Report
+from hivcal.calibration.runs.saved_run import (
+    BACKTEST,
+    CHANGES,
+    FIGURES,
+    REPORT,
+    SENSITIVITY,
+    TABLES,
+    Run,
+    caveats,
+)
+from hivcal.calibration.sampler import gate
+from hivcal.data.checks.account import data_use, files_read
+from hivcal.data.table import fitted_rows
+from hivcal.models.shared.protocol import Model
+from hivcal.models.shared.results.presentation import Table
+from hivcal.outputs.contents import Contents, undrawn
+from hivcal.outputs.drawing.canvas import Canvas
+from hivcal.outputs.drawing.style import house_style
+from hivcal.outputs.pages.page import Page
+from hivcal.outputs.plots.results import in_parts
+from hivcal.outputs.text import checks
+from hivcal.outputs.text.methods import methods_paragraph, priors_table
+
+# Those that a run has are linked from its report.
+_PAGES = {CHANGES: "What changed", BACKTEST: "Backtest", SENSITIVITY: "Sensitivity"}
+
+
+def write_report(run: Run, model: Model, report: Report) -> None:
+    contents = Contents(run, model)
+    shown, settings = contents.presentation, contents.settings
+    page = Page(run.path / REPORT, FIGURES, TABLES, caveats(run.manifest), settings.tiff)
+    with house_style(settings.figure_width):
+        results = undrawn(part for figure in shown.figures for part in in_parts(figure))
+        every, figures = [*results, *contents.check_figures()], []
+        for name, caption, draw in every:
+            figures.append(page.figure(name, caption, draw(Canvas())))
+            report(len(figures) / len(every))
+    methods = [methods_paragraph(run, model, contents.priors), *shown.methods]
+    page.write(
+        "report.html",
+        title=run.manifest["settings"]["title"],
+        manifest=run.manifest,
+        content=shown,
+        failure=None if run.passed else gate.failure_message(run.manifest),
+        cautions=checks.cautions(run, contents.predictive, contents.parameters),
+        gate=gate,
+        figures=figures[: len(results)],
+        tables=[page.table(table) for table in shown.tables],
+        checks=figures[len(results) :],
+        files=page.table(Table("files", "The files read.", files_read(run.manifest["inputs"]))),
+        data=page.table(
+            Table("data_use", "What was read, and what was fitted.", data_use(run.data))
+        ),
+        assumptions=page.table(priors_table(run, contents.priors)),
+        methods=page.paragraphs("methods", methods),
+        sources=[source for source in fitted_rows(run.data)["source"].unique() if source],
+        pages={f"{name}.html": label for name, label in _PAGES.items()},
+    )

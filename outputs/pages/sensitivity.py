@@ -1,0 +1,207 @@
+"""The sensitivity page, with its figures and tables."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hivcal.calibration.runs.saved_run import SENSITIVITY, Run, caveats
+from hivcal.calibration.sensitivity import power_scaling
+from hivcal.calibration.sensitivity.analysis import FAILED, PASSED, Sensitivity
+from hivcal.calibration.sensitivity.drivers import EVERYTHING, GROUP, SINGLE, options_of
+from hivcal.models.shared.results.presentation import (
+    Figure,
+    Forest,
+    Table,
+    chance,
+    number,
+    significant,
+)
+from hivcal.outputs.drawing.style import house_style
+from hivcal.outputs.pages.page import Page
+from hivcal.outputs.plots.drivers import MOST_ROWS, bars_figure, tornado_figure
+from hivcal.outputs.plots.results import draw, in_parts
+from hivcal.outputs.settings import ReportSettings
+from hivcal.outputs.text.names import words
+from hivcal.outputs.text.sensitivity_findings import cautions, findings, shown, title
+from hivcal.priors.entries import Priors
+
+_SHARE = "Share of variance (%)"
+_MOST_VALUES = 12
+
+
+def write_sensitivity(
+    folder: Path, run: Run, priors: Priors, settings: ReportSettings, found: Sensitivity
+) -> None:
+    marks = caveats(run.manifest)
+    page = Page(folder / f"{SENSITIVITY}.html", SENSITIVITY, SENSITIVITY, marks, settings.tiff)
+    parts = _Parts(page, found, priors)
+    with house_style(settings.figure_width):
+        sections = {
+            name: list(getattr(parts, name)())
+            for name in ("shares", "sobol", "power", "variants", "information")
+        }
+    page.write(
+        "sensitivity.html",
+        title=f"Sensitivity: {run.manifest['settings']['title']}",
+        findings=list(findings(found, priors)),
+        cautions=list(cautions(found)),
+        decision=found.conclusions.decision,
+        scaling=power_scaling,
+        **sections,
+    )
+
+
+class _Parts:
+    """Each method yields one section's figures and tables."""
+
+    def __init__(self, page: Page, found: Sensitivity, priors: Priors) -> None:
+        self.page, self.found, self.priors = page, found, priors
+        self.titles = {x.name: title(x) for x in found.conclusions.headlines}
+        # A share has no unit.
+        self.names = {
+            x.name: title(x).removesuffix(f" ({x.unit})") for x in found.conclusions.headlines
+        }
+
+    def _largest(
+        self, rows: pd.DataFrame, by: str, titles: Mapping[str, str]
+    ) -> dict[str, pd.DataFrame]:
+        named = rows.set_index(rows["input"].map(words))
+        parts = ((label, named[named["result"] == result]) for result, label in titles.items())
+        return {label: part.nlargest(MOST_ROWS, by) for label, part in parts if len(part)}
+
+    def shares(self) -> Iterator[dict[str, Any]]:
+        shares, tornado = self.found.shares, self.found.tornado
+        for kind, what in ((SINGLE, "input"), (GROUP, "group of inputs")):
+            if len(rows := shares[shares["kind"] == kind]):
+                largest = self._largest(rows, "share", self.names)
+                panels = {name: 100 * part[["share"]] for name, part in largest.items()}
+                caption = (
+                    f"The share of each result's variance that knowing one {what} would remove."
+                )
+                yield self.page.figure(
+                    f"shares_{kind}", caption, bars_figure(panels, _SHARE, rows, 100)
+                )
+        swing = (tornado["when_high"] - tornado["when_low"]).abs()
+        if len(finite := tornado.assign(swing=swing)[(swing > 0) & (swing < np.inf)]):
+            caption = (
+                "Each result's median among the draws in which an input is lowest, and highest. "
+                "Correlated inputs move with it. The line is the median of all draws."
+            )
+            drawn = tornado_figure(self._largest(finite, "swing", self.titles), tornado)
+            yield self.page.figure("tornado", caption, drawn)
+        if len(shares):
+            wide = shares.pivot_table("share", ["kind", "input"], "result", sort=False)
+            rows = wide.map("{:.0%}".format).rename(columns=self.names).reset_index(drop=True)
+            rows.insert(0, "Input", [self._named(name, kind) for kind, name in wide.index])
+            table = Table("variance_shares", "First-order variance shares, of every input.", rows)
+            yield self.page.table(table, shares)
+
+    def _named(self, name: str, kind: str) -> str:
+        if kind == GROUP:
+            return f"Group: {name}"
+        prior = self.priors.get(name)
+        return f"{name}: {prior.description}{' (assumed)' * prior.assumed}" if prior else name
+
+    def sobol(self) -> Iterator[dict[str, Any]]:
+        if (rows := self.found.sobol).empty:
+            return
+        columns = {"first_order": "First order", "total": "Total, with interactions"}
+        panels = {
+            name: 100 * part[list(columns)].rename(columns=columns)
+            for name, part in self._largest(rows, "first_order", self.names).items()
+        }
+        caption = "Sobol indices, over independent inputs only."
+        yield self.page.figure("sobol", caption, bars_figure(panels, _SHARE, rows, 100))
+        table = pd.DataFrame({"Result": rows["result"].map(self.names), "Input": rows["input"]})
+        for name, label in columns.items():
+            pairs = zip(rows[name], rows[f"{name}_error"], strict=True)
+            table[label] = [f"{number(100 * x, 0)}% ± {number(100 * y, 0)}" for x, y in pairs]
+        caption = "Sobol indices over independent inputs, with 95% margins of sampling error."
+        yield self.page.table(Table("sobol_indices", caption, table), rows)
+
+    def power(self) -> Iterator[dict[str, Any]]:
+        power, conflicts = self.found.power, self.found.conflicts
+        if len(power):
+            table = pd.DataFrame({"Result": power["result"].map(self.names)})
+            for part in ("prior", "likelihood"):
+                pairs = zip(power[part], power[f"{part}_by_chance"], strict=True)
+                table[f"To the {part} (by chance)"] = [f"{x:.2f} ({y:.2f})" for x, y in pairs]
+            table["Priors' pull"] = [number(x, 1) for x in power["pull"]]
+            table["Reading"] = power["diagnosis"]
+            caption = "Each result's sensitivity to power-scaling."
+            yield self.page.table(Table("power_scaling", caption, table), power) | {"open": True}
+        if len(conflicts):
+            rows = conflicts.sort_values("surprise", key=abs, ascending=False)
+            table = pd.DataFrame(
+                {
+                    "Prior": [self._named(name, SINGLE) for name in rows["prior"]],
+                    "Variance left after the fit": rows["variance_left"].map("{:.0%}".format),
+                    "Surprise": [number(x, 1) for x in rows["surprise"]],
+                    "Conflict": rows["conflict"].map({True: "Yes", False: "No"}),
+                }
+            )
+            caption = "How far the data moved each fitted prior."
+            yield self.page.table(Table("conflicts", caption, table), rows)
+
+    def variants(self) -> Iterator[dict[str, Any]]:
+        rows = self.found.variants
+        sound = rows[(rows["status"] == PASSED) & rows["median"].notna()].assign(published=np.nan)
+        if sound["variant"].nunique() > 1:
+            order = sound["variant"].unique()
+            panels = {
+                self.titles[str(name)]: part.set_index("variant").reindex(order)
+                for name, part in sound.groupby("result", sort=False)
+            }
+            whole = Figure("variants", "Each result under each variant.", Forest(panels))
+            for part in in_parts(whole):
+                drawn = draw(part.plot)
+                numbers = drawn.numbers.rename(columns={"geography": "variant"})
+                drawn = drawn._replace(numbers=numbers.drop(columns="published"))
+                yield self.page.figure(part.name, part.caption, drawn)
+        cells = [
+            "–"
+            if pd.isna(row["median"])
+            else shown(row) + " UNRELIABLE" * (row["status"] == FAILED)
+            for row in rows.to_dict("records")
+        ]
+        table = rows.assign(cell=cells).pivot_table(
+            "cell", "variant", "result", "first", sort=False
+        )
+        first = rows.drop_duplicates("variant").set_index("variant")
+        status = first["status"].mask(first["status"] == PASSED, "")
+        notes = (status + "; " + first["note"]).str.strip("; ")
+        table = table.rename(columns=self.titles).assign(How=notes).reset_index(names="Variant")
+        caption = "Medians and 95% credible intervals under each variant."
+        yield self.page.table(
+            Table("variant_results", caption, table), rows.rename(columns={"note": "how"})
+        ) | {"open": True}
+
+    def information(self) -> Iterator[dict[str, Any]]:
+        decision, values = self.found.conclusions.decision, self.found.information
+        if decision is None:
+            return
+        options = options_of(decision)
+        label = f"Expected gain ({decision.unit})"
+        ranked = values.sort_values("value", ascending=False, kind="stable")
+        names = [
+            {EVERYTHING: "Every input", GROUP: f"Group: {name}"}.get(kind, words(name))
+            for name, kind in zip(ranked["input"], ranked["kind"], strict=True)
+        ]
+        if ranked["value"].any():
+            bars = ranked.set_axis(names).query("value > 0")[["value"]].head(_MOST_VALUES)
+            caption = "The expected gain from learning an input's true value before choosing."
+            yield self.page.figure("information", caption, bars_figure({"": bars}, label, values))
+        table = pd.DataFrame(
+            {
+                "Option": options["option"],
+                f"Expected benefit ({decision.unit})": options["expected_benefit"].map(significant),
+                "Probability that it is best": options["p_best"].map(chance),
+            }
+        )
+        yield self.page.table(Table("options", "The options, best first.", table), options)
+        table = pd.DataFrame({"Learning": names, label: [significant(x) for x in ranked["value"]]})
+        caption = "The expected value of perfect information, on every input and on each."
+        yield self.page.table(Table("information_values", caption, table), ranked)

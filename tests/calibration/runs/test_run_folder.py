@@ -1,0 +1,137 @@
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import hivcal
+from hivcal import InputError
+from hivcal.calibration.runs.staging import free_name, staged
+from hivcal.workflows import validation
+
+FORMAT_1 = Path(__file__).parents[2] / "fixtures" / "format_1"
+FORMAT_3 = FORMAT_1.with_name("format_3")
+
+
+@pytest.fixture
+def saved(tmp_path):
+    return Path(shutil.copytree(FORMAT_1 / "run", tmp_path / "run"))
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def test_a_format_1_run_opens_whole(saved):
+    run = hivcal.load(saved)
+    assert run.manifest["format_version"] == 1
+    assert run.posterior["posterior"].sizes["geography"] == run.scenarios.sizes["geography"] == 2
+    assert set(run.data["geography"]) == set(run.summary["geography"]) - {""}
+    assert run.published["value"].tolist() == [2.5]
+
+
+@pytest.mark.parametrize(
+    "fixture",
+    [
+        *("format_1/run", "format_2/self_testing", "format_2/outbreak", "format_2/test_and_treat"),
+        *("format_3/screening_age", "format_3/kit_distribution"),
+    ],
+)
+def test_a_run_of_each_format_sweeps_to_its_saved_summary(fixture, tmp_path, no_drawing):
+    saved = Path(shutil.copytree(FORMAT_1.parent / fixture, tmp_path / "run"))
+    kept = {path: x for path, x in contents(saved).items() if "what_changed" in str(path)}
+    before = hivcal.load(saved).summary.drop(columns=["r_hat", "ess_bulk", "ess_tail"])
+    # The fixture has too few draws to pass the gate.
+    with pytest.raises(hivcal.DiagnosticsError) as failed:
+        hivcal.sweep(saved)
+    pd.testing.assert_frame_equal(failed.value.run.summary[before.columns], before, rtol=1e-4)
+    assert (saved / "report.html").exists()
+    assert kept.items() <= contents(saved).items()
+
+
+@pytest.mark.slow
+def test_a_format_1_run_is_reported_compared_and_updated(saved, tmp_path, no_drawing):
+    with pytest.raises(hivcal.DiagnosticsError):
+        hivcal.report(saved)
+    revised = FORMAT_1.parent / "format_2" / "revised.csv"
+    with pytest.raises(hivcal.DiagnosticsError) as failed:
+        hivcal.update(FORMAT_1 / "run", data=revised, out=tmp_path / "new")
+    assert len(failed.value.run.data) == len(hivcal.load(saved).data) + 2
+    rows = hivcal.compare(FORMAT_1 / "run", saved, out=tmp_path / "same")
+    assert (rows["change"].dropna() == 0).all()
+
+
+def test_a_format_3_run_keeps_its_sensitivity_page_in_a_new_report(tmp_path, no_drawing):
+    saved = Path(shutil.copytree(FORMAT_3 / "screening_age", tmp_path / "run"))
+    kept = {path: x for path, x in contents(saved).items() if "/run/sensitivity" in str(path)}
+    assert len(kept) == 3
+    with pytest.raises(hivcal.DiagnosticsError):
+        hivcal.report(saved)
+    assert kept.items() <= contents(saved).items()
+
+
+def test_a_format_3_validation_goes_on_with_no_new_fit(
+    tmp_path, monkeypatch, no_compiling, no_drawing
+):
+    saved = Path(shutil.copytree(FORMAT_3 / "validation", tmp_path / "validation"))
+    packages = json.loads((saved / "validation.json").read_text())["packages"]
+    monkeypatch.setattr(validation, "version", packages.get)
+    settings = {"sampler.draws": 50}
+    hivcal.validate(FORMAT_3 / "workflow.toml", replicates=1, out=saved, settings=settings)
+    pd.testing.assert_frame_equal(
+        *(pd.read_csv(x / "coverage.csv") for x in (saved, FORMAT_3 / "validation"))
+    )
+
+
+def test_a_newer_or_damaged_run_is_refused(saved):
+    (saved / "posterior.nc").write_text("junk")
+    with pytest.raises(InputError, match=r"posterior\.nc: is missing or damaged"):
+        hivcal.sweep(saved)
+    manifest = saved / "manifest.json"
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format_version": 99}))
+    with pytest.raises(InputError, match="newer hivcal"):
+        hivcal.load(saved)
+    manifest.write_text("[]")
+    with pytest.raises(InputError, match="damaged"):
+        hivcal.load(saved)
+    assert [path.name for path in saved.parent.iterdir()] == ["run"]
+
+
+def test_a_run_needs_force_and_other_folders_are_never_replaced(saved):
+    with pytest.raises(InputError, match="--force"), staged(saved, force=False):
+        pytest.fail("The folder was staged.")
+    with pytest.raises(InputError, match="not a hivcal run"), staged(saved.parent, force=True):
+        pytest.fail("The folder was staged.")
+
+
+def test_replacing_a_run_keeps_the_users_own_files(saved):
+    (saved / "notes.txt").write_text("mine")
+    with staged(saved, force=True) as folder:
+        (folder / "manifest.json").write_text("new")
+    assert contents(saved) == {saved / "notes.txt": b"mine", saved / "manifest.json": b"new"}
+
+
+def test_a_fault_while_moving_into_place_restores_the_old_run(saved, monkeypatch):
+    before, rename = contents(saved), Path.rename
+
+    def fail_on_the_new_manifest(source, destination):
+        if source.name == "manifest.json" and source.read_text() == "new":
+            raise OSError("disk gone")
+        return rename(source, destination)
+
+    def replace():
+        with staged(saved, force=True) as folder:
+            for name in ("manifest.json", "summary.csv"):
+                (folder / name).write_text("new")
+
+    monkeypatch.setattr(Path, "rename", fail_on_the_new_manifest)
+    with pytest.raises(OSError, match="disk gone"):
+        replace()
+    assert contents(saved) == before
+
+
+def test_a_default_name_avoids_finished_and_running_runs(tmp_path):
+    (tmp_path / "ehe").mkdir()
+    with staged(tmp_path / "ehe-2", force=False):
+        assert free_name(tmp_path / "ehe") == tmp_path / "ehe-3"

@@ -1,0 +1,180 @@
+"""Files as people save them, and files that were damaged on the way."""
+
+import contextlib
+import datetime
+import io
+import re
+import zipfile
+
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import hivcal
+from hivcal import InputError
+from hivcal.data.files.text import write_csv
+from hivcal.data.values.geographies import folded
+from tests import samples
+from tests.samples import HEADER, LONG, as_text, cells_of, workbook
+from tests.savings import SAVINGS, mangled, many
+
+NAME = samples.AIDSINFO_NAME
+SAMPLES = {
+    "long": cells_of(LONG),
+    "wide": cells_of(samples.WIDE),
+    "atlasplus": cells_of(samples.ATLASPLUS),
+    "aidsvu": [list(map(str, row)) for row in samples.AIDSVU],
+    "aidsinfo": cells_of(samples.AIDSINFO),
+}
+
+
+@pytest.mark.parametrize("saving", SAVINGS)
+@pytest.mark.parametrize("sample", SAMPLES)
+def test_a_file_saved_another_way_reads_the_same(read, sample, saving):
+    rows = SAMPLES[sample]
+    pd.testing.assert_frame_equal(read({NAME: SAVINGS[saving](rows)}), read({NAME: as_text(rows)}))
+
+
+@pytest.mark.parametrize(
+    "year",
+    [
+        *("2019.0", "2,019", "2019*", "2019-12-31", "2019-12-31 00:00:00", "12/31/2019"),
+        *("01.07.2019", "31 Dec 2019", "December 31, 2019", "Dec-2019", datetime.date(2019, 6, 30)),
+    ],
+)
+def test_a_date_gives_its_year(read, year):
+    book = workbook(Sheet=[["geography", "year", "deaths"], ["A", year, 3]])
+    assert read(book)["year"].tolist() == [2019]
+
+
+@pytest.mark.parametrize(
+    ("rows", "values"),
+    [
+        ("A;2019;deaths;1.234", [1234]),
+        ("A\t2019\tdeaths\t1,234", [1234]),
+        ("A;2019;deaths;1'234", [1234]),
+        ("A;2019;incidence;4.500\nB;2019;incidence;87,5", [4500, 87.5]),
+        ("A;2019;incidence;4.500\nB;2019;incidence;87.5", [4.5, 87.5]),
+        ("A;2019;knowledge_of_status_pct;87,125 %", [87.125]),
+        ('A,2019,incidence,"4,500"', [4500]),
+        ("A,2019,incidence,4.567", [4.567]),
+    ],
+)
+def test_the_decimal_mark_is_taken_from_the_files_own_cells(read, rows, values):
+    header = rows[1].join(["geography", "year", "indicator", "value"])
+    assert read(f"{header}\n{rows}")["value"].tolist() == values
+
+
+@pytest.mark.parametrize("delimiter", ",;")
+def test_a_decimal_mark_in_doubt_must_be_named(read, delimiter):
+    content = "geography,year,incidence\nA,2019,4.500".replace(",", delimiter)
+    with pytest.raises(InputError, match=r"line 2.*thousands separator or a decimal mark"):
+        read(content)
+    assert [read(content, decimal_mark=x)["value"].item() for x in ("comma", "point")] == [
+        4500,
+        4.5,
+    ]
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [
+        *(("Doña Ana", "mac_roman"), ("Doña Ana", "cp850"), ("Łódź", "cp1250")),
+        *(("Москва", "cp1251"), ("東京都", "shift_jis")),
+    ],
+)
+def test_another_code_page_must_be_named(read, name, encoding):
+    content = f"geography,year,deaths\n{name},2019,4".encode(encoding)
+    with pytest.raises(InputError, match=r"line 2: is neither.*data\.encoding"):
+        read(content)
+    assert read(content, encoding=encoding)["geography"].item() == name
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"", "is empty"),
+        (b"\xd0\xcf\x11\xe0", "old .xls"),
+        (b"PK\x03\x04", "damaged workbook"),
+        (b"%PDF\0\1\2" * 40, "not a text file"),
+        ("geography,year,value\nA,2019,3", "no column named indicator"),
+        ("geography,year,indicator,value,Value\nA,2019,deaths,1,2", "two columns"),
+        ("geography;year;incidence\nA;2019;4,50\nB;2019;1.5", "line 2.*decimal comma.*line 3"),
+        ('geography,year,deaths,note\nA,2019,4,"so\nB,2019,5,', "line 2: has a quote"),
+        (
+            workbook(S=[["geography", "year", "deaths"], ["A", 2019, datetime.date(2024, 1, 4)]]),
+            "sheet 'S', row 2.*range such as 1-4",
+        ),
+    ],
+    ids=lambda x: x if isinstance(x, str) else "bytes",
+)
+def test_a_bad_file_is_refused_by_name(read, content, message):
+    with pytest.raises(InputError, match=rf"table\.csv.*{message}"):
+        read(content)
+
+
+def assert_sound_or_refused(read, content):
+    with contextlib.suppress(InputError):
+        table = read({NAME: content})
+        assert table.loc[table["status"] == "observed", "value"].notna().all()
+
+
+@many
+@pytest.mark.parametrize("sample", SAMPLES)
+@given(data=st.data())
+def test_a_mangled_file_raises_only_the_input_error(read, sample, data):
+    assert_sound_or_refused(read, mangled(data, as_text(SAMPLES[sample]).encode()))
+
+
+@many
+@given(data=st.data(), part=st.sampled_from(["", "sheet1", "sharedStrings", "xl/workbook"]))
+def test_a_mangled_workbook_raises_only_the_input_error(read, data, part):
+    book, rezipped = workbook(Data=samples.AIDSVU), io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(book)) as old, zipfile.ZipFile(rezipped, "w") as new:
+        for name in old.namelist():
+            chosen = part and name.endswith(f"{part}.xml")
+            new.writestr(name, mangled(data, old.read(name)) if chosen else old.read(name))
+    assert_sound_or_refused(read, rezipped.getvalue() if part else mangled(data, book))
+
+
+names = st.text("abñZ9=+-@'\",;<>$./ \u6771", min_size=1, max_size=8).map(
+    lambda x: " ".join(x.split())
+)
+# An apostrophe before a formula is how a spreadsheet marks it as text, so it is dropped.
+names = names.filter(lambda name: name and not re.match("'+[=+@-]", name))
+counts = st.integers(0, 10**8)
+figures = st.one_of(
+    counts.map(lambda x: {"indicator": "deaths", "value": x, "status": "observed"}),
+    counts.map(
+        lambda x: {"indicator": "in_care", "value": x, "denominator": x + 3, "status": "observed"}
+    ),
+    counts.map(
+        lambda x: {"indicator": "diagnoses", "lower": x, "upper": x + 4, "status": "suppressed"}
+    ),
+    st.floats(0, 1e8).map(lambda x: {"indicator": "incidence", "value": x, "status": "observed"}),
+    st.just({"indicator": "prevalence", "status": "unavailable"}),
+)
+tables = st.lists(
+    st.tuples(names, st.integers(1990, 2030), st.sampled_from(["", "=m"]), figures),
+    min_size=1,
+    max_size=6,
+    unique_by=lambda row: folded(row[0]),
+)
+
+
+@many
+@given(rows=tables)
+def test_any_table_comes_back_as_it_was_written(read, rows):
+    records = [{"geography": a, "year": b, "sex": c, **figure} for a, b, c, figure in rows]
+    frame = pd.DataFrame(records, columns=[*HEADER.strip().split(","), "sex"])
+    table = hivcal.read(frame)
+    shared = [name for name in table if name not in ("fips", "source")]
+    expected = frame.sort_values("geography", ignore_index=True)[shared]
+    pd.testing.assert_frame_equal(table[shared], expected, check_dtype=False, check_exact=True)
+
+    text = io.BytesIO()
+    write_csv(table, text, float_format=None)
+    book = workbook(Sheet=cells_of(text.getvalue().decode()))
+    for content in (text.getvalue(), book):
+        pd.testing.assert_frame_equal(read(content), table, check_exact=True)
