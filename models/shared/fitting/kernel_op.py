@@ -7,7 +7,7 @@ from typing import Any
 import pymc as pm
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType
-from pytensor.graph import Apply, Op
+from pytensor.graph import Apply, Op, ancestors
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
 from hivcal.models.shared.fitting.likelihood import LIKELIHOOD
@@ -15,6 +15,7 @@ from hivcal.models.shared.fitting.prior_map import PRIOR_MAP
 from hivcal.models.shared.fitting.readout import READOUT, Readout
 from hivcal.models.shared.kernels.compiled import Kernel, Values
 from hivcal.models.shared.kernels.formula import Axes, traced
+from hivcal.models.shared.tracing.routines import Routine
 
 
 class _CompiledOp(Op):  # type: ignore[misc]
@@ -68,6 +69,11 @@ def formula(
     return KernelOp(traced(function, axes, output, len(variables)))(*inputs)
 
 
+def is_unknown(variable: Values) -> bool:
+    """Whether it depends on what the sampler moves."""
+    return not set(pm.modelcontext(None).free_RVs).isdisjoint(ancestors([variable]))
+
+
 def as_data(arrays: Mapping[str, Any]) -> dict[str, Values]:
     return {name: pm.Data(name, array) for name, array in arrays.items()}
 
@@ -89,7 +95,7 @@ def log_likelihood(expected: Values, parameters: Values, data: Mapping[str, Valu
 
 
 def _for_numba(op: _CompiledOp, node: Apply, **_: Any) -> tuple[Any, str]:
-    function = op.function
+    function = op.function.for_numba if isinstance(op.function, Routine) else op.function
     unpack = isinstance(op, _PullbackOp) and len(node.outputs) == 1
 
     def whole(*inputs: Any) -> Any:

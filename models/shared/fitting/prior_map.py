@@ -94,21 +94,27 @@ def _pullback(
 PRIOR_MAP = Kernel(values_at, _pullback, differentiable=1, output_ndim=1)
 
 
+def prior_values(scores: Array, data: Mapping[str, Any]) -> Array:
+    """From scores by (prior, ...), for the `SharedPriors` whose `data` these are."""
+    rows = np.repeat(data["prior_rows"], scores[0].size)
+    return values_at(scores.ravel(), rows, data["splines"], data["links"]).reshape(scores.shape)
+
+
 class SharedPriors:
     """A model's fitted priors, sampled as standard scores."""
 
-    def __init__(self, priors: Priors) -> None:
-        self.priors = {name: prior for name, prior in priors.items() if prior.used_in == "fit"}
+    def __init__(self, priors: Priors, repeats: Mapping[str, int] | None = None) -> None:
+        """Those in `repeats` come last, and each is drawn that many times."""
+        repeats = repeats or {}
+        self.priors = {x: y for x, y in priors.items() if y.used_in == "fit" and x not in repeats}
         self.names = list(self.priors)
-        splines, links = prior_table([prior.distribution for prior in self.priors.values()])
-        rows = np.arange(len(self.names))
+        splines, links = prior_table([priors[x].distribution for x in (*self.names, *repeats)])
+        rows = np.arange(len(links)).repeat([1] * len(self.names) + list(repeats.values()))
         self.data: dict[str, Any] = {"prior_rows": rows, "splines": splines, "links": links}
 
     def values(self, scores: Array) -> dict[str, Array]:
         """From scores by (prior, ...)."""
-        rows = np.repeat(np.arange(len(self.names)), scores[0].size)
-        flat = values_at(scores.ravel(), rows, self.data["splines"], self.data["links"])
-        return dict(zip(self.names, flat.reshape(scores.shape), strict=True))
+        return dict(zip(self.names, prior_values(scores, self.data), strict=False))
 
     def start(self, rng: np.random.Generator, **guesses: float) -> Array:
         """Scores about the priors' medians, or close to the values guessed."""
@@ -119,9 +125,14 @@ class SharedPriors:
             scores[place] = np.clip(guessed, -3, 3) + scores[place] / 20
         return scores
 
-    def quantities(self, values: Mapping[str, Array]) -> dict[str, xr.DataArray]:
-        """From values by (chain, draw)."""
-        return {
-            name: quantity(values[name], SAMPLE, x.unit, x.description, not x.distribution.is_fixed)
-            for name, x in self.priors.items()
-        }
+    def quantities(
+        self, values: Mapping[str, Array], shape: Sequence[int] | None = None
+    ) -> dict[str, xr.DataArray]:
+        """From values by (chain, draw), or by draw if given that `shape`."""
+        found = {}
+        for name, x in self.priors.items():
+            array = values[name].reshape(shape or values[name].shape)
+            found[name] = quantity(
+                array, SAMPLE, x.unit, x.description, not x.distribution.is_fixed
+            )
+        return found

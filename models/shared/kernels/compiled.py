@@ -25,7 +25,7 @@ ARITHMETIC = {"error_model": "numpy", "fastmath": False}
 def compiled[F: Callable[..., Any]](function: F) -> F:
     # Numba checks only a function's own file for changes, not the files of those it calls.
     # Its cache files are named after the function, so the name carries a digest of them all.
-    function.__qualname__ += f"_{_digest(Path(inspect.getfile(function)).parent)}"
+    function.__qualname__ += f"_{_digest(Path(inspect.getfile(function)).resolve().parent)}"
     options = {"nogil": True, "forceinline": True, **ARITHMETIC}
     try:
         return cast(F, numba.njit(cache=True, **options)(function))
@@ -35,7 +35,7 @@ def compiled[F: Callable[..., Any]](function: F) -> F:
 
 @cache
 def _digest(folder: Path) -> str:
-    sources = (file.read_bytes() for file in sorted(folder.glob("*.py")))
+    sources = (file.read_bytes() for file in sorted(folder.rglob("*.py")))
     kernels = Path(__file__).read_bytes() + b"".join(
         source for source in sources if b"@compiled" in source
     )

@@ -1,0 +1,1 @@
+"""How a model states its compartments and flows, and the solvers that run them."""

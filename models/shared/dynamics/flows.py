@@ -1,0 +1,122 @@
+"""Named compartments, and the named flows of people between them."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from hivcal.models.shared.kernels.compiled import Values
+from hivcal.models.shared.tracing.loops import State
+from hivcal.models.shared.tracing.symbols import is_zero
+
+type Named = Mapping[str, Values]
+
+OUTSIDE = "outside"
+"""Where people come from as they enter the model, and where they go as they leave it."""
+BALANCE = ("people", "unaccounted", "fewest")
+"""With every step: everyone, the change that no flow explains, and the smallest compartment."""
+# So few people that a system is linear in them. A power of 2 divides out exactly.
+_FEW = 2.0**-100
+
+
+class Flow(NamedTuple):
+    """Reported as `name`, with all others of that name, and as `name_from_source`."""
+
+    name: str
+    source: str
+    target: str
+    amount: Values
+    """People a unit of time, or in a stepped model people in this step."""
+    into: Values = None
+    """Between vectors: a matrix of the share of each of the source's places that goes to each of
+    the target's. From a single number: a vector of those shares."""
+
+    @property
+    def arriving(self) -> Values:
+        if self.into is None or is_zero(self.amount):
+            return self.amount
+        return self.into @ self.amount if self.into.ndim == 2 else self.into * self.amount
+
+
+def tally(name: str, amount: Values) -> Flow:
+    """Something to be counted that moves nobody, such as tests."""
+    return Flow(name, OUTSIDE, OUTSIDE, amount)
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    compartments: Sequence[str]
+    flows: Callable[[Named, Named], Iterable[Flow]]
+    """From the people in each compartment, and the rates."""
+
+    def start(self, rows: Named) -> State:
+        """The compartments, from rows of their names."""
+        return {name: rows[name] for name in self.compartments}
+
+    def checked(self, people: Named, rates: Named) -> Iterator[Flow]:
+        for flow in self.flows(people, rates):
+            for end in {flow.source, flow.target} - {OUTSIDE, *self.compartments}:
+                raise ValueError(
+                    f"The flow '{flow.name}' names '{end}', which is not a compartment. Use OUTSIDE "
+                    f"or one of {', '.join(self.compartments)}."
+                )
+            yield flow
+
+    def from_few(self, rates: Named, few: float = _FEW) -> Iterator[tuple[str, Flow]]:
+        """Each flow for each person in each compartment, when there is almost nobody."""
+        for name in self.compartments:
+            people = dict.fromkeys(self.compartments, 0.0) | {name: few}
+            for flow in self.checked(people, rates):
+                if not is_zero(flow.amount):
+                    yield name, flow._replace(amount=flow.amount / few)
+
+    def reproduction_number(self, rates: Named, infections: str = "infections") -> Values:
+        """The infections that one causes, over the time that it spends in each compartment.
+
+        All must enter one compartment, and nobody may move back to an earlier one.
+        """
+        leaving: State = defaultdict(float)
+        spreading: State = defaultdict(float)
+        onward: dict[str, list[Flow]] = defaultdict(list)
+        for name, flow in self.from_few(rates):
+            if flow.name == infections:
+                spreading[name] = spreading[name] + flow.amount
+            elif flow.source == name:
+                leaving[name] = leaving[name] + flow.amount
+                onward[name].append(flow)
+        caused: State = {OUTSIDE: 0.0}
+        for name in reversed(self.compartments):
+            total = spreading[name] + sum(x.amount * caused[x.target] for x in onward[name])
+            caused[name] = 0.0 if is_zero(total) else total / leaving[name]
+        nobody = dict.fromkeys(self.compartments, 0.0)
+        (entry,) = {x.target for x in self.checked(nobody, rates) if x.name == infections}
+        return caused[entry]
+
+
+def move(people: State, flow: Flow) -> None:
+    if flow.source != OUTSIDE:
+        people[flow.source] = people[flow.source] - flow.amount
+    if flow.target != OUTSIDE:
+        people[flow.target] = people[flow.target] + flow.arriving
+
+
+def counted(flows: Iterable[Flow]) -> State:
+    """Each name's total, and as OUTSIDE the entries less the exits."""
+    totals: State = defaultdict(float)
+    for flow in flows:
+        for name in (flow.name, f"{flow.name}_from_{flow.source}"):
+            totals[name] = totals[name] + flow.amount
+        if gain := (flow.source == OUTSIDE) - (flow.target == OUTSIDE):
+            totals[OUTSIDE] = totals[OUTSIDE] + gain * np.sum(flow.amount)
+    return dict(totals)
+
+
+def outcome(dynamics: Dynamics, before: Named, after: Named, totals: Named) -> State:
+    """What a step returns: the flows' totals, the compartments, and their BALANCE."""
+    first, last = (sum(np.sum(x[name]) for name in dynamics.compartments) for x in (before, after))
+    fewest = reduce(np.minimum, (np.min(after[name]) for name in dynamics.compartments))
+    balance = (last, last - first - totals.get(OUTSIDE, 0.0), fewest)
+    return {**totals, **dynamics.start(after), **dict(zip(BALANCE, balance, strict=True))}

@@ -1,0 +1,118 @@
+"""The three kinds of dynamics. Each one's `advance` is a step for a `Course`."""
+
+from collections import defaultdict
+from functools import reduce
+
+import numpy as np
+
+from hivcal.models.shared.dynamics.flows import Dynamics, Named, counted, move, outcome
+from hivcal.models.shared.kernels.compiled import Values
+from hivcal.models.shared.tracing.loops import State, repeat
+from hivcal.models.shared.tracing.symbols import constant
+
+_TAIL, _CHANCE = "Poisson tail", "Poisson chance"
+
+
+class Stepped(Dynamics):
+    """Time moves in whole steps. Each flow takes effect as it is yielded, so later ones see it."""
+
+    def advance(self, state: Named, rates: Named) -> State:
+        people, flows = self.start(state), []
+        for flow in self.checked(people, rates):
+            move(people, flow)
+            flows.append(flow)
+        return outcome(self, state, people, counted(flows))
+
+
+class Nonlinear(Dynamics):
+    """Differential equations, solved by the classical Runge-Kutta method."""
+
+    def advance(self, state: Named, rates: Named, years: Values = 1.0, steps: Values = 10) -> State:
+        """`steps` may differ from draw to draw."""
+
+        def slopes(people: Named) -> State:
+            change, flows = dict.fromkeys(people, 0.0), list(self.checked(people, rates))
+            for flow in flows:
+                move(change, flow)
+            return counted(flows) | change
+
+        def turn(number: Values, now: State) -> State:
+            step = years / steps
+            step = step if isinstance(steps, int) else np.where(number < steps, step, 0.0)
+            stages = [slopes(self.start(now))]
+            for ahead in (step / 2, step / 2, step):
+                stages.append(
+                    slopes({x: now[x] + ahead * stages[-1][x] for x in self.compartments})
+                )
+            a, b, c, d = stages
+            return {x: now[x] + step / 6 * (a[x] + d[x] + 2 * (b[x] + c[x])) for x in now}
+
+        first = dict.fromkeys(slopes(self.start(state)), 0.0) | self.start(state)
+        last = repeat(turn, first, steps if isinstance(steps, int) else np.max(steps))
+        return outcome(self, state, last, last)
+
+    def steps_for(self, rates: Named, years: Values, precision: Values) -> Values:
+        """Enough that none is longer than `precision` over the fastest rate."""
+        speeds: dict[tuple[str, bool], Values] = defaultdict(float)
+        for name, flow in self.from_few(rates):
+            speeds[name, flow.source == name] = speeds[name, flow.source == name] + flow.amount
+        return np.floor(years * reduce(np.maximum, speeds.values(), 0.0) / precision) + 1
+
+
+class Linear(Dynamics):
+    """Differential equations x' = A x, where every flow is a rate times a compartment.
+
+    All follows from the person-years lived in each compartment, as each flow's total is its rate
+    times those. With q above every rate of leaving and P = I + A / q, they are the sum over k of
+    P^k x / q, times the chance that a Poisson count of mean q t exceeds k (uniformisation).
+    The terms left out come to under 1e-10 of the whole.
+    """
+
+    def advance(
+        self, state: Named, rates: Named, years: Values = 1.0, most_terms: int = 20_000
+    ) -> State:
+        """Rates so fast that they would take over `most_terms` give NaN."""
+        names, start = self.compartments, self.start(state)
+        columns = {name: dict.fromkeys(names, 0.0) for name in names}
+        for name, flow in self.from_few(rates, 1.0):
+            move(columns[name], flow)
+        if not self._is_linear():
+            raise ValueError("A flow is not a rate times a compartment. Use Nonlinear.")
+        entries = {x: {y: constant(z) for y, z in column.items()} for x, column in columns.items()}
+        leaving = reduce(np.maximum, (abs(entries[x][x]) for x in names), 0.5 / years)
+        growth = reduce(np.maximum, (sum(x.values()) for x in entries.values()), 0.0)
+
+        def terms_for(speed: Values) -> Values:
+            return np.floor(speed * years + 6.5 * np.sqrt(speed * years) + 8)
+
+        # One draw with absurd rates must not hold up, or spoil, those that are solved with it.
+        feasible = terms_for(leaving + growth) <= most_terms
+        q = np.max(np.where(feasible, leaving, 0.5 / years))
+        terms = terms_for(q + np.max(np.where(feasible, growth, 0.0)))
+        stay, mean_stay = 1 / q, 1 / (q * years)
+        jump = {x: {y: (x == y) + stay * columns[y][x] for y in names} for x in names}
+
+        def turn(number: Values, sums: State) -> State:
+            """Horner's rule, from the last term. The Poisson chances are scaled at the end."""
+            tail = constant(sums[_TAIL]) + (chance := constant(sums[_CHANCE]))
+            found = {x: sum((jump[x][y] * sums[y] for y in names), tail * start[x]) for x in names}
+            return found | {_TAIL: tail, _CHANCE: chance * ((terms - number) * mean_stay)}
+
+        sums = repeat(turn, dict.fromkeys([*names, _TAIL], 0.0) | {_CHANCE: 1.0}, terms)
+        scale = np.where(feasible, stay / constant(sums[_TAIL] + sums[_CHANCE]), np.nan)
+        flows = list(self.checked({name: scale * sums[name] for name in names}, rates))
+        people = dict(start)
+        for flow in flows:
+            move(people, flow)
+        return outcome(self, state, people, counted(flows))
+
+    def _is_linear(self) -> bool:
+        """Tried on arbitrary numbers, so that a product of compartments is not solved wrongly."""
+        rng = np.random.default_rng(0)
+        trial: State = defaultdict(rng.random)
+        people = {name: rng.random() for name in self.compartments}
+        once, twice = (
+            [x.amount for x in self.flows({y: scale * z for y, z in people.items()}, trial)]
+            for scale in (1, 2)
+        )
+        return bool(np.allclose(2 * np.array(once), twice))

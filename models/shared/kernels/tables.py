@@ -1,0 +1,98 @@
+"""Arrays with named rows and lettered axes, and formulas applied to them.
+
+A table holds either a variable of the sampler's graph, or NumPy draws along one more axis at the
+end. So a model's steps are written once, and serve both the fit and all that follows it.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from hivcal.models.shared.kernels.compiled import Kernel, Values
+from hivcal.models.shared.kernels.formula import Axes, rows_of, stacked, traced_with_names
+from hivcal.models.shared.tracing.routines import ROWS
+
+
+@dataclass(frozen=True, eq=False)
+class Table(Mapping[str, Values]):
+    array: Values
+    letters: str
+    """One for each axis but that of draws: r for rows, which come first, t for time, a for areas,
+    c for cells, and k for an axis that a formula looks values up along."""
+    names: Sequence[str] = ()
+
+    @classmethod
+    def of(cls, rows: Mapping[str, Values], letters: str = "") -> "Table":
+        """From NumPy rows, with these axes."""
+        return cls(np.asarray(stacked(list(rows.values())), float), ROWS + letters, tuple(rows))
+
+    def __getitem__(self, name: str) -> Values:
+        if name not in self.names:
+            raise KeyError(name)
+        return self.array[self.names.index(name)]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.names)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @property
+    def in_graph(self) -> bool:
+        return not isinstance(self.array, np.ndarray)
+
+    @property
+    def has_draws(self) -> bool:
+        return bool(self.array.ndim > len(self.letters))
+
+    def part(self, letter: str, places: Any) -> "Table":
+        """With only these places along one axis."""
+        return replace(
+            self, array=self.array[(*[slice(None)] * self.letters.index(letter), places)]
+        )
+
+    def draws(self, chosen: Any) -> "Table":
+        return replace(self, array=self.array[..., chosen]) if self.has_draws else self
+
+    def aligned(self, letters: str) -> Values:
+        """Its NumPy array, with an axis for each of these letters and for draws."""
+        wanted = ROWS * (ROWS in self.letters) + letters
+        array = self.array[tuple(slice(None) if x in self.letters else None for x in wanted)]
+        return array if self.has_draws else array[..., None]
+
+
+def apply(function: Callable[..., Values], output: str, *tables: Table) -> Table:
+    """A formula's result, with the axes `output`. It takes each table's rows by name, or the table
+    as one value if it has none, and returns its own in the same way."""
+    if any(table.in_graph for table in tables):
+        names: list[Any] = []
+
+        def kernel(order: Sequence[int], differentiable: int) -> Kernel:
+            def in_order(*given: Values) -> Values:
+                return function(*(given[order.index(place)] for place in range(len(given))))
+
+            axes = [Axes(tables[x].letters, tables[x].names) for x in order]
+            made, names[:] = traced_with_names(in_order, axes, output, differentiable)
+            return made
+
+        return Table(in_graph(kernel, tables), output, tuple(names))
+    arrays = [table.aligned(output.removeprefix(ROWS)) for table in tables]
+    given = (
+        dict(zip(table.names, array, strict=False)) if table.names else array
+        for table, array in zip(tables, arrays, strict=True)
+    )
+    rows = rows_of(function(*given), output)
+    shape = np.broadcast_shapes(*(x.shape[-len(output.removeprefix(ROWS)) - 1 :] for x in arrays))
+    result = np.stack([np.broadcast_to(row, shape) for row in rows.values()], dtype=float)
+    return Table(result if ROWS in output else result[0], output, tuple(rows))
+
+
+def in_graph(kernel: Callable[[Sequence[int], int], Kernel], tables: Sequence[Table]) -> Values:
+    """`kernel(order, count)` takes the tables in that order, and the first `count` need gradients."""
+    from hivcal.models.shared.fitting.kernel_op import KernelOp, is_unknown  # imports PyMC
+
+    varies = [table.in_graph and is_unknown(table.array) for table in tables]
+    order = sorted(range(len(tables)), key=lambda place: not varies[place])
+    return KernelOp(kernel(order, sum(varies)))(*(tables[place].array for place in order))

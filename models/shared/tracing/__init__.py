@@ -1,0 +1,1 @@
+"""NumPy arithmetic, traced once and compiled with its exact gradient."""

@@ -1,0 +1,77 @@
+"""A function being written out in LLVM's language, as nested blocks of instructions.
+
+Each instruction goes in the outermost block that holds its operands, and is written only once
+there. So nothing is worked out in a loop that could be worked out before it.
+"""
+
+import itertools
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass(eq=False)
+class Block:
+    depth: int
+    taped: bool
+    """Whether its steps will be undone, to give a gradient."""
+    floor: "Block | None" = None
+    """Nothing written here moves out of that block, which runs only under some condition."""
+    lines: list[str] = field(default_factory=list)
+    tape: list[Callable[[], None]] = field(default_factory=list)
+    known: dict[str, Any] = field(default_factory=dict)
+
+
+class Program:
+    def __init__(self, differentiating: bool) -> None:
+        self.differentiating = self.recording = differentiating
+        self.block = self.root = Block(0, differentiating)
+        self.declarations: set[str] = set()
+        self._stack: list[str] = []
+        self._numbers = itertools.count()
+
+    def fresh(self) -> str:
+        return f"v{next(self._numbers)}"
+
+    def home(self, blocks: Iterable[Block]) -> Block:
+        return max([self.block.floor or self.root, *blocks], key=lambda block: block.depth)
+
+    def write(self, *lines: str) -> None:
+        self.block.lines.extend(lines)
+
+    def reserve(self, kind: str) -> str:
+        """An address on the stack. The compiler turns most of them into registers."""
+        name = f"%{self.fresh()}"
+        self._stack.append(f"{name} = alloca {kind}")
+        return name
+
+    @contextmanager
+    def inside(self, taped: bool, conditional: bool) -> Iterator[Block]:
+        outer = self.block
+        self.block = Block(outer.depth + 1, taped, outer.floor)
+        if conditional:
+            self.block.floor = self.block
+        yield self.block
+        self.block = outer
+
+    @contextmanager
+    def records(self, recording: bool) -> Iterator[None]:
+        before, self.recording = self.recording, recording
+        yield
+        self.recording = before
+
+    def undo(self) -> None:
+        """Carry the gradient back through the block in hand."""
+        with self.records(False):
+            while self.block.tape:
+                self.block.tape.pop()()
+
+    def text(self, name: str, arguments: Iterable[str]) -> str:
+        head = f"define void @{name}({', '.join(arguments)}) nounwind {{"
+        body = [*self._stack, *self.root.lines, "ret void", "}"]
+        return "\n".join([*sorted(self.declarations), head, *body])
+
+
+IN_HAND: ContextVar[Program] = ContextVar("program")
