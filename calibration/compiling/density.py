@@ -1,29 +1,20 @@
-"""A problem's log density, compiled once for all data of its structure."""
+"""A problem's log density: by the fast route where that is known to work, or the public one."""
 
-import ctypes
-import hashlib
-import inspect
+import logging
 import math
-import sys
-import threading
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Mapping
 from functools import cache
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 
-from hivcal.calibration.compiling import graphs, machine_code
-from hivcal.calibration.compiling.machine_code import Argument, MachineCode
+from hivcal.calibration.compiling import graphs
+from hivcal.calibration.compiling.fast_route import TESTED, FastRoute, ShapeError
+from hivcal.calibration.compiling.public_route import PublicRoute
 from hivcal.models.shared.kernels.compiled import Array
 from hivcal.models.shared.protocol import Problem
-
-_COMPILERS = ("hivcal", "pymc", "pytensor", "numba", "llvmlite", "numpy", "scipy")
-_SIGNATURE = ctypes.CFUNCTYPE(*[ctypes.c_int64] * 6)
-
-_compiled: dict[Hashable, MachineCode] = {}
-_compiling = threading.Lock()
 
 
 class Powers(NamedTuple):
@@ -36,20 +27,30 @@ UNSCALED = Powers()
 
 class Density:
     def __init__(self, problem: Problem, powers: Powers = UNSCALED) -> None:
-        self.problem, self.code = problem, _code_for(problem)
-        start = problem.start(np.random.default_rng(0))
-        self.shapes = {x.name: _checked(x, start[x.name]).shape for x in self.code.variables}
-        given = {**problem.data, graphs.EXCESS_POWERS: np.array(powers) - 1}
-        # The table points into these, so they must live as long as it does.
-        self.data = {x.name: _checked(x, given[x.name]) for x in self.code.data}
-        table, self.size = [], 0
-        for shape in self.shapes.values():
-            table += [8 * self.size, *shape]
-            self.size += math.prod(shape)
-        for array in self.data.values():
-            table += [array.ctypes.data, *array.shape]
-        self.table = np.array(table, np.int64)
-        self._function = _SIGNATURE(self.code.address)
+        self.problem, self._excess = problem, np.array(powers) - 1
+        untested = [f"{x} {version(x)}" for x, tested in TESTED.items() if version(x) != tested]
+        self.route: FastRoute | PublicRoute
+        if untested:
+            self._fall_back(f"has not been tested with {', '.join(untested)}")
+        else:
+            self._attempt(lambda: setattr(self, "route", FastRoute(problem, self._excess)))
+        self.shapes = self.route.shapes
+        self.size = sum(map(math.prod, self.shapes.values()))
+
+    def _attempt(self, step: Callable[[], Any]) -> Any:
+        """Whatever goes wrong in another library's private parts, the public route may work."""
+        try:
+            return step()
+        except ShapeError:
+            raise
+        except Exception as error:
+            self._fall_back(f"failed ({type(error).__name__}: {str(error).partition('\n')[0]})")
+        return None
+
+    def _fall_back(self, reason: str) -> None:
+        # First, so that a fault in the model itself is raised with no word of routes.
+        self.route = PublicRoute(self.problem, self._excess)
+        _say_once(reason)
 
     def flat(self, values: Mapping[str, Array]) -> Array:
         return np.concatenate([np.ravel(values[name]) for name in self.shapes], dtype=float)
@@ -59,16 +60,35 @@ class Density:
 
     def __call__(self, point: Array) -> tuple[float, Array]:
         """The log density and its gradient. Both are NaN where the model raises an error."""
-        point = np.ascontiguousarray(point, float).reshape(self.size)
-        gradient, value = np.full(self.size, np.nan), np.full(1, np.nan)
-        self._function(self.size, *(x.ctypes.data for x in (point, gradient, value, self.table)))
-        return float(value[0]), gradient
+        return self.route(np.ascontiguousarray(point, float).reshape(self.size))
+
+    def for_nutpie(self) -> dict[str, Any]:
+        """Arguments of `nutpie.sample`. Its own start is jittered by 1, which strands chains."""
+        if isinstance(self.route, FastRoute) and (
+            arguments := self._attempt(lambda: self.route.for_nutpie(self.start))
+        ):
+            return dict(arguments)
+        return self.route.for_nutpie(self.start)
+
+    def variables(self, trace: xr.DataTree) -> xr.Dataset:
+        """The free variables in nutpie's trace."""
+        return self.route.variables(trace).drop_attrs()
+
+
+@cache
+def _say_once(reason: str) -> None:
+    logging.getLogger("hivcal").warning(
+        "The fast way of compiling %s, so nutpie's own is used. Results are as sound, but each fit "
+        "takes longer to start. The tested versions are %s.",
+        reason,
+        " ".join(f"{name}=={tested}" for name, tested in TESTED.items()),
+    )
 
 
 def log_densities(problem: Problem, sampled: Mapping[str, Array]) -> dict[str, Array]:
     """The log prior and log likelihood of each draw, or nothing if the model does not name them."""
     usual = Density(problem)
-    if graphs.EXCESS_POWERS not in usual.data:
+    if graphs.EXCESS_POWERS not in usual.route.data:
         return {}
     points = np.hstack([sampled[x].reshape(-1, math.prod(y)) for x, y in usual.shapes.items()])
     base, *doubled = (
@@ -76,48 +96,3 @@ def log_densities(problem: Problem, sampled: Mapping[str, Array]) -> dict[str, A
         for density in (usual, Density(problem, Powers(2, 1)), Density(problem, Powers(1, 2)))
     )
     return {name: x - base for name, x in zip(Powers._fields, doubled, strict=True)}
-
-
-def _checked(argument: Argument, value: Any) -> Any:
-    """Machine code would read past the end of an array of another shape."""
-    array = np.array(value, argument.dtype, order="C")
-    if array.ndim != len(argument.shape) or any(
-        x not in (None, y) for x, y in zip(argument.shape, array.shape, strict=True)
-    ):
-        raise ValueError(
-            f"'{argument.name}' has shape {array.shape}, but the model was built for "
-            f"{tuple(argument.shape)}. A size that the graph fixes belongs in Problem.structure."
-        )
-    return array
-
-
-def _code_for(problem: Problem) -> MachineCode:
-    kind = (type(problem), problem.structure)
-    with _compiling:
-        if kind not in _compiled:
-            key = cache_key(problem)
-            code = machine_code.load(key) if key else None
-            _compiled[kind] = code or graphs.compile_graph(problem)
-            if key and not code:
-                machine_code.save(key, _compiled[kind])
-        return _compiled[kind]
-
-
-def cache_key(problem: Problem) -> str | None:
-    """None for a user's own model, as we cannot tell when all of its source is unchanged."""
-    if not type(problem).__module__.startswith("hivcal.models."):
-        return None
-    stamp = _stamp(Path(inspect.getfile(type(problem))).parent)
-    return hashlib.sha256(f"{stamp}{problem.structure!r}".encode()).hexdigest()[:32]
-
-
-@cache
-def _stamp(package: Path) -> str:
-    """All that the machine code depends on, but for the problem's structure."""
-    from numba.core.registry import cpu_target
-
-    files = [*sorted(package.glob("*.py")), *sorted(package.parent.glob("*.py"))]
-    files += [Path(inspect.getfile(module)) for module in (graphs, machine_code)]
-    sources = hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
-    processor = cpu_target.target_context.codegen().magic_tuple()
-    return repr((sources, processor, sys.version, *map(version, _COMPILERS)))

@@ -1,10 +1,8 @@
 """Drawing from a problem's posterior with nutpie."""
 
 from collections.abc import Mapping
-from functools import cache
 from typing import Any
 
-import numba
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -20,41 +18,6 @@ _ADAPTATIONS = {"diagonal": "draw_diag", "low-rank": "low_rank"}
 _STATS = ("diverging", "energy", "logp", "depth", "n_steps", "step_size", "mean_tree_accept")
 
 
-@cache
-def _copier() -> Any:
-    """nutpie asks a function what to store of each draw. We store the point as it is."""
-
-    def copy(size: int, stored: int, point: Any, out: Any, table: int) -> int:
-        for place in range(size):
-            out[place] = point[place]
-        return 0
-
-    number, array = numba.int64, numba.types.CPointer(numba.float64)
-    return numba.cfunc(number(number, number, array, array, number))(copy)
-
-
-def _for_nutpie(density: Density) -> Any:
-    from nutpie.compile_pymc import CompiledPyMCModel
-
-    return CompiledPyMCModel(
-        compiled_logp_func=density.code,
-        compiled_expand_func=_copier(),
-        # nutpie's own start is jittered by 1 either way, which strands chains.
-        initial_point_func=density.start,
-        user_data=density.table,
-        shared_data=density.data,
-        shape_info=(list(density.shapes), None, list(density.shapes.values())),
-        n_expanded=density.size,
-        _n_dim=density.size,
-        _shapes=density.shapes,
-        _coords={"unconstrained_parameter": pd.RangeIndex(density.size)},
-        dims={},
-        shared_var_keys={},
-        logp_func=None,
-        expand_func=None,
-    )
-
-
 def sample(density: Density, settings: SamplerSettings, seed: int, report: Report) -> xr.DataTree:
     """The free variables as `posterior`, and `sample_stats`."""
     import nutpie
@@ -64,7 +27,7 @@ def sample(density: Density, settings: SamplerSettings, seed: int, report: Repor
 
     try:
         trace = nutpie.sample(
-            _for_nutpie(density),
+            **density.for_nutpie(),
             chains=settings.chains,
             draws=settings.draws * settings.thin,
             tune=settings.tune,
@@ -96,7 +59,7 @@ def sample(density: Density, settings: SamplerSettings, seed: int, report: Repor
     # A divergence in a draw that thinning drops still counts.
     diverging = stats["diverging"].to_numpy().reshape(settings.chains, -1, settings.thin)
     groups = {
-        "posterior": draws["posterior"].to_dataset().drop_attrs().isel(kept),
+        "posterior": density.variables(draws).isel(kept),
         "sample_stats": stats.isel(kept).assign(diverging=(SAMPLE, diverging.any(axis=-1))),
     }
     numbers = {"draw": np.arange(settings.draws)}

@@ -11,6 +11,7 @@ from hivcal.models.shared.kernels.compiled import Kernel, Values
 from hivcal.models.shared.kernels.formula import Axes
 from hivcal.models.shared.kernels.tables import Table, in_graph
 from hivcal.models.shared.tracing.loops import State, repeat
+from hivcal.models.shared.tracing.program import IN_HAND
 from hivcal.models.shared.tracing.routines import LOOKUP, ROWS, Buffer, Span, kernel_of, lanes
 from hivcal.models.shared.tracing.symbols import Symbol, clamped, integers
 
@@ -146,6 +147,7 @@ def _kernel(
     width = 1 if task.cells else _AREAS_AT_ONCE if differentiable else _DRAWS_AT_ONCE
 
     def body(buffers: Sequence[Buffer], out: Buffer) -> dict[str, int | str]:
+        IN_HAND.get().in_lanes = not task.cells
         rows = {
             name: (buffers[order.index(place)], row)
             for place, table in enumerate(axes)

@@ -60,8 +60,8 @@ class Dynamics:
         for flow in self.flows(people, rates):
             for end in {flow.source, flow.target} - {OUTSIDE, *self.compartments}:
                 raise ValueError(
-                    f"The flow '{flow.name}' names '{end}', which is not a compartment. Use OUTSIDE "
-                    f"or one of {', '.join(self.compartments)}."
+                    f"The flow '{flow.name}' names '{end}', which is not a compartment. Use "
+                    f"OUTSIDE or one of {', '.join(self.compartments)}."
                 )
             yield flow
 

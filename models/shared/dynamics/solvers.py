@@ -8,7 +8,7 @@ import numpy as np
 from hivcal.models.shared.dynamics.flows import Dynamics, Named, counted, move, outcome
 from hivcal.models.shared.kernels.compiled import Values
 from hivcal.models.shared.tracing.loops import State, repeat
-from hivcal.models.shared.tracing.symbols import constant
+from hivcal.models.shared.tracing.symbols import constant, greatest
 
 _TAIL, _CHANCE = "Poisson tail", "Poisson chance"
 
@@ -48,7 +48,7 @@ class Nonlinear(Dynamics):
             return {x: now[x] + step / 6 * (a[x] + d[x] + 2 * (b[x] + c[x])) for x in now}
 
         first = dict.fromkeys(slopes(self.start(state)), 0.0) | self.start(state)
-        last = repeat(turn, first, steps if isinstance(steps, int) else np.max(steps))
+        last = repeat(turn, first, steps if isinstance(steps, int) else greatest(steps))
         return outcome(self, state, last, last)
 
     def steps_for(self, rates: Named, years: Values, precision: Values) -> Values:
@@ -87,8 +87,8 @@ class Linear(Dynamics):
 
         # One draw with absurd rates must not hold up, or spoil, those that are solved with it.
         feasible = terms_for(leaving + growth) <= most_terms
-        q = np.max(np.where(feasible, leaving, 0.5 / years))
-        terms = terms_for(q + np.max(np.where(feasible, growth, 0.0)))
+        q = greatest(np.where(feasible, leaving, 0.5 / years))
+        terms = terms_for(q + greatest(np.where(feasible, growth, 0.0)))
         stay, mean_stay = 1 / q, 1 / (q * years)
         jump = {x: {y: (x == y) + stay * columns[y][x] for y in names} for x in names}
 

@@ -4,7 +4,7 @@ A count is one output, a share is one over another, and a three-year rate is a s
 One compiled operation serves them all, and which cells were observed is data, not graph.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,24 @@ class Ratio(NamedTuple):
     numerator: dict[int, float]
     denominator: dict[int, float]
     offset: float = 0.0
+
+
+class Layout(NamedTuple):
+    """Where each of a model's outputs lies, when they are by (name, time, place)."""
+
+    names: Sequence[str]
+    times: Sequence[int]
+    places: int = 1
+
+    def total(
+        self, names: Iterable[str], times: Iterable[int], weight: float = 1, place: int = 0
+    ) -> dict[int, float]:
+        rows, length = [self.names.index(name) for name in names], len(self.times)
+        return {
+            (row * length + self.times.index(time)) * self.places + place: weight
+            for time in times
+            for row in rows
+        }
 
 
 class Readout(NamedTuple):

@@ -2,6 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,30 +15,30 @@ from hivcal.models.shared.kernels.compiled import Array, Values
 from hivcal.models.shared.kernels.tables import Table
 
 
+def _arrays(inputs: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: x.array if isinstance(x, Table) else x for name, x in inputs.items()}
+
+
 class Draws:
     """Every array has draws along one more axis, at the end."""
 
     def __init__(
         self,
-        data: Mapping[str, Any],
+        inputs: Mapping[str, Any],
         values: Mapping[str, Array],
         scatter: Callable[[tuple[int, ...]], Array] | None = None,
     ) -> None:
         """`scatter(shape)` gives standard scores, with draws, for a variable not in `values`."""
-        self.data, self.values, self._scatter = data, dict(values), scatter
-
-    @classmethod
-    def of(cls, data: Mapping[str, Any], sampled: Mapping[str, Array]) -> "Draws":
-        """From arrays by (chain, draw, ...)."""
-        return cls(data, {x: np.moveaxis(np.concatenate(y), 0, -1) for x, y in sampled.items()})
+        self.inputs, self.values, self._scatter = inputs, dict(values), scatter
+        self.data = _arrays(inputs)
 
     @property
     def sampled(self) -> dict[str, Array]:
         return {name: np.moveaxis(array, -1, 0)[None] for name, array in self.values.items()}
 
-    def table(self, name: str, letters: str, names: Sequence[str] = ()) -> Table:
-        """Of the problem's data."""
-        return Table(self.data[name], letters, tuple(names))
+    def table(self, name: str) -> Table:
+        """One of the problem's inputs."""
+        return replace(self.inputs[name], array=self.data[name])
 
     def fixed(self, name: str) -> Values:
         """Data, ready for arithmetic with unknowns."""
@@ -60,10 +62,16 @@ class Draws:
     def joined(self, parts: Sequence[Values], axis: int = 0) -> Values:
         return np.concatenate(parts, axis)
 
-    def priors(self, scores: Values, names: Sequence[str], first: int = 0) -> Table:
-        """The values at these standard scores, of the priors from the `first` on."""
-        data = {**self.data, "prior_rows": self.data["prior_rows"][first:]}
-        return Table(self._prior_values(scores, data), "r", tuple(names))
+    def priors(self, names: Sequence[str], scores: Values = None, first: int = 0) -> Table:
+        """The values of the `SharedPriors` from the `first` on, by default at scores of their own.
+
+        Rows past the last name hold the priors that are drawn many times.
+        """
+        if scores is None:
+            scores = self.normal("scores", shape=self.data["prior_rows"].shape)
+        rows = self.data["prior_rows"][first:] if first else self.data["prior_rows"]
+        values = self._prior_values(scores, {**self.data, "prior_rows": rows})
+        return Table(values, "r", tuple(names))
 
     def _prior_values(self, scores: Values, data: Mapping[str, Values]) -> Values:
         return prior_values(scores, data)
@@ -77,12 +85,13 @@ class Draws:
 
 
 class _Graph(Draws):
-    def __init__(self, data: Mapping[str, Any]) -> None:
+    def __init__(self, inputs: Mapping[str, Any]) -> None:
         import pymc as pm
 
         from hivcal.models.shared.fitting import kernel_op
 
-        self.pm, self.op, self.data = pm, kernel_op, kernel_op.as_data(data)
+        self.pm, self.op, self.inputs = pm, kernel_op, inputs
+        self.data = kernel_op.as_data(_arrays(inputs))
 
     def fixed(self, name: str) -> Values:
         return self.data[name]
@@ -118,8 +127,13 @@ class ForwardProblem[Found](ABC):
     """A `Problem` whose graph, and whose results from draws, both come from `forward`."""
 
     table: pd.DataFrame
-    data: dict[str, Any]
+    inputs: dict[str, Any]
+    """Arrays and tables. They may change with no new compilation."""
     structure: Hashable
+
+    @cached_property
+    def data(self) -> dict[str, Any]:
+        return _arrays(self.inputs)
 
     @abstractmethod
     def forward(self, unknowns: Draws) -> Found:
@@ -129,8 +143,10 @@ class ForwardProblem[Found](ABC):
         import pymc as pm
 
         with pm.Model(check_bounds=False) as model:
-            self.forward(_Graph(self.data))
+            self.forward(_Graph(self.inputs))
         return model
 
     def found(self, sampled: Mapping[str, Array]) -> Found:
-        return self.forward(Draws.of(self.data, sampled))
+        """From the sampler's variables by (chain, draw, ...)."""
+        values = {name: np.moveaxis(np.concatenate(x), 0, -1) for name, x in sampled.items()}
+        return self.forward(Draws(self.inputs, values))

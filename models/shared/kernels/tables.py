@@ -48,10 +48,10 @@ class Table(Mapping[str, Values]):
         return bool(self.array.ndim > len(self.letters))
 
     def part(self, letter: str, places: Any) -> "Table":
-        """With only these places along one axis."""
-        return replace(
-            self, array=self.array[(*[slice(None)] * self.letters.index(letter), places)]
-        )
+        """With only these places along one axis. A single place takes the axis away."""
+        array = self.array[(*[slice(None)] * self.letters.index(letter), places)]
+        letters = self.letters.replace(letter, "") if isinstance(places, int) else self.letters
+        return Table(array, letters, self.names)
 
     def draws(self, chosen: Any) -> "Table":
         return replace(self, array=self.array[..., chosen]) if self.has_draws else self
@@ -90,7 +90,7 @@ def apply(function: Callable[..., Values], output: str, *tables: Table) -> Table
 
 
 def in_graph(kernel: Callable[[Sequence[int], int], Kernel], tables: Sequence[Table]) -> Values:
-    """`kernel(order, count)` takes the tables in that order, and the first `count` need gradients."""
+    """`kernel(order, count)` takes the tables in that order. The first `count` need gradients."""
     from hivcal.models.shared.fitting.kernel_op import KernelOp, is_unknown  # imports PyMC
 
     varies = [table.in_graph and is_unknown(table.array) for table in tables]

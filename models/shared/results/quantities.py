@@ -59,3 +59,9 @@ def flat_draws(array: xr.DataArray) -> Values:
     """The values with every chain's draws along one last axis."""
     values = array.transpose(..., *SAMPLE).to_numpy()
     return values.reshape(*values.shape[:-2], -1)
+
+
+def rows_along(array: xr.DataArray, dim: str) -> dict[str, Values]:
+    """`flat_draws` for each label of one dimension."""
+    labels = map(str, array[dim].to_numpy())
+    return dict(zip(labels, flat_draws(array.transpose(dim, ...)), strict=True))

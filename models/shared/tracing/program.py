@@ -28,6 +28,8 @@ class Program:
     def __init__(self, differentiating: bool) -> None:
         self.differentiating = self.recording = differentiating
         self.block = self.root = Block(0, differentiating)
+        self.in_lanes = False
+        """Whether a vector's places are separate areas or draws, and not cells of one."""
         self.declarations: set[str] = set()
         self._stack: list[str] = []
         self._numbers = itertools.count()

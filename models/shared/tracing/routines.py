@@ -165,7 +165,7 @@ class Routine:
         return text, [x.kind for x in arguments], self._caller(buffers, out, lengths)
 
     def _caller(self, buffers: list[Buffer], out: Buffer, lengths: Mapping[str, Any]) -> str:
-        """Machine code would read past the end of an array of the wrong shape, so that is checked."""
+        """Machine code would read past the end of an array of the wrong shape, so we check."""
         names = [f"x{i}" for i in range(len(buffers))] + ["out", "pull"] * self.backward
         lines = [f"def caller({', '.join(names)}):"]
         lines += [f"{x} = contiguous({x})" for x in names]

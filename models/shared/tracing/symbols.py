@@ -297,6 +297,16 @@ def _extreme(which: str, x: Values) -> Symbol:
     return written(code, NUMBER, 1, x, undo=partial(_no_gradient, f"np.{which}"))
 
 
+def _over_cells(reduction: Callable[[Symbol], Symbol], x: Symbol) -> Symbol:
+    """A lane is one area or draw, and its formula knows nothing of the others."""
+    return x if IN_HAND.get().in_lanes else reduction(x)
+
+
+def greatest(x: Values) -> Values:
+    """Over all the lanes in hand, for what they must share, such as a loop's length."""
+    return _extreme("max", x) if isinstance(x, Symbol) else np.max(x)
+
+
 def _take(vector: Symbol, places: Symbol) -> Symbol:
     picks = [clamped(_element(places, i), vector.width) for i in range(places.width)]
     found = _gathered([_element(vector, at) for at in picks])
@@ -342,9 +352,9 @@ _OPERATIONS: dict[str, Callable[..., Values]] = {
     "maximum": lambda a, b: where(np.greater(b, a), b, a),
     "absolute": lambda x: where(x < 0, -x, x),
     "clip": lambda x, low, high: np.minimum(np.maximum(x, low), high),
-    "sum": _sum,
-    "max": partial(_extreme, "max"),
-    "min": partial(_extreme, "min"),
+    "sum": partial(_over_cells, _sum),
+    "max": partial(_over_cells, partial(_extreme, "max")),
+    "min": partial(_over_cells, partial(_extreme, "min")),
     "take": _take,
     "matmul": _matmul,
 }

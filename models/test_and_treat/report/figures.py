@@ -21,7 +21,6 @@ from hivcal.models.shared.results.presentation import (
     number,
 )
 from hivcal.models.shared.results.quantities import flat_draws
-from hivcal.models.test_and_treat import kernel
 from hivcal.models.test_and_treat.scenarios import thresholds
 from hivcal.models.test_and_treat.scenarios.simulation import SimulateSettings
 from hivcal.models.test_and_treat.scenarios.sweep import CURRENT
@@ -105,7 +104,7 @@ def _the_papers_figures() -> Iterator[Figure]:
     alphas, years = np.linspace(0, 1, 51), np.arange(0, 101.0)
     runs = [SimulateSettings(alpha=float(x)) for x in alphas]
     r_c = np.array([thresholds.r_c(x.rates) for x in runs])
-    ends = np.array([x.course(np.array([100.0, 5000.0]))[:4].sum(axis=0) for x in runs])
+    ends = np.array([x.course(np.array([100.0, 5000.0]))["people"] for x in runs])
     panels = [
         Panel(_RATE, _OUTCOMES["r_c"], [_line("In the long run", alphas, r_c)], level=1),
         Panel(
@@ -126,8 +125,8 @@ def _the_papers_figures() -> Iterator[Figure]:
             label: SimulateSettings(alpha=alpha, epsilon=epsilon).course(years)
             for label, alpha in (("Test-and-treat, α = 0.3", 0.3), ("None, α = 0", 0))
         }
-        infections = [_line(x, years[1:], y[kernel.INFECTIONS, 1:]) for x, y in courses.items()]
-        prevalence = [_line(x, years, y[:4].sum(axis=0)) for x, y in courses.items()]
+        infections = [_line(x, years[1:], y["infections"][1:]) for x, y in courses.items()]
+        prevalence = [_line(x, years, y["people"]) for x, y in courses.items()]
         panels.append(Panel("Year", "Infections a person-year", infections, f"ε = {epsilon}"))
         panels.append(Panel("Year", "Prevalence", prevalence, f"ε = {epsilon}"))
     caption = (

@@ -6,9 +6,11 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from hivcal.data.settings import Settings
+from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.kernels.compiled import Array
-from hivcal.models.test_and_treat import kernel
+from hivcal.models.test_and_treat.parameters import from_symbols
 from hivcal.models.test_and_treat.scenarios import thresholds
+from hivcal.models.test_and_treat.scenarios.projection import project
 
 _PRECISION = 0.02
 _Rate = Annotated[float, Field(ge=0, le=400)]
@@ -33,7 +35,7 @@ class SimulateSettings(Settings):
 
     @model_validator(mode="after")
     def _possible(self) -> "SimulateSettings":
-        if self.start.sum() > 1:
+        if self.hu0 + self.au0 + self.hd0 + self.ad0 > 1:
             raise ValueError("hu0, au0, hd0 and ad0 come to more than 1. Give fractions")
         if self.mu + self.gamma * self.rho == 0:
             raise ValueError(
@@ -42,17 +44,14 @@ class SimulateSettings(Settings):
         return self
 
     @property
-    def start(self) -> Array:
-        return np.array([self.hu0, self.au0, self.hd0, self.ad0], float)
+    def rates(self) -> Named:
+        """With the starting state."""
+        return from_symbols(dict(self))
 
-    @property
-    def rates(self) -> Array:
-        constants = (self.rho, self.gamma, self.mu, self.delta)
-        return np.array([self.beta, self.alpha, self.epsilon, *constants, 1], float)
-
-    def course(self, times: Array) -> Array:
-        """The kernel's output by (row, time)."""
-        return kernel.project(self.start[None], self.rates[None], times, _PRECISION)[..., 0]
+    def course(self, times: Array) -> Named:
+        """People at each time, and the infections since the last."""
+        found = project(self.rates, list(np.diff(times, prepend=0)), _PRECISION)
+        return {name: row[:, 0] for name, row in found.items()}
 
 
 def simulate(settings: SimulateSettings) -> dict[str, float | None]:
@@ -61,5 +60,5 @@ def simulate(settings: SimulateSettings) -> dict[str, float | None]:
         "r_0": float(thresholds.r_0(settings.rates)),
         "r_c": float(thresholds.r_c(settings.rates)),
         "elimination_threshold": threshold if np.isfinite(threshold) else None,
-        "prevalence": float(settings.course(np.array([settings.years], float))[:4].sum()),
+        "prevalence": float(settings.course(np.array([settings.years]))["people"][0]),
     }

@@ -7,18 +7,20 @@ import xarray as xr
 from pydantic import AfterValidator, Field
 
 from hivcal.data.settings import Settings, rising
+from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.kernels.compiled import Array
 from hivcal.models.shared.protocol import SweepInputs
 from hivcal.models.shared.results.quantities import (
     STATISTICS,
     by_draw,
     flat_draws,
+    rows_along,
     sample_shape,
     statistics,
     unreported,
 )
-from hivcal.models.test_and_treat import kernel
 from hivcal.models.test_and_treat.scenarios import thresholds
+from hivcal.models.test_and_treat.scenarios.projection import project
 
 CURRENT = "current"
 MOST_RATE = 12.0
@@ -46,40 +48,39 @@ class SweepSettings(Settings):
 
 
 class Projection:
-    """Draws of the last fitted state and rates, by (draw, row)."""
+    """Draws of the last fitted state, with the rates that it runs on at."""
 
     def __init__(self, posterior: xr.Dataset, settings: SweepSettings) -> None:
-        self.starts = flat_draws(posterior["final_state"]).T.copy()
-        self.current = flat_draws(posterior["final_rates"]).T.copy()
         recent = flat_draws(posterior["diagnosis_rate"])[0, -settings.baseline_years :]
-        self.current[:, kernel.DIAGNOSIS] = recent.mean(axis=0)
-        self.horizon = np.array([settings.years], float)
+        self.current = {
+            **rows_along(posterior["final_state"], "compartment"),
+            **rows_along(posterior["final_rates"], "rate"),
+            "diagnosis": recent.mean(axis=0),
+        }
+        self.years = settings.years
         self.comparator = self.run(self.rates(None if settings.comparator == CURRENT else 0))
 
-    def rates(self, diagnosis: Array | float | None, infectiousness: float | None = None) -> Array:
-        rates = self.current.copy()
-        for row, value in ((kernel.DIAGNOSIS, diagnosis), (kernel.INFECTIOUSNESS, infectiousness)):
-            if value is not None:
-                rates[:, row] = value
-        return np.asarray(rates)
+    def rates(self, diagnosis: Array | float | None, infectiousness: float | None = None) -> Named:
+        changes = {"diagnosis": diagnosis, "treated_infectiousness": infectiousness}
+        return self.current | {name: x for name, x in changes.items() if x is not None}
 
-    def run(self, rates: Array) -> Array:
-        return kernel.project(self.starts, rates, self.horizon, PRECISION)[:, 0]
+    def run(self, rates: Named) -> Named:
+        return project(rates, [self.years], PRECISION).part("t", 0)
 
-    def outcomes(self, rates: Array) -> Array:
+    def outcomes(self, rates: Named) -> Array:
         """The incidence reduction, the prevalence change and R_c, by (those, draw)."""
         new, old = self.run(rates), self.comparator
-        reduction = 100 * (1 - new[kernel.INFECTIONS] / old[kernel.INFECTIONS])
-        change = 100 * (new[:4].sum(axis=0) / old[:4].sum(axis=0) - 1)
+        reduction = 100 * (1 - new["infections"] / old["infections"])
+        change = 100 * (new["people"] / old["people"] - 1)
         return np.array([reduction, change, thresholds.r_c(rates)])
 
     def rate_for_coverage(self, target: float) -> Array:
         def reaches(diagnosis: Array | float) -> Array:
             end = self.run(self.rates(diagnosis))
-            return np.asarray(end[2:4].sum(axis=0) >= target * end[:4].sum(axis=0))
+            return np.asarray(end["on_treatment"] >= target * end["people"])
 
         # Halving the square root takes fewer of the short steps that a high rate needs.
-        low, high = np.zeros(len(self.starts)), np.full(len(self.starts), np.sqrt(MOST_RATE))
+        low, high = np.zeros(1), np.full(1, np.sqrt(MOST_RATE))
         for _ in range(_HALVINGS):
             middle = (low + high) / 2
             enough = reaches(middle**2)
@@ -113,10 +114,7 @@ def sweep(inputs: SweepInputs) -> xr.Dataset:
         inputs.each(lambda x: draws.outcomes(draws.rates(x)), settings.diagnosis_rates), axis=1
     )
     named, axes = ["scenario"], ["swept_diagnosis_rate", "swept_infectiousness"]
-    last = {
-        name: draws.current[:, row]
-        for name, row in (("beta", kernel.TRANSMISSION), ("diagnosis_rate", kernel.DIAGNOSIS))
-    }
+    last = {"beta": draws.current["transmission"], "diagnosis_rate": draws.current["diagnosis"]}
     variables = {
         "incidence_reduction": drawn(chosen[0], named, "%", "Reduction in infections"),
         "prevalence_change": drawn(chosen[1], named, "%", "Change in people with HIV at the end"),

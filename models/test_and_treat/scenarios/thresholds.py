@@ -1,29 +1,31 @@
-"""Reproduction numbers and the elimination threshold, from rates by (..., row)."""
+"""Reproduction numbers and the elimination threshold, from the flows at these rates."""
 
 import numpy as np
 
-from hivcal.models.shared.kernels.compiled import Array
+from hivcal.models.shared.dynamics.flows import Named
+from hivcal.models.shared.kernels.compiled import Array, Values
+from hivcal.models.test_and_treat.dynamics import EPIDEMIC
+
+_HALVINGS = 48
 
 
-def _per_stage(rates: Array) -> tuple[Array, Array, Array, Array]:
-    """Transmission, diagnosis, the rate of leaving untreated, and infections while treated."""
-    beta, alpha, epsilon, rho, gamma, mu = np.moveaxis(rates, -1, 0)[:6]
-    return beta, alpha, rho + mu, epsilon * beta / (gamma * rho + mu)
+def r_c(rates: Named) -> Array:
+    return np.asarray(EPIDEMIC.reproduction_number(rates))
 
 
-def r_0(rates: Array) -> Array:
-    beta, _, leaving, _ = _per_stage(rates)
-    return beta / leaving
+def r_0(rates: Named) -> Array:
+    return r_c({**rates, "diagnosis": 0.0})
 
 
-def r_c(rates: Array) -> Array:
-    beta, alpha, leaving, treated = _per_stage(rates)
-    return (beta + treated * alpha) / (alpha + leaving)
-
-
-def elimination_threshold(rates: Array) -> Array:
+def elimination_threshold(rates: Named) -> Array:
     """The least diagnosis rate at which R_c is 1 or less, or infinity if there is none."""
-    beta, _, leaving, treated = _per_stage(rates)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        needed = np.where(treated < 1, (beta - leaving) / (1 - treated), np.inf)
-    return np.where(beta <= leaving, 0, needed)
+
+    def eliminates(angle: Values) -> Values:
+        """Its tangent is the rate, so that the search covers every rate."""
+        return r_c({**rates, "diagnosis": np.tan(angle)}) <= 1
+
+    low, high = 0.0, np.pi / 2
+    for _ in range(_HALVINGS):
+        enough = eliminates(middle := (low + high) / 2)
+        low, high = np.where(enough, low, middle), np.where(enough, middle, high)
+    return np.where(eliminates(0.0), 0, np.where(high < np.pi / 2, np.tan(high), np.inf))

@@ -1,0 +1,23 @@
+"""The epidemic run on at constant rates."""
+
+from hivcal.models.shared.dynamics.course import Course
+from hivcal.models.shared.dynamics.flows import Named
+from hivcal.models.shared.kernels.tables import Table
+from hivcal.models.test_and_treat.dynamics import EPIDEMIC, ON_TREATMENT
+
+
+def _onward(people: Named, r: Named) -> Named:
+    steps = EPIDEMIC.steps_for(r, r["years"], r["precision"])
+    after = EPIDEMIC.advance(people, r, r["years"], steps)
+    return after | {"on_treatment": sum(after[name] for name in ON_TREATMENT)}
+
+
+def project(given: Named, spans: list[float], precision: float) -> Table:
+    """By (row, span, draw), after each span of years in turn, from a state and its rates.
+
+    No step is longer than `precision` over the fastest rate.
+    """
+    tables = [Table.of({**given, "precision": precision}), Table.of({"years": spans}, "t")]
+    return Course(_onward, EPIDEMIC.start, tables).run(
+        "rt", ["infections", "people", "on_treatment"]
+    )
