@@ -23,9 +23,7 @@ def flows(x: Named, r: Named) -> Iterator[Flow]:
     infectious = x["untreated"] + r["treated_infectiousness"] * x["treated"]
     slowed = r["treated_progression"] * r["progression"]
 
-    yield Flow(
-        "infections", OUTSIDE, "untreated", r["transmission"] * infectious * susceptible
-    )
+    yield Flow("infections", OUTSIDE, "untreated", r["transmission"] * infectious * susceptible)
     yield Flow("diagnoses", "untreated", "treated", r["diagnosis"] * x["untreated"])
     yield Flow("aids", "untreated", "untreated_aids", r["progression"] * x["untreated"])
     yield Flow("aids", "treated", "treated_aids", slowed * x["treated"])

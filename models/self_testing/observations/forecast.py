@@ -1,21 +1,20 @@
 """What surveillance should see in the years after a fit, from its saved draws."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
-from hivcal.models.self_testing import kernel, structure
-from hivcal.models.self_testing.coordinates import year_basis
 from hivcal.models.self_testing.observations.likelihood import AreaEvidence
+from hivcal.models.self_testing.observations.outputs import surveyed
 from hivcal.models.self_testing.observations.rows import COHORT
-from hivcal.models.self_testing.stage_rates import DAYS_A_YEAR, detection_ratios
+from hivcal.models.self_testing.parameters import YEARLY
+from hivcal.models.self_testing.sampling import year_basis
+from hivcal.models.self_testing.saved import saved_rates
 from hivcal.models.shared.fitting.observations import Observations
 from hivcal.models.shared.fitting.shared_effects import continued
 from hivcal.models.shared.kernels.compiled import Array
-from hivcal.models.shared.kernels.formula import stacked
+from hivcal.models.shared.kernels.tables import Table
 from hivcal.models.shared.protocol import Forecast, ForecastInputs
-from hivcal.models.shared.results.quantities import SAMPLE, flat_draws
+from hivcal.models.shared.results.quantities import flat_draws, scalar_draws
 
 
 def forecast(inputs: ForecastInputs) -> Forecast:
@@ -27,7 +26,7 @@ def forecast(inputs: ForecastInputs) -> Forecast:
     if rows.empty:
         return Forecast([], np.empty((0, posterior.sizes["chain"] * posterior.sizes["draw"])))
     years = range(int(posterior["year"][0]), int(rows["year"].max()) + 1)
-    p = {str(name): flat_draws(x) for name, x in posterior.items() if x.dims == SAMPLE}
+    p = scalar_draws(posterior)
     shared, time = _shared_effects(inputs, p, years), _time(posterior, years)
     fitted = dict(list(inputs.fitted.groupby("geography")))
 
@@ -56,7 +55,7 @@ def _shared_effects(inputs: ForecastInputs, p: dict[str, Array], years: range) -
         scores = year_basis(waves.shape[1]).T @ waves
     else:  # as format 1 has them
         scores = flat_draws(sampled["year_scores"])
-    spreads = np.array([p[f"{rate}_year_spread"] for rate in structure.YEARLY])
+    spreads = np.array([p[f"{rate}_year_spread"] for rate in YEARLY])
     fitted = spreads[:, None] * (scores - scores.mean(axis=1, keepdims=True))
     # An excluded year's effect is only its prior, so it says nothing of the next.
     seen = np.union1d(inputs.fitted["year"] - years.start, [fitted.shape[1] - 1])
@@ -68,34 +67,12 @@ def _shared_effects(inputs: ForecastInputs, p: dict[str, Array], years: range) -
 def _outputs(area: xr.Dataset, p: dict[str, Array], shared: Array, time: Array) -> Array:
     """One area's observables by (output, year, draw), over the fitted years and the later ones."""
     known = area.sizes["year"]
-    last = np.array([flat_draws(area[f"{rate}_factor"])[-1] for rate in structure.YEARLY])
+    last = np.array([flat_draws(area[f"{rate}_factor"])[-1] for rate in YEARLY])
     # One fitted year shows no trend.
     trends = (np.log(last) - shared[:, known - 1]) / (time[known - 1] or np.inf)
     factors = np.exp(shared[:, known:] + trends[:, None] * time[known:, None])
-    rates = _rates(area, p)
-    later = stacked(structure.observables(p, rates, factors, kernel.trajectory(rates, factors)))
+    by_year = Table(factors, "rt", tuple(f"{rate}_factor" for rate in YEARLY))
+    later = surveyed(Table.of(p), Table.of(saved_rates(area)), by_year).array
     # A change in prevalence needs flows in fitted years too, if its last count is old. Those were
     # not saved, and the first later year's stand in for them.
     return np.concatenate([np.repeat(later[:, :1], known, axis=1), later], axis=1)
-
-
-def _rates(area: xr.Dataset, p: dict[str, Array]) -> Array:
-    """The rows of `structure.area_rates`, starting from the last fitted state."""
-
-    def saved(name: str) -> Any:
-        return flat_draws(area[name])
-
-    testing = saved("chronic_testing")
-    rows = [
-        *saved("final_state"),
-        *saved("stage_transmission"),
-        *(testing * ratio for ratio in detection_ratios(p)),
-        *saved("stage_mortality"),
-        DAYS_A_YEAR / p["acute_stage_days"],
-        1 / saved("years_to_aids"),
-        saved("migration_rate"),
-        testing,
-        saved("in_care_share") if "in_care_share" in area else np.nan,
-        saved("suppressed_share"),
-    ]
-    return np.ascontiguousarray(stacked(rows))

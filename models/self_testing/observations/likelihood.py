@@ -8,11 +8,11 @@ from typing import Any
 
 import pandas as pd
 
-from hivcal.models.self_testing import kernel, structure
+from hivcal.models.self_testing.observations.outputs import OUTPUTS
 from hivcal.models.self_testing.observations.rows import COHORT, SIZES, WINDOW, rough_values
 from hivcal.models.shared.fitting.likelihood import COUNT, ESTIMATE, LEVEL, RATE, SHARE
 from hivcal.models.shared.fitting.observations import Observation
-from hivcal.models.shared.fitting.readout import Ratio
+from hivcal.models.shared.fitting.readout import Layout, Ratio
 from hivcal.priors.distributions import Z_95
 
 # For estimates with no limits: relative standard error times the square root of the estimate,
@@ -26,16 +26,16 @@ _LEAST_ERROR = 0.002
 # size the chance in a year's change of prevalence, where the flow itself was not counted.
 _MOVERS = 0.04
 _CHANGES = (
-    ("diagnoses", kernel.DIAGNOSES, 1, 0.05),
-    ("deaths", kernel.DIAGNOSED_DEATHS, -1, 0.015),
+    ("diagnoses", "diagnoses", 1, 0.05),
+    ("deaths", "deaths_from_diagnosed", -1, 0.015),
 )
-_INFECTIONS, _EVERYONE = (structure.ESTIMATED_INFECTIONS,), (structure.ESTIMATED_PREVALENCE,)
-_DEATHS = (kernel.DIAGNOSED_DEATHS, kernel.UNDIAGNOSED_DEATHS)
+_INFECTIONS, _EVERYONE = ("estimated_infections",), ("estimated_prevalence",)
+_DEATHS = ("deaths_from_diagnosed", "undiagnosed_deaths")
 _SHARES = {
-    "stage3_at_diagnosis": (structure.RECORDED_STAGE3, kernel.DIAGNOSES, "stage_noise"),
-    "recent_at_diagnosis": (structure.ASSAY_RECENT, kernel.DIAGNOSES, "stage_noise"),
-    "in_care": (structure.IN_CARE, kernel.DIAGNOSED, "care_noise"),
-    "virally_suppressed": (structure.SUPPRESSED, kernel.DIAGNOSED, "care_noise"),
+    "stage3_at_diagnosis": ("recorded_stage3", "diagnoses", "stage_noise"),
+    "recent_at_diagnosis": ("assay_recent", "diagnoses", "stage_noise"),
+    "in_care": ("in_care", "diagnosed", "care_noise"),
+    "virally_suppressed": ("suppressed", "diagnosed", "care_noise"),
 }
 INCIDENCE_KIND, PREVALENCE_KIND = 0, 1
 
@@ -100,36 +100,32 @@ class AreaEvidence:
             return replace(item, family=RATE, value=least, most=most, noise="mean_noise", weight=0)
         return replace(item, value=least, most=min(most, item.trials or math.inf))
 
-    def _sum(self, outputs: Iterable[int], years: Iterable[int], weight: float = 1) -> Any:
-        return {
-            (output * len(self.years) + self.years.index(year)) * self.areas + self.area: weight
-            for year in years
-            for output in outputs
-        }
+    def _sum(self, outputs: Iterable[str], years: Iterable[int], weight: float = 1) -> Any:
+        return Layout(OUTPUTS, self.years, self.areas).total(outputs, years, weight, self.area)
 
     def _count(self, row: Any, terms: dict[int, float], noise: str) -> Observation:
         return Observation(row.Index, COUNT, row.value, Ratio(terms, {}), noise)
 
     def _diagnoses(self, row: Any) -> Observation:
-        return self._count(row, self._sum([kernel.DIAGNOSES], [row.year]), "diagnoses_noise")
+        return self._count(row, self._sum(["diagnoses"], [row.year]), "diagnoses_noise")
 
     def _deaths(self, row: Any) -> Observation:
-        return self._count(row, self._sum([kernel.DIAGNOSED_DEATHS], [row.year]), "deaths_noise")
+        return self._count(row, self._sum(["deaths_from_diagnosed"], [row.year]), "deaths_noise")
 
     def _diagnosed_prevalence_care_cohort(self, row: Any) -> Observation:
         """The cohort is those alive at the year's end who were diagnosed before it began."""
-        terms = self._sum([kernel.DIAGNOSED], [row.year])
-        return self._count(row, terms | self._sum([kernel.DIAGNOSES], [row.year], -1), "size_noise")
+        terms = self._sum(["diagnosed"], [row.year])
+        return self._count(row, terms | self._sum(["diagnoses"], [row.year], -1), "size_noise")
 
     def _diagnosed_prevalence(self, row: Any) -> Observation:
         """The first count sets the size. Later ones are mostly the same people, so each is taken
         as a change from the last, given the diagnoses and deaths counted in between."""
         earlier = [year for name, year in self.exact if name == row.indicator and year < row.year]
         if not earlier or row.status != "observed":
-            return self._count(row, self._sum([kernel.DIAGNOSED], [row.year]), "size_noise")
+            return self._count(row, self._sum(["diagnosed"], [row.year]), "size_noise")
         last = self.rows[row.indicator, max(earlier)]
         between = range(last.year + 1, row.year + 1)
-        terms = self._sum([kernel.MIGRANTS], between)
+        terms = self._sum(["migrants"], between)
         known, uncounted, power = last.value, _MOVERS * len(between), last.year_weight
         for year in between:
             for indicator, output, sign, usual_share in _CHANGES:
@@ -156,7 +152,7 @@ class AreaEvidence:
         care = self.exact.get(("in_care", row.year))
         # The suppressed are among those in care, so the same people are not counted twice.
         if row.indicator == "virally_suppressed" and care and _is_among(row, care):
-            whole, trials = structure.IN_CARE, care.value
+            whole, trials = "in_care", care.value
         expected = Ratio(self._sum([part], [row.year]), self._sum([whole], [row.year]))
         return Observation(row.Index, SHARE, row.value, expected, noise, trials=trials)
 
@@ -190,7 +186,7 @@ class AreaEvidence:
     def _knowledge_of_status_pct(self, row: Any) -> Observation:
         """The diagnosed are counted, so its error is the prevalence estimate's, reversed."""
         years = _window(row)
-        expected = Ratio(self._sum([kernel.DIAGNOSED], years, 100), self._sum(_EVERYONE, years))
+        expected = Ratio(self._sum(["diagnosed"], years, 100), self._sum(_EVERYONE, years))
         item = self._estimate(row, expected, PREVALENCE_KIND, self._prevalence_error, sign=-1)
         return replace(item, ceiling=100)
 
@@ -230,11 +226,11 @@ class AreaEvidence:
         transmission = self.rows["transmission_rate_3yr", row.year].value
         per_person = 1 - aware + transmission
         could_be_diagnosed = (
-            self._sum([kernel.DIAGNOSED], years, per_person / aware)
-            | self._sum([kernel.DIAGNOSES, kernel.UNDIAGNOSED_DEATHS], years)
-            | self._sum([kernel.INFECTIONS], years, -1)
+            self._sum(["diagnosed"], years, per_person / aware)
+            | self._sum(["diagnoses", "undiagnosed_deaths"], years)
+            | self._sum(["infections"], years, -1)
         )
-        expected = Ratio(self._sum([kernel.DIAGNOSES], years, 1 / 12), could_be_diagnosed)
+        expected = Ratio(self._sum(["diagnoses"], years, 1 / 12), could_be_diagnosed)
         diagnoses = WINDOW * 12 * row.value * per_person * self.rough_prevalence
         return self._rate(row, expected, diagnoses)
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hivcal.models.self_testing.scenarios.projection import (
-    infections_by_lane,
+    project,
     reproduction_numbers,
     thresholds,
 )
@@ -48,12 +48,13 @@ def conclude(inputs: SweepInputs) -> Conclusions:
 
     def of_area(area: int) -> list[Array]:
         baseline = baseline_of(posterior.isel(geography=area), settings.baseline_years)
-        unchanged = infections_by_lane(baseline, 0 * shares, 0 * increases, years)
+        both = project(baseline, [0 * shares, shares], [0 * increases, increases], years)
+        unchanged, expanded = both["infections"]
         return [
             unchanged,
-            unchanged - infections_by_lane(baseline, shares, increases, years),
+            unchanged - expanded,
             mean_reduction(baseline, settings, unchanged),
-            100 * thresholds(baseline, np.array([share], float), years)[0],
+            100 * thresholds(baseline, [share], years)[0],
             reproduction_numbers(baseline, 0.0, 0.0)[0],
         ]
 

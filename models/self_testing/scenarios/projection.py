@@ -1,144 +1,68 @@
-"""Self-testing scenarios projected from a baseline, and the threshold testing level."""
+"""Self-testing scenarios projected from a baseline, and the threshold testing level.
 
-import math
-from typing import Any, NamedTuple
+A baseline holds the starting state and the rates, with `parameters.self_tests`, for each draw.
+"""
 
 import numpy as np
 
-from hivcal.models.self_testing.kernel import four_rows
-from hivcal.models.self_testing.lanes import WIDTH, block
-from hivcal.models.self_testing.propagator import System, dot, person_years, plus, system_of, times
-from hivcal.models.shared.kernels.compiled import Array, compiled
+from hivcal.models.self_testing.dynamics import EPIDEMIC, UNDIAGNOSED, detection
+from hivcal.models.shared.dynamics.course import Course, no_state
+from hivcal.models.shared.dynamics.flows import Named
+from hivcal.models.shared.dynamics.roots import least_root
+from hivcal.models.shared.kernels.compiled import Array, Values
+from hivcal.models.shared.kernels.tables import Table
 
 # A threshold is taken not to exist if testing must rise by more than this many times itself.
 LARGEST_INCREASE = 100.0
-_TOLERANCE = 1e-11
-_MOST_ITERATIONS = 200
 
 
-class Baseline(NamedTuple):
-    """Each array is (stage, lane), with rates per year and delays in years."""
-
-    state: Array
-    transmission: Array
-    mortality: Array
-    testing: Array
-    progression: Array
-    lab_sensitivity: Array
-    self_sensitivity: Array
-    delay: Array
+def scenario_rates(r: Named, share: Values, increase: Values) -> dict[str, Values]:
+    detecting = {f"detection_{x}": detection(r, x, share, increase) for x in UNDIAGNOSED}
+    return {**r, **detecting, "migration": 0.0}
 
 
-@compiled
-def detection_rate(b: Baseline, stage: int, lane: Any, share: float, increase: float) -> Any:
-    """The rate of diagnosis when `share` of tests are self-tests and testing is up `increase`."""
-    tests = (1 + increase) * b.testing[stage, lane]
-    by_self_test = b.self_sensitivity[stage, lane] * tests / (1 + tests * b.delay[stage, lane])
-    return share * by_self_test + (1 - share) * b.lab_sensitivity[stage, lane] * tests
+def _projected(r: Named, share: Values, increase: Values) -> Named:
+    return EPIDEMIC.advance_far(r, scenario_rates(r, share, increase), r["years"])
 
 
-@compiled
-def scenario_system(b: Baseline, lane: Any, share: float, increase: float) -> System:
-    detection = (
-        detection_rate(b, 0, lane, share, increase),
-        detection_rate(b, 1, lane, share, increase),
-        detection_rate(b, 2, lane, share, increase),
-    )
-    transmission, mortality = four_rows(b.transmission, 0, lane), four_rows(b.mortality, 0, lane)
-    return system_of(
-        transmission, detection, mortality, b.progression[0, lane], b.progression[1, lane], 0.0
-    )
+def _scenario(_: Named, r: Named) -> Named:
+    end = _projected(r, r["share"], r["increase"])
+    return {"infections": end["infections"], "awareness": end["diagnosed"] / end["people"]}
 
 
-@compiled
-def project(b: Baseline, shares: Array, increases: Array, years: float) -> tuple[Array, Array]:
-    """Cumulative infections and final awareness by (scenario, lane)."""
-    infections = np.empty((len(shares), b.state.shape[1]))
-    awareness = np.empty_like(infections)
-    for scenario in range(len(shares)):
-        for first in range(0, b.state.shape[1], WIDTH):
-            lane = block(first)
-            system = scenario_system(b, lane, shares[scenario], increases[scenario])
-            start = four_rows(b.state, 0, lane)
-            lived = person_years(system, start, years)
-            end = plus(start, 1.0, times(system, lived))
-            infections[scenario, lane] = dot(system.transmission, lived)
-            awareness[scenario, lane] = end[3] / (end[0] + end[1] + end[2] + end[3])
-    return infections, awareness
+def project(baseline: Table, shares: Values, increases: Values, years: float) -> Table:
+    """Cumulative `infections` and final `awareness`, by (scenario, draw).
+
+    The shares and increases are by scenario, or by (scenario, draw).
+    """
+    scenarios = Table.of({"share": shares, "increase": increases}, "t")
+    course = Course(_scenario, no_state, [baseline, scenarios]).given(years=years)
+    return course.run("rt", ["infections", "awareness"])
 
 
-@compiled
-def _infections(b: Baseline, lane: int, share: float, increase: float, years: float) -> float:
-    system = scenario_system(b, lane, share, increase)
-    lived = person_years(system, four_rows(b.state, 0, lane), years)
-    return float(dot(system.transmission, lived))
+def _unchanged(r: Named) -> dict[str, Values]:
+    return {"unchanged": _projected(r, 0.0, 0.0)["infections"]}
 
 
-@compiled
-def infections_by_lane(b: Baseline, shares: Array, increases: Array, years: float) -> Array:
-    """Cumulative infections when each lane has a scenario of its own."""
-    result = np.empty(len(shares))
-    for lane in range(len(shares)):
-        result[lane] = _infections(b, lane, shares[lane], increases[lane], years)
-    return result
+def _threshold(known: Named, r: Named) -> Named:
+    def excess(increase: Values) -> Values:
+        infections = _projected(r, r["share"], increase)["infections"]
+        return (infections - known["unchanged"]) / np.maximum(known["unchanged"], 1e-300)
+
+    return {"threshold": least_root(excess, np.maximum(r["share"], 0.01) / 4, LARGEST_INCREASE)}
 
 
-@compiled
-def _threshold(b: Baseline, lane: int, share: float, years: float, target: float) -> float:
-    low, excess_low = 0.0, _infections(b, lane, share, 0.0, years) - target
-    if excess_low <= _TOLERANCE * target:
-        return 0.0
-    high = max(share, 0.01) / 4
-    excess_high = _infections(b, lane, share, high, years) - target
-    while excess_high > 0:
-        if high >= LARGEST_INCREASE:
-            return math.inf
-        low, excess_low = high, excess_high
-        high = min(2 * high, LARGEST_INCREASE)
-        excess_high = _infections(b, lane, share, high, years) - target
-    # Anderson and Bjorck's false position: the root stays between `low` and `high`.
-    for _ in range(_MOST_ITERATIONS):
-        guess = high - excess_high * (high - low) / (excess_high - excess_low)
-        excess = _infections(b, lane, share, guess, years) - target
-        if abs(excess) <= _TOLERANCE * target or abs(high - low) <= _TOLERANCE:
-            return guess
-        if (excess > 0) == (excess_high > 0):
-            shrink = 1 - excess / excess_high
-            excess_low *= shrink if shrink > 0 else 0.5
-        else:
-            low, excess_low = high, excess_high
-        high, excess_high = guess, excess
-    return math.nan
-
-
-@compiled
-def thresholds(b: Baseline, shares: Array, years: float) -> Array:
-    """The least increase in testing that keeps infections at baseline, by (share, lane).
+def thresholds(baseline: Table, shares: Values, years: float) -> Array:
+    """The least increase in testing that keeps infections at baseline, by (share, draw).
 
     Infinite where no increase is enough.
     """
-    result = np.empty((len(shares), b.state.shape[1]))
-    for lane in range(b.state.shape[1]):
-        target = _infections(b, lane, 0.0, 0.0, years)
-        for index in range(len(shares)):
-            result[index, lane] = _threshold(b, lane, shares[index], years, target)
-    return result
+    course = Course(_threshold, _unchanged, [baseline, Table.of({"share": shares}, "t")])
+    return np.asarray(course.given(years=years).run("rt", ["threshold"])["threshold"])
 
 
-@compiled
-def reproduction_numbers(b: Baseline, share: float, increase: float) -> tuple[Array, Array]:
-    """R_t and R_Awr by lane: transmission rates times the years one infection spends in each stage.
-
-    R_Awr takes away the infections that a person diagnosed from the start would cause.
-    """
-    r_t = np.empty(b.state.shape[1])
-    r_awareness = np.empty_like(r_t)
-    for lane in range(len(r_t)):
-        a = scenario_system(b, lane, share, increase)
-        acute = 1 / a.exit[0]
-        chronic = acute * a.to_chronic / a.exit[1]
-        aids = chronic * a.to_aids / a.exit[2]
-        diagnosed = dot((*a.detection, 0.0), (acute, chronic, aids, 0.0)) / a.exit[3]
-        r_t[lane] = dot(a.transmission, (acute, chronic, aids, diagnosed))
-        r_awareness[lane] = r_t[lane] - a.transmission[3] / a.exit[3]
-    return r_t, r_awareness
+def reproduction_numbers(baseline: Named, share: float, increase: float) -> tuple[Array, Array]:
+    """R_t, and R_Awr, which takes away what a person diagnosed from the start would cause."""
+    r = scenario_rates(baseline, share, increase)
+    r_t = EPIDEMIC.reproduction_number(r) + 0 * r["diagnosed"]
+    return r_t, r_t - r["transmission_diagnosed"] / r["mortality_diagnosed"]

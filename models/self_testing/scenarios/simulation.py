@@ -3,22 +3,21 @@
 import math
 from typing import Annotated
 
-import numpy as np
 from pydantic import Field
 
 from hivcal.data.errors import InputError
 from hivcal.data.settings import Settings
+from hivcal.models.self_testing.dynamics import STAGES, UNDIAGNOSED
+from hivcal.models.self_testing.parameters import course_of_infection, self_tests
 from hivcal.models.self_testing.scenarios.projection import (
     LARGEST_INCREASE,
-    Baseline,
     project,
     reproduction_numbers,
     thresholds,
 )
-from hivcal.models.self_testing.stage_rates import DAYS_A_YEAR
-from hivcal.models.shared.kernels.compiled import Array
+from hivcal.models.shared.kernels.tables import Table
 
-# Far faster rates than these would cost the kernel its sixth digit.
+_SYMBOLS = dict(zip(STAGES, "ausd", strict=True))
 Rate = Annotated[float, Field(ge=0, le=100)]
 Mortality = Annotated[float, Field(gt=0, le=100)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
@@ -57,34 +56,27 @@ class SimulateSettings(Settings):
     self_test_delay_days_aids: Amount = 30
 
 
-def baseline_of(s: SimulateSettings) -> Baseline:
-    def lane(*values: float) -> Array:
-        return np.array([[value] for value in values], dtype=float)
-
-    delays = lane(s.self_test_delay_days, s.self_test_delay_days, s.self_test_delay_days_aids)
-    return Baseline(
-        lane(s.a0, s.u0, s.s0, s.d0),
-        lane(s.lambda_a, s.lambda_u, s.lambda_s, s.lambda_d),
-        lane(s.mu_a, s.mu_u, s.mu_s, s.mu_d),
-        lane(s.phi_a, s.phi_u, s.phi_s),
-        lane(DAYS_A_YEAR / s.acute_stage_days, 1 / s.years_to_aids),
-        lane(s.lab_sensitivity_acute, s.lab_sensitivity, s.lab_sensitivity),
-        lane(s.self_test_sensitivity_acute, s.self_test_sensitivity, s.self_test_sensitivity),
-        delays / DAYS_A_YEAR,
-    )
+def baseline_of(settings: SimulateSettings) -> Table:
+    given = dict(settings) | {"aids_testing_ratio": 1}
+    rows = course_of_infection(given, 1, settings.years_to_aids) | self_tests(given)
+    for stage, symbol in _SYMBOLS.items():
+        rows[stage] = given[f"{symbol}0"]
+        rows[f"transmission_{stage}"] = given[f"lambda_{symbol}"]
+        rows[f"mortality_{stage}"] = given[f"mu_{symbol}"]
+    return Table.of(rows | {f"testing_{x}": given[f"phi_{_SYMBOLS[x]}"] for x in UNDIAGNOSED})
 
 
 def simulate(settings: SimulateSettings) -> dict[str, float | None]:
-    baseline, years = baseline_of(settings), float(settings.years)
-    share, increase = np.array([[settings.self_test_share], [settings.testing_increase]], float)
-    infections = project(baseline, share, increase, years)[0].item()
-    threshold = thresholds(baseline, share, years).item()
+    baseline, years = baseline_of(settings), settings.years
+    share, increase = settings.self_test_share, settings.testing_increase
+    infections = project(baseline, [share], [increase], years)["infections"].item()
+    threshold = thresholds(baseline, [share], years).item()
     if not math.isfinite(infections) or math.isnan(threshold):
         raise InputError(
             "The epidemic grows past what can be computed. Give lambda_a to lambda_d per year, "
             "and lower them or 'years'."
         )
-    r_t, r_awareness = reproduction_numbers(baseline, share[0], increase[0])
+    r_t, r_awareness = reproduction_numbers(baseline, share, increase)
     return {
         "r_t": r_t.item(),
         "r_awareness": r_awareness.item(),

@@ -10,15 +10,16 @@ from pydantic import AfterValidator, Field
 from scipy.stats import rankdata
 
 from hivcal.data.settings import Settings, rising
+from hivcal.models.self_testing.parameters import YEARLY, self_tests, with_factors
+from hivcal.models.self_testing.saved import saved_rates
 from hivcal.models.self_testing.scenarios.nonlinear import project_nonlinear
 from hivcal.models.self_testing.scenarios.projection import (
-    Baseline,
     project,
     reproduction_numbers,
     thresholds,
 )
-from hivcal.models.self_testing.stage_rates import DAYS_A_YEAR
 from hivcal.models.shared.kernels.compiled import Array
+from hivcal.models.shared.kernels.tables import Table
 from hivcal.models.shared.protocol import SweepInputs
 from hivcal.models.shared.results.quantities import (
     SAMPLE,
@@ -26,6 +27,7 @@ from hivcal.models.shared.results.quantities import (
     flat_draws,
     quantile,
     quantity,
+    scalar_draws,
     statistics,
 )
 
@@ -163,52 +165,33 @@ def _across_areas(results: xr.Dataset) -> dict[str, xr.DataArray]:
     }
 
 
-def baseline_of(area: xr.Dataset, baseline_years: int) -> Baseline:
-    """An area's last fitted state and recent mean rates, with a lane for each draw."""
-
-    def stages(*names: str) -> Array:
-        return np.stack([flat_draws(area[name]) for name in names])
-
-    def recent(rate: str, rates: Array) -> Array:
-        return np.asarray(rates * flat_draws(_recent(area[f"{rate}_factor"], baseline_years)))
-
-    testing = stages(*["chronic_testing"] * 3)
-    testing[2] *= flat_draws(area["aids_testing_ratio"])
-    progression = np.array([[DAYS_A_YEAR], [1]]) / stages("acute_stage_days", "years_to_aids")
-    delays = stages("self_test_delay_days", "self_test_delay_days", "self_test_delay_days_aids")
-    arrays = (
-        flat_draws(area["final_state"]),
-        recent("transmission", flat_draws(area["stage_transmission"])),
-        recent("mortality", flat_draws(area["stage_mortality"])),
-        recent("testing", testing),
-        progression,
-        stages("lab_sensitivity_acute", "lab_sensitivity", "lab_sensitivity"),
-        stages("self_test_sensitivity_acute", "self_test_sensitivity", "self_test_sensitivity"),
-        delays / DAYS_A_YEAR,
-    )
-    return Baseline(*map(np.ascontiguousarray, arrays))
+def baseline_of(area: xr.Dataset, baseline_years: int) -> Table:
+    """An area's last fitted state and recent mean rates, for each draw."""
+    names, p = [f"{rate}_factor" for rate in YEARLY], scalar_draws(area)
+    factors = {name: flat_draws(area[name])[-baseline_years:].mean(axis=0) for name in names}
+    eligible = {name: p[name] for name in ("prevalence_in_eligible", "eligible_mortality_rate")}
+    return Table.of(with_factors(saved_rates(area) | factors) | self_tests(p) | eligible)
 
 
-def mean_reduction(baseline: Baseline, settings: SweepSettings, unchanged: Array) -> Array:
+def mean_reduction(baseline: Table, settings: SweepSettings, unchanged: Array) -> Array:
     """Over the sweep's whole rectangle, in percent of the `unchanged` infections."""
     nodes, weights = np.polynomial.legendre.leggauss(_NODES)
     across, up = (
         axis[0] + (axis[-1] - axis[0]) * (nodes + 1) / 2
         for axis in (settings.self_test_shares, settings.testing_increases)
     )
-    new = project(baseline, across.repeat(_NODES), np.tile(up, _NODES), float(settings.years))[0]
-    weighted = np.outer(weights, weights).reshape(-1, 1) * (1 - new / unchanged)
+    new = project(baseline, across.repeat(_NODES), np.tile(up, _NODES), settings.years)
+    weighted = np.outer(weights, weights).reshape(-1, 1) * (1 - new["infections"] / unchanged)
     return np.asarray(100 * weighted.sum(axis=0) / 4)
 
 
 def _sweep_area(area: xr.Dataset, settings: SweepSettings) -> dict[str, Array]:
     baseline, years = baseline_of(area, settings.baseline_years), float(settings.years)
-    infections, awareness = project(baseline, np.zeros(1), np.zeros(1), years)
+    infections, awareness = project(baseline, [0], [0], years).values()
 
     def outcomes(scenarios: Array) -> tuple[Array, Array]:
-        shares, increases = scenarios.T.copy()
-        new = project(baseline, shares, increases, years)
-        return 100 * (1 - new[0] / infections), 100 * (new[1] - awareness)
+        new = project(baseline, scenarios[:, 0], scenarios[:, 1], years)
+        return 100 * (1 - new["infections"] / infections), 100 * (new["awareness"] - awareness)
 
     def summaries(scenarios: Array) -> Array:
         reduction, change = outcomes(scenarios)
@@ -238,23 +221,18 @@ def _sweep_area(area: xr.Dataset, settings: SweepSettings) -> dict[str, Array]:
         "threshold_curve": statistics(curve[np.searchsorted(every_share, shares)]),
         "safe_testing_increase": quantile(threshold, SAFE_PROBABILITY),
         "p_no_threshold": np.mean(np.isinf(threshold), axis=-1),
-        **_linearisation(area, baseline, middle_share, middle_increase, years),
+        **_linearisation(baseline, middle_share, middle_increase, years),
     }
 
 
 def _linearisation(
-    area: xr.Dataset, baseline: Baseline, share: float, increase: float, years: float
+    baseline: Table, share: float, increase: float, years: float
 ) -> dict[str, Array]:
     """The linear model against the nonlinear one, on a spread of the draws."""
-    lanes = np.arange(
-        0, baseline.state.shape[1], max(1, baseline.state.shape[1] // _NONLINEAR_DRAWS)
-    )
-    some = Baseline(*(np.ascontiguousarray(array[:, lanes]) for array in baseline))
-    names = ("prevalence_in_eligible", "eligible_mortality_rate")
-    prevalence, mortality = (flat_draws(area[name])[lanes] for name in names)
-    linear = project(some, np.array([0, share]), np.array([0, increase]), years)[0]
-    before, drift, bound = project_nonlinear(some, 0.0, 0.0, years, prevalence, mortality)
-    after = project_nonlinear(some, share, increase, years, prevalence, mortality)[0]
+    some = baseline.draws(slice(0, None, max(1, baseline.array.shape[1] // _NONLINEAR_DRAWS)))
+    linear = project(some, [0, share], [0, increase], years)["infections"]
+    before, drift, bound = project_nonlinear(some, 0, 0, years).values()
+    after = project_nonlinear(some, share, increase, years)["infections"]
     return {
         "linear_infections_excess": statistics(100 * (linear[0] / before - 1)),
         "linear_reduction_excess": statistics(100 * (after / before - linear[1] / linear[0])),

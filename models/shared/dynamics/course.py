@@ -158,7 +158,7 @@ def _kernel(
             first, spans = integers("mul", number, width), {CELLS: Span(task.cells)}
             if AREAS in output and width > 1:
                 spans[AREAS] = lanes(first, out.shape[AREAS], width)
-            place = {AREAS: first, CELLS: 0}
+            place = {AREAS: first, CELLS: 0, TIME: 0}
             _run(task, Rates(rows, place, spans), out, place, spans.get(output[-1], Span()))
             return {}
 

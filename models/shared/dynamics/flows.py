@@ -73,6 +73,13 @@ class Dynamics:
                 if not is_zero(flow.amount):
                     yield name, flow._replace(amount=flow.amount / few)
 
+    def steps_for(self, rates: Named, years: Values, precision: Values) -> Values:
+        """Enough that none is longer than `precision` over the fastest rate."""
+        speeds: dict[tuple[str, bool], Values] = defaultdict(float)
+        for name, flow in self.from_few(rates):
+            speeds[name, flow.source == name] = speeds[name, flow.source == name] + flow.amount
+        return np.floor(years * reduce(np.maximum, speeds.values(), 0.0) / precision) + 1
+
     def reproduction_number(self, rates: Named, infections: str = "infections") -> Values:
         """The infections that one causes, over the time that it spends in each compartment.
 

@@ -11,6 +11,9 @@ from hivcal.models.shared.tracing.loops import State, repeat
 from hivcal.models.shared.tracing.symbols import constant, greatest
 
 _TAIL, _CHANCE = "Poisson tail", "Poisson chance"
+_MOST_TERMS, _MOST_SPANS = 20_000, 100_000
+_LONGEST_SPAN = 300.0
+"""In mean stays at the fastest rate."""
 
 
 class Stepped(Dynamics):
@@ -51,13 +54,6 @@ class Nonlinear(Dynamics):
         last = repeat(turn, first, steps if isinstance(steps, int) else greatest(steps))
         return outcome(self, state, last, last)
 
-    def steps_for(self, rates: Named, years: Values, precision: Values) -> Values:
-        """Enough that none is longer than `precision` over the fastest rate."""
-        speeds: dict[tuple[str, bool], Values] = defaultdict(float)
-        for name, flow in self.from_few(rates):
-            speeds[name, flow.source == name] = speeds[name, flow.source == name] + flow.amount
-        return np.floor(years * reduce(np.maximum, speeds.values(), 0.0) / precision) + 1
-
 
 class Linear(Dynamics):
     """Differential equations x' = A x, where every flow is a rate times a compartment.
@@ -68,10 +64,8 @@ class Linear(Dynamics):
     The terms left out come to under 1e-10 of the whole.
     """
 
-    def advance(
-        self, state: Named, rates: Named, years: Values = 1.0, most_terms: int = 20_000
-    ) -> State:
-        """Rates so fast that they would take over `most_terms` give NaN."""
+    def advance(self, state: Named, rates: Named, years: Values = 1.0) -> State:
+        """Rates of many thousands a year give NaN."""
         names, start = self.compartments, self.start(state)
         columns = {name: dict.fromkeys(names, 0.0) for name in names}
         for name, flow in self.from_few(rates, 1.0):
@@ -86,7 +80,7 @@ class Linear(Dynamics):
             return np.floor(speed * years + 6.5 * np.sqrt(speed * years) + 8)
 
         # One draw with absurd rates must not hold up, or spoil, those that are solved with it.
-        feasible = terms_for(leaving + growth) <= most_terms
+        feasible = terms_for(leaving + growth) <= _MOST_TERMS
         q = greatest(np.where(feasible, leaving, 0.5 / years))
         terms = terms_for(q + greatest(np.where(feasible, growth, 0.0)))
         stay, mean_stay = 1 / q, 1 / (q * years)
@@ -105,6 +99,18 @@ class Linear(Dynamics):
         for flow in flows:
             move(people, flow)
         return outcome(self, state, people, counted(flows))
+
+    def advance_far(self, state: Named, rates: Named, years: Values) -> State:
+        """In enough spans to keep the series within range, however fast the rates."""
+        spans = greatest(np.minimum(self.steps_for(rates, years, _LONGEST_SPAN), _MOST_SPANS))
+
+        def turn(_: Values, before: State) -> State:
+            after = self.advance(before, rates, years / spans)
+            return {name: before[name] + after[name] for name in totals} | self.start(after)
+
+        totals = dict.fromkeys(counted(self.checked(self.start(state), rates)), 0.0)
+        last = repeat(turn, totals | self.start(state), spans)
+        return outcome(self, state, last, last)
 
     def _is_linear(self) -> bool:
         """Tried on arbitrary numbers, so that a product of compartments is not solved wrongly."""

@@ -150,3 +150,21 @@ class ForwardProblem[Found](ABC):
         """From the sampler's variables by (chain, draw, ...)."""
         values = {name: np.moveaxis(np.concatenate(x), 0, -1) for name, x in sampled.items()}
         return self.forward(Draws(self.inputs, values))
+
+    def in_blocks(
+        self,
+        sampled: Mapping[str, Array],
+        size: int,
+        kept: Callable[[Found], Mapping[str, Array]],
+    ) -> dict[str, Array]:
+        """What is `kept` of each block of draws, joined along its last axis. It bounds memory."""
+        flat = {name: np.concatenate(x)[None] for name, x in sampled.items()}
+        draws, whole = next(iter(flat.values())).shape[1], {}
+        for at in range(0, draws, size):
+            block = self.found({name: x[:, at : at + size] for name, x in flat.items()})
+            for name, values in kept(block).items():
+                if not at:
+                    # Draws lie first in memory, as they are saved.
+                    whole[name] = np.moveaxis(np.empty((draws, *values.shape[:-1])), 0, -1)
+                whole[name][..., at : at + size] = values
+        return whole

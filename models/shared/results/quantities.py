@@ -65,3 +65,8 @@ def rows_along(array: xr.DataArray, dim: str) -> dict[str, Values]:
     """`flat_draws` for each label of one dimension."""
     labels = map(str, array[dim].to_numpy())
     return dict(zip(labels, flat_draws(array.transpose(dim, ...)), strict=True))
+
+
+def scalar_draws(posterior: xr.Dataset) -> dict[str, Values]:
+    """`flat_draws` of each variable that has no other dimension."""
+    return {str(name): flat_draws(x) for name, x in posterior.items() if {*x.dims} == {*SAMPLE}}

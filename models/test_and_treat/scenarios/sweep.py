@@ -8,6 +8,7 @@ from pydantic import AfterValidator, Field
 
 from hivcal.data.settings import Settings, rising
 from hivcal.models.shared.dynamics.flows import Named
+from hivcal.models.shared.dynamics.roots import least_root
 from hivcal.models.shared.kernels.compiled import Array
 from hivcal.models.shared.protocol import SweepInputs
 from hivcal.models.shared.results.quantities import (
@@ -27,7 +28,6 @@ MOST_RATE = 12.0
 """A year. A coverage that monthly testing of everyone does not reach counts as out of reach."""
 # Steps this long, over the fastest rate, keep each output within 1 part in 100,000.
 PRECISION = 0.35
-_HALVINGS = 18
 
 _Rates = Annotated[list[Annotated[float, Field(ge=0, le=MOST_RATE)]], AfterValidator(rising)]
 _Shares = Annotated[list[Annotated[float, Field(ge=0, le=1)]], AfterValidator(rising)]
@@ -75,17 +75,11 @@ class Projection:
         return np.array([reduction, change, thresholds.r_c(rates)])
 
     def rate_for_coverage(self, target: float) -> Array:
-        def reaches(diagnosis: Array | float) -> Array:
+        def shortfall(diagnosis: Array) -> Array:
             end = self.run(self.rates(diagnosis))
-            return np.asarray(end["on_treatment"] >= target * end["people"])
+            return np.asarray(target - end["on_treatment"] / end["people"])
 
-        # Halving the square root takes fewer of the short steps that a high rate needs.
-        low, high = np.zeros(1), np.full(1, np.sqrt(MOST_RATE))
-        for _ in range(_HALVINGS):
-            middle = (low + high) / 2
-            enough = reaches(middle**2)
-            low, high = np.where(enough, low, middle), np.where(enough, middle, high)
-        return np.where(reaches(0.0), 0, np.where(reaches(MOST_RATE), high**2, np.inf))
+        return np.asarray(least_root(shortfall, 0.25, MOST_RATE))
 
 
 def sweep(inputs: SweepInputs) -> xr.Dataset:

@@ -3,10 +3,12 @@
 import numpy as np
 
 from hivcal.models.shared.dynamics.flows import Named
-from hivcal.models.shared.kernels.compiled import Array, Values
+from hivcal.models.shared.dynamics.roots import least_root
+from hivcal.models.shared.kernels.compiled import Array
 from hivcal.models.test_and_treat.dynamics import EPIDEMIC
 
-_HALVINGS = 48
+_ENDLESS = 1e9
+"""A rate of diagnosis, a year."""
 
 
 def r_c(rates: Named) -> Array:
@@ -19,13 +21,4 @@ def r_0(rates: Named) -> Array:
 
 def elimination_threshold(rates: Named) -> Array:
     """The least diagnosis rate at which R_c is 1 or less, or infinity if there is none."""
-
-    def eliminates(angle: Values) -> Values:
-        """Its tangent is the rate, so that the search covers every rate."""
-        return r_c({**rates, "diagnosis": np.tan(angle)}) <= 1
-
-    low, high = 0.0, np.pi / 2
-    for _ in range(_HALVINGS):
-        enough = eliminates(middle := (low + high) / 2)
-        low, high = np.where(enough, low, middle), np.where(enough, middle, high)
-    return np.where(eliminates(0.0), 0, np.where(high < np.pi / 2, np.tan(high), np.inf))
+    return np.asarray(least_root(lambda x: r_c({**rates, "diagnosis": x}) - 1, 0.25, _ENDLESS))

@@ -4,57 +4,115 @@ An effect that an area's data pin down samples best as itself (centred), and one
 little about as a standard score (non-centred). Each effect of each area takes a weight between
 the two. Where the data fix a product of parameters, that product is sampled in place of one of
 them, and the prior's mean is shifted to match.
-
-The functions down to `area_rates` are formulas (see `formula.py`).
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from scipy.fft import dct
 
-from hivcal.models.self_testing import structure
+from hivcal.models.self_testing import parameters
 from hivcal.models.self_testing.observations.likelihood import (
     INCIDENCE_KIND,
     PREVALENCE_KIND,
     AreaEvidence,
 )
-from hivcal.models.self_testing.stage_rates import Parameters, mortality_ratios
+from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.fitting.likelihood import ESTIMATE, LEVEL
+from hivcal.models.shared.fitting.prior_map import SharedPriors, score_of
+from hivcal.models.shared.fitting.unknowns import Draws
 from hivcal.models.shared.kernels.compiled import Array, Values
+from hivcal.models.shared.kernels.tables import Table, apply
 from hivcal.priors.entries import Priors
 
 SHIFTED = ("typical_years_to_aids", "typical_infections_per_diagnosis", "incidence_estimate_bias")
-SHIFTS = ("to_middle", "to_first_count", "diagnosis_rate", "has_deaths", "mortality_centring")
+_SIZE = "diagnosed_people"
 # Mortality is sampled given these, with the level of diagnoses.
-EFFECTS = tuple(name for name in structure.EFFECTS if name != "mortality_rate")
+EFFECTS = tuple(name for name in parameters.EFFECTS if name != "mortality_rate")
 LEVELS = ("diagnoses", "mortality")
 _ROUGH_AIDS_SHARE, _ROUGH_UNAWARE, _ROUGH_LOSSES = 0.08, 0.14, 0.15
 
 
-def effect_means(p: Parameters, weights: Parameters) -> list[Values]:
-    centres = {name: structure.centre(p, name) for name in EFFECTS}
+class Coordinates:
+    def __init__(self, areas: Sequence[AreaEvidence], priors: Priors) -> None:
+        self.areas, self.size_prior = areas, priors[_SIZE].distribution
+        ordered = {name: priors[name] for name in (*SHIFTED, *priors)}
+        self.shared = SharedPriors(ordered, {_SIZE: len(areas)})
+        self.inputs = {
+            **self.shared.data,
+            **_rotation(areas, priors, self.shared.names[len(SHIFTED) :]),
+            **_tuning(areas, priors),
+            "year_basis": year_basis(len(areas[0].years)),
+        }
+
+    def undone(self, u: Draws) -> tuple[Table, Table, Table, Table]:
+        """The shared parameters, each area's effects and rates, and each year's scores."""
+        names, first = self.shared.names, len(SHIFTED)
+        sampled, turns = u.normal("scores", shape=u.data["partners"].shape), u.fixed("turns")
+        scores = turns[0] * sampled + turns[1] * sampled[u.data["partners"]]
+        others = u.priors(names[first:], scores, first)
+        shift = apply(_score_shifts, "r", others, u.table("coupling")).array
+        shifted = u.normal("shifted_scores", -shift)
+        p = u.priors(names, u.named("prior_scores", u.joined([shifted + shift, scores])))
+
+        weights, shifts = u.table("centring"), u.table("shifts")
+        means, sds = (apply(x, "ra", p, weights) for x in (_effect_means, _effect_deviations))
+        centred = Table(u.normal("area_effects", means.array, sds.array), "ra", EFFECTS)
+        effects = apply(_effects, "ra", p, centred, means, sds)
+        about = apply(_level_priors, "ra", p, effects, shifts).array
+        levels = Table(u.normal("area_levels", about[:2], about[2:]), "ra", LEVELS)
+        sizes = Table(p.array[len(names) :], "a")
+        rates = apply(_area_rates, "ra", p, effects, levels, sizes, shifts)
+
+        waves = u.normal(
+            "year_waves", shape=(len(parameters.YEARLY), u.data["year_basis"].shape[0])
+        )
+        by_year = (waves[:, :, None] * u.fixed("year_basis")).sum(axis=1)
+        return p, effects, rates, Table(by_year, "rt", tuple(parameters.YEARLY))
+
+    def _scattered(self, scatter: Callable[[Any], Array], size: float) -> dict[str, Array]:
+        sizes = np.array([area.rough_prevalence * area.rough_awareness for area in self.areas])
+        scores = scatter(self.inputs["partners"].shape)
+        scores[-len(sizes) :] = score_of(self.size_prior, size * sizes)[:, None]
+        self.undone(unknowns := Draws(self.inputs, {"scores": scores}, scatter))
+        return unknowns.sampled
+
+    def start(self, rng: np.random.Generator) -> dict[str, Array]:
+        """Sizes and levels from the data, and the rest scattered about the priors' medians."""
+        drawn = self._scattered(lambda x: rng.uniform(-0.5, 0.5, (*x, 1)), rng.lognormal(0, 0.05))
+        start = {name: x[0, 0] for name, x in drawn.items()}
+        levels = np.log([area.rough_diagnosis_rate for area in self.areas])
+        start["area_levels"][LEVELS.index("diagnoses")] = rng.uniform(levels - 0.1, levels + 0.1)
+        return start
+
+    def draw_prior(self, rng: np.random.Generator, draws: int) -> dict[str, Array]:
+        """Areas keep their real sizes, which their counts fix and their prior hardly bears on."""
+        return self._scattered(lambda x: rng.standard_normal((*x, draws)), 1)
+
+
+def _effect_means(p: Named, weights: Named) -> Named:
+    centres = {name: parameters.centre(p, name) for name in EFFECTS}
     # Estimates of the undiagnosed fix an area's hazard only together with their bias.
     bias = np.log(p["undiagnosed_estimate_bias"])
     centres["diagnosis_hazard"] = centres["diagnosis_hazard"] - bias
-    return [weights[name] * centres[name] for name in EFFECTS]
+    return {name: weights[name] * centres[name] for name in EFFECTS}
 
 
-def effect_deviations(p: Parameters, weights: Parameters) -> list[Values]:
-    return [np.exp(weights[name] * np.log(p[f"{name}_spread"])) for name in EFFECTS]
+def _effect_deviations(p: Named, weights: Named) -> Named:
+    return {name: np.exp(weights[name] * np.log(p[f"{name}_spread"])) for name in EFFECTS}
 
 
-def effects(p: Parameters, sampled: Parameters, means: Parameters, sds: Parameters) -> list[Values]:
-    return [_pooled(p, name, (sampled[name] - means[name]) / sds[name]) for name in EFFECTS]
+def _effects(p: Named, sampled: Named, means: Named, sds: Named) -> Named:
+    return {name: _pooled(p, name, (sampled[name] - means[name]) / sds[name]) for name in EFFECTS}
 
 
-def _pooled(p: Parameters, effect: str, score: Values) -> Values:
-    return structure.centre(p, effect) + p[f"{effect}_spread"] * score
+def _pooled(p: Named, effect: str, score: Values) -> Values:
+    return parameters.centre(p, effect) + p[f"{effect}_spread"] * score
 
 
-def score_shifts(p: Parameters, coupling: Values) -> list[Values]:
+def _score_shifts(p: Named, coupling: Named) -> Named:
     """How far each of SHIFTED must move to keep the fit, as the other shared parameters do.
 
     Stage 3 at diagnosis is near recorded share / (years to AIDS x hazard). The more of the
@@ -65,25 +123,26 @@ def score_shifts(p: Parameters, coupling: Values) -> list[Values]:
     excess = _undiagnosed_mortality(p, p["typical_in_care"] * p["typical_suppressed_in_care"])
     dying = p["typical_mortality_rate"] * excess / (1 + _ROUGH_UNAWARE * (excess - 1))
     losses = np.log((1 + dying / hazard) / (1 + _ROUGH_LOSSES))
-    staging = np.log(p["stage3_recorded_share"] / hazard) - coupling[len(SHIFTED)]
-    return [coupling[0] * staging, coupling[1] * losses, -coupling[2] * losses]
+    staging = np.log(p["stage3_recorded_share"] / hazard) - coupling["usual_staging"]
+    return {x: coupling[x] * y for x, y in zip(SHIFTED, (staging, losses, -losses), strict=True)}
 
 
-def _undiagnosed_mortality(p: Parameters, suppressed: Values) -> Values:
+def _undiagnosed_mortality(p: Named, suppressed: Values) -> Values:
     """Roughly, over that of the diagnosed."""
-    dying = mortality_ratios(p, suppressed)
-    return ((1 - _ROUGH_AIDS_SHARE) * dying[1] + _ROUGH_AIDS_SHARE * dying[2]) / dying[3]
+    dying = parameters.mortality_ratios(p, suppressed)
+    mean = (1 - _ROUGH_AIDS_SHARE) * dying["chronic"] + _ROUGH_AIDS_SHARE * dying["aids"]
+    return mean / dying["diagnosed"]
 
 
-def _mortality_ratios(p: Parameters, effects: Parameters, shifts: Parameters) -> list[Values]:
+def _mortality_ratios(p: Named, effects: Named, shifts: Named) -> list[Values]:
     """Roughly the mortality of the undiagnosed, and of everyone, over that of the diagnosed."""
-    undiagnosed = _undiagnosed_mortality(p, structure.care_shares(effects)[1])
+    undiagnosed = _undiagnosed_mortality(p, parameters.care_shares(effects)[1])
     rate = shifts["diagnosis_rate"]
     unaware = rate / (rate + np.exp(effects["diagnosis_hazard"]))
     return [undiagnosed, 1 + unaware * (undiagnosed - 1)]
 
 
-def _level_gap(p: Parameters, effects: Parameters, shifts: Parameters) -> Values:
+def _level_gap(p: Named, effects: Named, shifts: Named) -> Values:
     """Diagnoses are the best-known flow, so the sampler moves in their number in the middle year,
     for each diagnosed person. This is roughly the log of the starting transmission rate over that.
     """
@@ -97,33 +156,33 @@ def _level_gap(p: Parameters, effects: Parameters, shifts: Parameters) -> Values
     return np.log(balance * aware / growth) + shifts["to_first_count"] * effects["migration_rate"]
 
 
-def _mortality_prior(p: Parameters, effects: Parameters, shifts: Parameters) -> list[Values]:
+def _mortality_prior(p: Named, effects: Named, shifts: Named) -> list[Values]:
     """Only the diagnosed have their deaths counted, so their mortality is what such data fix."""
     gap = shifts["has_deaths"] * np.log(_mortality_ratios(p, effects, shifts)[1])
     weight = shifts["mortality_centring"]
-    mean = weight * (structure.centre(p, "mortality_rate") - gap)
+    mean = weight * (parameters.centre(p, "mortality_rate") - gap)
     return [mean, np.exp(weight * np.log(p["mortality_rate_spread"]))]
 
 
-def level_priors(p: Parameters, effects: Parameters, shifts: Parameters) -> list[Values]:
+def _level_priors(p: Named, effects: Named, shifts: Named) -> list[Values]:
     """The means of LEVELS, then their standard deviations."""
     diagnoses = np.log(p["typical_transmission_rate"]) - _level_gap(p, effects, shifts)
     mortality, deviation = _mortality_prior(p, effects, shifts)
     return [diagnoses, mortality, p["transmission_rate_spread"], deviation]
 
 
-def area_rates(
-    p: Parameters, effects: Parameters, levels: Parameters, size: Values, shifts: Parameters
-) -> list[Values]:
+def _area_rates(p: Named, effects: Named, levels: Named, size: Values, shifts: Named) -> Named:
     mean, deviation = _mortality_prior(p, effects, shifts)
     mortality = _pooled(p, "mortality_rate", (levels["mortality"] - mean) / deviation)
     every = {name: effects[name] for name in EFFECTS} | {"mortality_rate": mortality}
     transmission = np.exp(levels["diagnoses"] + _level_gap(p, effects, shifts))
     diagnosed = size * np.exp(-shifts["to_first_count"] * effects["migration_rate"])
-    return structure.area_rates(p, every, transmission, diagnosed)
+    return parameters.area_rates(p, every, transmission, diagnosed)
 
 
-def rotation(areas: Sequence[AreaEvidence], priors: Priors, names: Sequence[str]) -> dict[str, Any]:
+def _rotation(
+    areas: Sequence[AreaEvidence], priors: Priors, names: Sequence[str]
+) -> dict[str, Any]:
     """Pairs of shared parameters whose ratio the data fix better than either, turned so that the
     ratio is one coordinate. Turning independent standard scores leaves their prior as it is."""
     counted = np.mean([bool(area.mean("deaths")) * (1 - area.rough_awareness) for area in areas])
@@ -144,10 +203,6 @@ def rotation(areas: Sequence[AreaEvidence], priors: Priors, names: Sequence[str]
     return {"partners": partners, "turns": turns}
 
 
-def turned(scores: Values, partners: Values, turns: Values) -> Values:
-    return turns[0] * scores + turns[1] * scores[partners]
-
-
 def year_basis(years: int) -> Array:
     """Rows that turn independent standard scores into ones that sum to 0 over the years.
 
@@ -159,10 +214,10 @@ def year_basis(years: int) -> Array:
     return basis
 
 
-def tuning(areas: Sequence[AreaEvidence], priors: Priors) -> dict[str, Array]:
+def _tuning(areas: Sequence[AreaEvidence], priors: Priors) -> dict[str, Table]:
     """The weights and shifts above, from a rough count of what each area's data can tell."""
     known = [_precisions(area) for area in areas]
-    precisions = {x: np.array([area.get(x, 0) for area in known]) for x in structure.EFFECTS}
+    precisions = {x: np.array([area.get(x, 0) for area in known]) for x in parameters.EFFECTS}
 
     def median(name: str) -> float:
         return priors[name].distribution.median
@@ -170,25 +225,30 @@ def tuning(areas: Sequence[AreaEvidence], priors: Priors) -> dict[str, Array]:
     def weight(spread: float, precision: Values) -> Values:
         return spread**2 * precision / (1 + spread**2 * precision)
 
-    centring = {x: weight(median(f"{x}_spread"), precisions[x]) for x in structure.EFFECTS}
+    centring = {x: weight(median(f"{x}_spread"), precisions[x]) for x in parameters.EFFECTS}
     trending = bool(precisions["testing_trend"].any())
     totals = [
         precisions["years_to_aids"].sum(),
         precisions["testing_trend"].sum() / 10,
         precisions["infections_per_diagnosis"].sum() * trending,
     ]
-    spreads = [priors[name].distribution.log_spread for name in SHIFTED]
-    coupling = [weight(x, total) / (x or 1) for x, total in zip(spreads, totals, strict=True)]
+    coupling = {
+        name: weight(spread, total) / (spread or 1)
+        for name, total in zip(SHIFTED, totals, strict=True)
+        for spread in [priors[name].distribution.log_spread]
+    }
     usual_ratio = median("stage3_recorded_share") / median("typical_diagnosis_hazard")
-    middle = len(areas[0].years) / 2
-    shifts = [
-        (middle, area.years_to_first_count, area.rough_diagnosis_rate, bool(area.mean("deaths")))
-        for area in areas
-    ]
+    shifts = {
+        "to_middle": len(areas[0].years) / 2,
+        "to_first_count": [area.years_to_first_count for area in areas],
+        "diagnosis_rate": [area.rough_diagnosis_rate for area in areas],
+        "has_deaths": [bool(area.mean("deaths")) for area in areas],
+        "mortality_centring": centring["mortality_rate"],
+    }
     return {
-        "centring": np.array([centring[name] for name in EFFECTS]),
-        "shifts": np.vstack([np.transpose(shifts), centring["mortality_rate"]]).copy(),
-        "coupling": np.array([*coupling, math.log(usual_ratio)]),
+        "centring": Table.of({name: centring[name] for name in EFFECTS}, "a"),
+        "shifts": Table.of(shifts, "a"),
+        "coupling": Table.of(coupling | {"usual_staging": math.log(usual_ratio)}),
     }
 
 

@@ -1,0 +1,157 @@
+"""From the priors and each area's effects to its starting state and its rates.
+
+Surveillance measures overall rates. As in Supplement B, each stage's rate is a fixed ratio to a
+reference rate, which is set so that the stages average to the overall one.
+"""
+
+import numpy as np
+
+from hivcal.models.self_testing.dynamics import STAGES, UNDIAGNOSED, lab_detection
+from hivcal.models.shared.dynamics.flows import Named
+from hivcal.models.shared.kernels.compiled import Values
+
+DAYS_A_YEAR = 365.25
+YEARLY = {"transmission": STAGES, "testing": UNDIAGNOSED, "mortality": STAGES}
+"""The rates that change from year to year, with the stages that have them."""
+
+# Area effects, by the scale on which they are pooled.
+LOGGED = ("diagnosis_hazard", "infections_per_diagnosis", "mortality_rate", "years_to_aids")
+SHARES = ("in_care", "suppressed_in_care")
+ABOUT_ZERO = (*(f"{rate}_trend" for rate in YEARLY), "starting_aids")
+EFFECTS = (*LOGGED, *SHARES, "migration_rate", *ABOUT_ZERO)
+
+# In the priors' far tails tanh rounds to 1, which would leave nobody diagnosed.
+_MOST_UNAWARE = 1 - 1e-12
+
+
+def centre(p: Named, effect: str) -> Values:
+    """An effect's mean over areas, on the scale where it is pooled."""
+    if effect in ABOUT_ZERO:
+        return 0.0
+    typical = p[f"typical_{effect}"]
+    if effect in SHARES:
+        return np.log(typical / (1 - typical))
+    return np.log(typical) if effect in LOGGED else typical
+
+
+def care_shares(effects: Named) -> tuple[Values, Values]:
+    """The shares of the diagnosed who are in care, and who are suppressed."""
+    in_care = 1 / (1 + np.exp(-effects["in_care"]))
+    return in_care, in_care / (1 + np.exp(-effects["suppressed_in_care"]))
+
+
+def transmission_ratios(p: Named, in_care: Values, suppressed: Values) -> Named:
+    return {
+        "acute": p["acute_transmission_ratio"],
+        "chronic": 1.0,
+        "aids": p["aids_transmission_ratio"],
+        "diagnosed": (1 - in_care) * p["no_care_transmission_ratio"]
+        + (in_care - suppressed) * p["unsuppressed_transmission_ratio"]
+        + suppressed * p["suppressed_transmission_ratio"],
+    }
+
+
+def mortality_ratios(p: Named, suppressed: Values) -> Named:
+    return {
+        "acute": 1.0,
+        "chronic": p["chronic_mortality_ratio"],
+        "aids": p["aids_mortality_ratio"],
+        "diagnosed": (1 - suppressed) * p["unsuppressed_mortality_ratio"]
+        + suppressed * p["suppressed_mortality_ratio"],
+    }
+
+
+def course_of_infection(p: Named, testing: Values, years_to_aids: Values) -> dict[str, Values]:
+    """The rates of progression and of tests, and how well a laboratory's test finds each stage."""
+    return {
+        "to_chronic": DAYS_A_YEAR / p["acute_stage_days"],
+        "to_aids": 1 / years_to_aids,
+        "testing_acute": testing,
+        "testing_chronic": testing,
+        "testing_aids": testing * p["aids_testing_ratio"],
+        "lab_sensitivity_acute": p["lab_sensitivity_acute"],
+        "lab_sensitivity_chronic": p["lab_sensitivity"],
+        "lab_sensitivity_aids": p["lab_sensitivity"],
+    }
+
+
+def self_tests(p: Named) -> dict[str, Values]:
+    return {
+        "self_test_sensitivity_acute": p["self_test_sensitivity_acute"],
+        "self_test_sensitivity_chronic": p["self_test_sensitivity"],
+        "self_test_sensitivity_aids": p["self_test_sensitivity"],
+        "delay_acute": p["self_test_delay_days"] / DAYS_A_YEAR,
+        "delay_chronic": p["self_test_delay_days"] / DAYS_A_YEAR,
+        "delay_aids": p["self_test_delay_days_aids"] / DAYS_A_YEAR,
+    }
+
+
+def reference_rate(overall: Values, ratios: Named, shares: Named) -> Values:
+    return overall / sum(ratio * shares[stage] for stage, ratio in ratios.items())
+
+
+def area_rates(p: Named, effects: Named, transmission_rate: Values, diagnosed: Values) -> Named:
+    """The starting state, and the rates before any year's factors."""
+    hazard, infections_per_diagnosis, mortality_rate, years_to_aids = (
+        np.exp(effects[name]) for name in LOGGED
+    )
+    in_care, suppressed = care_shares(effects)
+    infecting, dying = transmission_ratios(p, in_care, suppressed), mortality_ratios(p, suppressed)
+    course = course_of_infection(p, 1.0, years_to_aids)
+
+    # Diagnoses are the hazard times the undiagnosed. tanh only keeps their share below 1.
+    unaware = _MOST_UNAWARE * np.tanh(transmission_rate / (infections_per_diagnosis * hazard))
+    aids_mortality = mortality_rate * dying["aids"] / dying["diagnosed"]
+    aids_odds = _steady_aids_odds(hazard, course["to_aids"], aids_mortality, course["testing_aids"])
+    aids_odds = aids_odds * np.exp(effects["starting_aids"])
+    # The acute stage is so brief that it is always near its steady size.
+    acute_odds = infections_per_diagnosis * hazard / course["to_chronic"]
+    chronic = 1 / ((1 + acute_odds) * (1 + aids_odds))
+    hidden = {
+        "acute": acute_odds / (1 + acute_odds),
+        "chronic": chronic,
+        "aids": chronic * aids_odds,
+    }
+    shares = {stage: unaware * x for stage, x in hidden.items()} | {"diagnosed": 1 - unaware}
+
+    transmission = reference_rate(transmission_rate, infecting, shares)
+    mortality = reference_rate(mortality_rate, dying, shares)
+    testing = reference_rate(hazard, {x: lab_detection(course, x) for x in UNDIAGNOSED}, hidden)
+    return {
+        **{stage: diagnosed * x / shares["diagnosed"] for stage, x in shares.items()},
+        **{f"transmission_{stage}": transmission * x for stage, x in infecting.items()},
+        **{f"mortality_{stage}": mortality * x for stage, x in dying.items()},
+        **course_of_infection(p, testing, years_to_aids),
+        "migration": effects["migration_rate"],
+        "in_care_share": in_care,
+        "suppressed_share": suppressed,
+    }
+
+
+def _steady_aids_odds(hazard: Values, to_aids: Values, dying: Values, ratio: Values) -> Values:
+    """Undiagnosed AIDS for each undiagnosed chronic infection, when neither is changing.
+
+    With chronic-stage detection f the odds are to_aids / (ratio f + dying), and the two stages
+    average to `hazard`: a quadratic in f.
+    """
+    linear = dying + ratio * (to_aids - hazard)
+    root = np.sqrt(linear * linear + 4 * ratio * hazard * (dying + to_aids))
+    return to_aids / ((root - linear) / 2 + dying)
+
+
+def yearly_factors(p: Named, effects: Named, year_scores: Named, time: Values) -> Named:
+    """The year's shared effect and the area's own trend. `time` is 0 in the middle year."""
+    return {
+        f"{x}_factor": np.exp(p[f"{x}_year_spread"] * year_scores[x] + effects[f"{x}_trend"] * time)
+        for x in YEARLY
+    }
+
+
+def with_factors(r: Named) -> dict[str, Values]:
+    """The rates in one year, from an area's own and that year's factors."""
+    rates = dict(r) | {
+        f"{rate}_{stage}": r[f"{rate}_{stage}"] * r[f"{rate}_factor"]
+        for rate, stages in YEARLY.items()
+        for stage in stages
+    }
+    return rates | {f"detection_{stage}": lab_detection(rates, stage) for stage in UNDIAGNOSED}
