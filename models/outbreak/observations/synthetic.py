@@ -8,11 +8,11 @@ from scipy import stats
 
 from hivcal.data.errors import InputError
 from hivcal.data.formats.dated import BOUNDS, CASE, LONG_TERM, RECENT
-from hivcal.models.outbreak import kernel
 from hivcal.models.outbreak.observations.likelihood import BASE, SOFTNESS, WRONG, days_read
 from hivcal.models.outbreak.observations.rows import Record
+from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.fitting.likelihood import BAND_DEGREES_OF_FREEDOM
-from hivcal.models.shared.kernels.compiled import Array, Indices
+from hivcal.models.shared.kernels.compiled import Indices
 
 # Most prior draws fizzle out, or infect everyone. A record is kept if its diagnoses are within this
 # factor of the real one's, and began within this many days of those. The choice rests on the data
@@ -22,10 +22,10 @@ _ERROR = stats.t(BAND_DEGREES_OF_FREEDOM)
 
 
 def simulated_record(
-    record: Record, path: Array, rng: np.random.Generator, diagnoses_noise: float, band_noise: float
+    record: Record, path: Named, rng: np.random.Generator, diagnoses_noise: float, band_noise: float
 ) -> pd.DataFrame:
-    """`path` is the kernel's output for one draw, by (output, day)."""
-    expected, real = np.diff(path[kernel.DIAGNOSED, record.edges]), record.counts["value"].sum()
+    """`path` is the outputs of one draw, by day."""
+    expected, real = np.diff(path["ever_diagnosed"][record.edges]), record.counts["value"].sum()
     slack = band_noise * (BASE + expected.sum()) * rng.standard_t(BAND_DEGREES_OF_FREEDOM)
     total = np.round(expected.sum() + slack)
     if not real / _SIZE <= total <= real * _SIZE:
@@ -49,14 +49,14 @@ def simulated_record(
 
 
 def _curves(
-    record: Record, path: Array, scale: float, noise: float, rng: np.random.Generator
+    record: Record, path: Named, scale: float, noise: float, rng: np.random.Generator
 ) -> tuple[Indices, dict[str, Any]]:
     """On each day that is read, a band as wide as the real one, with the truth anywhere in it.
 
     The likelihood takes the days to be independent, so unlike real curves these are jagged.
     """
     days = np.unique([*days_read(record), *record.covered])
-    truth, width = path[kernel.INFECTED, days], scale * np.ptp(record.curves(), axis=0)[days]
+    truth, width = path["infected"][days], scale * np.ptp(record.curves(), axis=0)[days]
     spread = np.hypot(SOFTNESS * width, noise * (BASE + truth))
     inside = rng.random(len(days)) < width / (width + spread / _ERROR.pdf(0))
     beyond = spread * _ERROR.rvs(len(days), random_state=rng)
@@ -65,10 +65,10 @@ def _curves(
 
 
 def _line_list(
-    record: Record, path: Array, days: Indices, rng: np.random.Generator
+    record: Record, path: Named, days: Indices, rng: np.random.Generator
 ) -> dict[str, Any]:
     """Each case takes the kind of result, or the width of window, of a real one."""
-    traced, chances = np.maximum.accumulate(path[kernel.TRACED]), rng.random(len(days))
+    traced, chances = np.maximum.accumulate(path["traced"]), rng.random(len(days))
     infected = np.searchsorted(traced, chances * traced[days]).clip(1) - 1
     infected = np.where(rng.random(len(days)) < WRONG, rng.integers(0, days), infected)
     like, since = (

@@ -101,7 +101,7 @@ def _outcomes(results: Results, plan: Plan) -> Iterator[str]:
 
     record, introduced = (
         plan.record,
-        flat_draws(results.posterior["rates"])[-1],
+        flat_draws(results.posterior["rates"].sel(rate="introduction_day")),
     )
     yield (
         f"With the actual response, from {record.date(record.response)}, there were "

@@ -1,8 +1,8 @@
 """The outbreak model's headline results. Sooner is always better, so it informs no choice."""
 
 from hivcal.models.outbreak.observations.rows import Record
-from hivcal.models.outbreak.problem import blocks_of
 from hivcal.models.outbreak.scenarios.plan import Plan, Scenario
+from hivcal.models.outbreak.scenarios.replay import blocks_of
 from hivcal.models.outbreak.scenarios.sweep import cost_of_delay, outcomes_of
 from hivcal.models.shared.protocol import SweepInputs
 from hivcal.models.shared.results.conclusions import Conclusions, Headline

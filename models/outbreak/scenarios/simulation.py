@@ -4,7 +4,9 @@ import numpy as np
 from pydantic import Field
 
 from hivcal.data.settings import Settings
-from hivcal.models.outbreak import kernel
+from hivcal.models.outbreak import days
+from hivcal.models.shared.dynamics.course import Course
+from hivcal.models.shared.kernels.tables import Table
 
 _LONG_AGO = -1e6
 
@@ -22,15 +24,16 @@ class SimulateSettings(Settings):
 
 
 def simulate(x: SimulateSettings) -> dict[str, float | None]:
-    rates = np.array([[x.beta], [x.rho], [x.population], [_LONG_AGO]])
     responding = np.arange(x.days) >= x.response_day
-    remaining = np.where(responding, x.epsilon, 1.0)
-    finding = np.array([[0.0], [x.gamma]])
-    out = kernel.epidemic(
-        rates, finding, np.empty((0, 1)), np.empty(0), responding.astype(np.int64), remaining
+    calendar = dict.fromkeys(("period_days", "period", "centring"), 0.0)
+    calendar |= {"replayed": responding, "remaining": np.where(responding, x.epsilon, 1.0)}
+    lookups = Table.of({"by_day": [0, x.gamma], "chance": 0}, "k")
+    course = Course(days.day, days.first_day, [lookups, Table.of(calendar, "t")]).given(
+        beta=x.beta, rho=x.rho, population_at_risk=x.population, introduction_day=_LONG_AGO, ramp=1
     )
+    end = course.run("r", ["infected", "ever_diagnosed", "peak_undiagnosed"])
     return {
-        "cumulative_infections": float(out[kernel.INFECTED, -1, 0]),
-        "cumulative_diagnoses": float(out[kernel.DIAGNOSED, -1, 0]),
-        "peak_undiagnosed": float(out[kernel.UNDIAGNOSED].max()),
+        "cumulative_infections": end["infected"].item(),
+        "cumulative_diagnoses": end["ever_diagnosed"].item(),
+        "peak_undiagnosed": end["peak_undiagnosed"].item(),
     }

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hivcal.models.outbreak import kernel
 from hivcal.models.outbreak.observations.rows import DAYS_A_MONTH, Record
-from hivcal.models.outbreak.problem import blocks_of
 from hivcal.models.outbreak.scenarios.bounds.responses import bounds_beside
 from hivcal.models.outbreak.scenarios.plan import Plan, Scenario
+from hivcal.models.outbreak.scenarios.replay import Block, blocks_of
 from hivcal.models.shared.kernels.compiled import Array
 from hivcal.models.shared.protocol import SweepInputs
 from hivcal.models.shared.results.quantities import (
@@ -26,21 +25,19 @@ _DAYS_A_POINT = 7
 
 
 def outcomes_of(
-    plan: Plan, blocks: Sequence[Sequence[Array]], each: Any, table: Sequence[Sequence[Scenario]]
+    plan: Plan, blocks: Sequence[Block], each: Any, table: Sequence[Sequence[Scenario]]
 ) -> Array:
     """Infections and the peak of the undiagnosed, by (those, row, column, draw)."""
 
-    def of_block(block: Sequence[Array]) -> Array:
-        runs = (plan.run(block, x)[:, : plan.record.end + 1] for row in table for x in row)
-        return np.array(
-            [(x[kernel.INFECTED, -1].copy(), x[kernel.UNDIAGNOSED].max(axis=0)) for x in runs]
-        )
+    def of_block(block: Block) -> Array:
+        courses = (block.course(plan, x) for row in table for x in row)
+        return np.array([x.run("r", ["infected", "peak_undiagnosed"]).array for x in courses])
 
     flat = np.concatenate(each(of_block, blocks), axis=-1)
     return np.moveaxis(flat, 1, 0).reshape(2, len(table), len(table[0]), -1)
 
 
-def cost_of_delay(plan: Plan, blocks: Sequence[Sequence[Array]], each: Any) -> Array:
+def cost_of_delay(plan: Plan, blocks: Sequence[Block], each: Any) -> Array:
     """Infections for each month, over the last year before the response."""
     days = (plan.a_year_sooner, plan.record.response)
     sooner, then = outcomes_of(plan, blocks, each, [[Scenario(day) for day in days]])[0, 0]
@@ -128,15 +125,16 @@ def sweep(inputs: SweepInputs) -> xr.Dataset:
     return results.merge(bounds_beside(plan, results, days))
 
 
-def _courses(
-    plan: Plan, blocks: Sequence[Sequence[Array]], days: Any
-) -> Iterator[tuple[str, Array]]:
+def _courses(plan: Plan, blocks: Sequence[Block], days: Any) -> Iterator[tuple[str, Array]]:
     record, starts = plan.record, plan.named.values()
-    runs = np.concatenate(
-        [[plan.run(x, Scenario(y))[:, days] for y in starts] for x in blocks], axis=-1
-    )
-    yield "infected", runs[:, kernel.INFECTED]
-    yield "undiagnosed", runs[:, kernel.UNDIAGNOSED]
+    names = ("infected", "undiagnosed")
+
+    def path(block: Block, start: int | None) -> Array:
+        return block.course(plan, Scenario(start)).run("rt", names, with_start=True).array[:, days]
+
+    runs = np.concatenate([[path(x, start) for start in starts] for x in blocks], axis=-1)
+    yield from zip(names, runs.swapaxes(0, 1), strict=True)
     days = np.minimum(days, record.days - 1)
     replays = [days if x is None else record.replay(x, plan.scale_up_end)[days] for x in starts]
-    yield "diagnosis_rate", np.concatenate([x[1][np.array(replays)] for x in blocks], axis=-1)
+    rates = [x.diagnosis["by_day"][np.array(replays)] for x in blocks]
+    yield "diagnosis_rate", np.concatenate(rates, axis=-1)

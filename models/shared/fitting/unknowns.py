@@ -91,7 +91,7 @@ class _Graph(Draws):
         from hivcal.models.shared.fitting import kernel_op
 
         self.pm, self.op, self.inputs = pm, kernel_op, inputs
-        self.data = kernel_op.as_data(_arrays(inputs))
+        self.data, self.values = kernel_op.as_data(_arrays(inputs)), {}
 
     def fixed(self, name: str) -> Values:
         return self.data[name]

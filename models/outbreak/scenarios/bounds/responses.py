@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hivcal.models.outbreak.problem import BETA_UNIT
+from hivcal.models.outbreak.parameters import BETA_UNIT
 from hivcal.models.outbreak.scenarios.bounds import equations
 from hivcal.models.outbreak.scenarios.bounds.smoothers import SMOOTHERS
 from hivcal.models.outbreak.scenarios.plan import Plan

@@ -1,0 +1,81 @@
+"""One day of the outbreak, for the fit and for every scenario, and the calendar that it reads."""
+
+import numpy as np
+
+from hivcal.models.outbreak.dynamics import EPIDEMIC, Chance
+from hivcal.models.outbreak.sampling import standard_score
+from hivcal.models.shared.dynamics.flows import Named
+from hivcal.models.shared.kernels.compiled import Indices, Values
+from hivcal.models.shared.kernels.tables import Table
+from hivcal.models.shared.tracing.loops import State, when
+
+PERIODS = 36
+"""Of chance in transmission. The band is read once in each, however many points describe it."""
+# The scale of the first case's logistic arrival is the whole time over this.
+_RAMPS = 72
+_MOST_HIDING = 1e250
+
+
+def period_edges(days: int) -> Indices:
+    return np.arange(PERIODS + 1) * days // PERIODS
+
+
+def calendar(days: int, replayed: Values, remaining: Values = 1, centring: Values = 0) -> Table:
+    """On each day diagnosis is as on the day `replayed`, and a share of transmission is `remaining`.
+
+    On a period's first day, `period_days` is its length.
+    """
+    edges, starts = period_edges(days), np.zeros((3, days))
+    starts[:, edges[:-1]] = np.broadcast_arrays(np.diff(edges), np.arange(PERIODS), centring)
+    rows = dict(zip(("period_days", "period", "centring"), starts, strict=True))
+    return Table.of(rows | {"replayed": replayed, "remaining": remaining}, "t")
+
+
+def ramp(days: int) -> Table:
+    return Table.of({"ramp": days / _RAMPS})
+
+
+def first_day(r: Named) -> State:
+    """`hiding` is 1 over the chance of having escaped diagnosis so far. So a rise in `traced` is in
+    proportion to that day's share of the infections of anyone diagnosed later."""
+    odds = np.exp(r["introduction_day"] / r["ramp"])
+    first = 1 / (1 + odds)
+    return {
+        "susceptible": r["population_at_risk"] - first,
+        **dict.fromkeys(("undiagnosed", "infected", "traced", "peak_undiagnosed"), first),
+        **dict.fromkeys(("diagnosed", "removed", "ever_diagnosed", "score", "chance_density"), 0.0),
+        "hiding": 1.0,
+        "odds_against_arrival": odds,
+        "transmission": r["beta"],
+    }
+
+
+def day(x: Named, r: Named) -> Named:
+    def new_period(so_far: State) -> State:
+        chance = Chance.of(x, r["beta"], r["period_days"])
+        score, density = standard_score(chance, r["chance"][r["period"]], r["centring"])
+        return {
+            "transmission": r["beta"] * chance.factor(score),
+            "score": score,
+            "chance_density": so_far["chance_density"] + density,
+        }
+
+    period = {name: x[name] for name in ("transmission", "score", "chance_density")}
+    period = when(r["period_days"], new_period, period)
+    odds = x["odds_against_arrival"] * np.exp(-1 / r["ramp"])
+    rates = {
+        "transmission": period["transmission"] * r["remaining"],
+        "arrival": 1 / (1 + odds) - 1 / (1 + x["odds_against_arrival"]),
+        "diagnosis": r["by_day"][r["replayed"]],
+        "removal": r["rho"],
+    }
+    after = EPIDEMIC.advance(x, rates)
+    hiding = np.minimum(x["hiding"] * (1 / (1 - rates["diagnosis"])), _MOST_HIDING)
+    return (after | period) | {
+        "infected": x["infected"] + after["infections"],
+        "ever_diagnosed": x["ever_diagnosed"] + after["diagnoses"],
+        "peak_undiagnosed": np.maximum(x["peak_undiagnosed"], after["undiagnosed"]),
+        "traced": after["undiagnosed"] * hiding,
+        "hiding": hiding,
+        "odds_against_arrival": odds,
+    }
