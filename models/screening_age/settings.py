@@ -2,22 +2,14 @@
 
 from typing import Annotated
 
-import numpy as np
 from pydantic import AfterValidator, Field, field_validator
 
 from hivcal.data.settings import Settings, rising
-from hivcal.models.screening_age.copula import TABLE_S1, factor_of
-from hivcal.models.shared.kernels.compiled import Array, Values
-
-US_BIRTHS = [19.86, 72.16, 99.8, 100.22, 51.37, 11.12, 0.75]
-"""For each 1,000 women of 15-19 to 45-49, in 2015-20 (UN World Population Prospects 2019)."""
+from hivcal.models.screening_age.parameters.copula import TABLE_S1, factor_of
+from hivcal.models.screening_age.parameters.rates import US_BIRTHS
 
 _Shares = Annotated[list[Annotated[float, Field(gt=0, le=1)]], AfterValidator(rising)]
 _Levels = Annotated[list[Annotated[float, Field(ge=0, le=2)]], AfterValidator(rising)]
-
-
-def fertility(births: list[float], ages: Values) -> Array:
-    return np.asarray(np.append(births, 0.0)[np.minimum((ages - 15) // 5, len(births))] / 1000)
 
 
 class FitSettings(Settings):

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hivcal.models.screening_age.kernel import GROUPS
+from hivcal.models.screening_age.dynamics import GROUPS
+from hivcal.models.screening_age.observations.outputs import OUTPUTS
 from hivcal.models.screening_age.observations.overlaps import Part
 from hivcal.models.screening_age.observations.population import Population
 from hivcal.models.screening_age.observations.rows import LATE, size_of
 from hivcal.models.screening_age.observations.strata import KINDS, Cells
-from hivcal.models.screening_age.structure import COHORT_SIZE, OUTPUTS
+from hivcal.models.screening_age.parameters.rates import COHORT_SIZE
 from hivcal.models.shared.fitting.likelihood import COUNT, RATE, SHARE
 from hivcal.models.shared.fitting.observations import Observation, Observations
 from hivcal.models.shared.fitting.readout import Ratio
@@ -67,9 +68,8 @@ class Evidence:
             part.row, SHARE if below else COUNT, value, ratio, noise, whole, **common
         )
 
-    def replicate(self, outputs: Array, parameters: Array, rng: np.random.Generator) -> Array:
+    def replicate(self, expected: Array, parameters: Array, rng: np.random.Generator) -> Array:
         """Each row's new value, by (row, draw). A share is drawn out of its whole's new value."""
-        expected = self.observations.readout.for_draws(outputs)
         drawn = self.observations.replicate(expected, parameters, rng)
         values: dict[int, Array] = {}
         for place, (part, item) in enumerate(zip(self.parts, self.items, strict=True)):

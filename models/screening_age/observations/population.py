@@ -7,7 +7,7 @@ import pandas as pd
 
 from hivcal.data.checks.consistency import describe, shown
 from hivcal.data.errors import InputError
-from hivcal.models.screening_age.kernel import FIRST_AGE
+from hivcal.models.screening_age.dynamics import FIRST_AGE
 from hivcal.models.screening_age.observations.strata import ADULTS, KINDS, Cells, stratum_of
 from hivcal.models.shared.kernels.compiled import Array
 

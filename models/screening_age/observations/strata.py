@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from hivcal.data.errors import InputError, suggest
 from hivcal.data.values.ages import OLDEST, Band, age_band
-from hivcal.models.screening_age.kernel import FIRST_AGE, LAST_AGE
+from hivcal.models.screening_age.dynamics import FIRST_AGE, LAST_AGE
 
 type Cells = NDArray[np.bool_]
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hivcal.models.screening_age.scenarios.sweep import BURDENS, OUTCOMES
+from hivcal.models.screening_age.scenarios.routine import BURDENS, OUTCOMES
 from hivcal.models.shared.results.presentation import (
     Curve,
     Curves,

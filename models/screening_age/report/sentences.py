@@ -10,7 +10,7 @@ from hivcal.models.screening_age.report.figures import (
     spans,
     tables,
 )
-from hivcal.models.screening_age.scenarios.sweep import BURDENS, OUTCOMES
+from hivcal.models.screening_age.scenarios.routine import BURDENS, OUTCOMES
 from hivcal.models.shared.results.presentation import (
     Presentation,
     Results,

@@ -1,13 +1,18 @@
 """The screening model's headline results, and the choice of an age."""
 
-from hivcal.models.screening_age import kernel
-from hivcal.models.screening_age.scenarios.sweep import BURDENS, Cohorts
+from hivcal.models.screening_age import dynamics
+from hivcal.models.screening_age.scenarios.routine import BURDENS
+from hivcal.models.screening_age.scenarios.sweep import Cohorts
 from hivcal.models.shared.protocol import SweepInputs
 from hivcal.models.shared.results.conclusions import Conclusions, Decision, Headline
 
 GROUPS = {
-    "Levels of incidence": tuple(f"{x}_incidence" for x in kernel.GROUPS),
-    "Incidence by age": (*(f"{x}_age_ratio" for x in kernel.GROUPS), "youth_ratio", "curve_bends"),
+    "Levels of incidence": tuple(f"{x}_incidence" for x in dynamics.GROUPS),
+    "Incidence by age": (
+        *(f"{x}_age_ratio" for x in dynamics.GROUPS),
+        "youth_ratio",
+        "curve_bends",
+    ),
     "MSM and their risk": ("msm_population_factor", "high_risk_share", "high_risk_incidence_ratio"),
     "Risk-based screening": (
         *("annual_screening_share", "never_screening_share", "screening_interval"),
@@ -36,7 +41,7 @@ def conclude(inputs: SweepInputs) -> Conclusions:
     ]
     decision = Decision(
         "the age at which to offer the routine test",
-        [f"Age {age}" for age in kernel.AGES],
+        [f"Age {age}" for age in dynamics.AGES],
         "undiagnosed years averted per 100,000 people",
         found.benefits[1] * found.burdens[0] / 100,
     )

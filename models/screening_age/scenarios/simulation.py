@@ -6,12 +6,12 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from hivcal.data.settings import Settings
-from hivcal.models.screening_age import structure
-from hivcal.models.screening_age.kernel import AGES, FIRST_AGE, LAST_AGE
+from hivcal.models.screening_age.dynamics import AGES, FIRST_AGE, LAST_AGE
 from hivcal.models.screening_age.observations.population import US_MSM_SHARE
-from hivcal.models.screening_age.scenarios.sweep import BURDENS, OUTCOMES, outcomes_of
-from hivcal.models.screening_age.settings import US_BIRTHS, fertility
-from hivcal.models.shared.kernels.formula import named, stacked
+from hivcal.models.screening_age.parameters.rates import BENDS, US_BIRTHS, by_age, cohort_rates
+from hivcal.models.screening_age.scenarios.routine import BURDENS, OUTCOMES, outcomes_of
+from hivcal.models.shared.kernels.formula import named
+from hivcal.models.shared.kernels.tables import Table
 
 _Share = Annotated[float, Field(ge=0, le=1)]
 _Ratio = Annotated[float, Field(ge=0.001, le=1000)]
@@ -57,11 +57,10 @@ class SimulateSettings(Settings):
 
 def simulate(settings: SimulateSettings) -> dict[str, float | None]:
     p = dict(settings) | {"msm_population_factor": 1, "incidence_bending": 0}
-    rates = structure.cohort_rates(p, dict.fromkeys(structure.BENDS, 0), structure.by_age(AGES), p)
-    acceptance = np.array([settings.routine_acceptance], float)
+    rates = cohort_rates(p, dict.fromkeys(BENDS, 0), by_age(AGES, US_BIRTHS))
     # Where nobody would have fallen ill, there is no reduction and no best age.
     with np.errstate(invalid="ignore"):
-        found = outcomes_of(stacked(rates)[None], fertility(US_BIRTHS, AGES), acceptance)
+        found = outcomes_of(Table.of(p), Table.of(rates, "t"))
     positivity, *reductions = found.benefits[:, settings.screening_age - FIRST_AGE, 0]
     ages = np.where(found.at_best > 0, found.best_age, np.nan)[:, 0]
     results = {

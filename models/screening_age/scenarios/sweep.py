@@ -1,114 +1,73 @@
 """Every posterior draw's cohort, with one routine test at each age in turn."""
 
 import itertools
-from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from hivcal.models.screening_age import kernel, structure
-from hivcal.models.screening_age.kernel import AGES
+from hivcal.models.screening_age.dynamics import AGES, GROUPS, YEARS
+from hivcal.models.screening_age.observations.outputs import FLOWS, ROUTES, usual_year
 from hivcal.models.screening_age.observations.population import population_of
-from hivcal.models.screening_age.settings import fertility
+from hivcal.models.screening_age.parameters import rates as parameters
+from hivcal.models.screening_age.scenarios.routine import BURDENS, OUTCOMES, Outcomes, outcomes_of
+from hivcal.models.shared.dynamics.course import Course
+from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.kernels.compiled import Array
-from hivcal.models.shared.kernels.formula import named, stacked
+from hivcal.models.shared.kernels.tables import Table
 from hivcal.models.shared.protocol import SweepInputs
 from hivcal.models.shared.results.quantities import (
-    SAMPLE,
     STATISTICS,
     by_draw,
-    flat_draws,
+    rows_along,
     sample_shape,
+    scalar_draws,
     statistics,
     unreported,
 )
 
-OUTCOMES = {
-    "positivity": "Positivity of the routine test",
-    "undiagnosed_years": "Reduction in undiagnosed years",
-    "symptomatic_cases": "Reduction in symptomatic cases",
-}
-BURDENS = tuple(OUTCOMES)[1:]
-ROUTES = {
-    "targeted": kernel.TARGETED,
-    "other": kernel.OTHER,
-    "symptoms": kernel.SYMPTOMATIC,
-    "partners": kernel.NOTIFIED,
-}
 
-
-class Outcomes(NamedTuple):
-    benefits: Array
-    """In percent, by (outcome, screening age, draw). More is better."""
-    burdens: Array
-    """With no routine test, by (BURDENS, draw)."""
-
-    @property
-    def best_age(self) -> Array:
-        return np.asarray(AGES[self.benefits.argmax(axis=1)], float)
-
-    @property
-    def at_best(self) -> Array:
-        return np.asarray(self.benefits.max(axis=1))
-
-    def near_best(self, margin: float) -> Array:
-        return np.asarray(self.benefits >= (1 - margin) * self.at_best[:, None])
-
-    @property
-    def p_best(self) -> Array:
-        return np.asarray(np.mean(self.best_age[:, None] == AGES[:, None], axis=-1))
-
-
-def outcomes_of(rates: Array, births: Array, acceptance: Array) -> Outcomes:
-    """`rates` is by (draw, row, age)."""
-    totals = np.moveaxis(kernel.by_screening_age(rates, births, acceptance), 0, -1)
-    burdens = totals[1:, -1]
-    benefits = np.concatenate([totals[:1, :-1], 1 - totals[1:, :-1] / burdens[:, None]])
-    return Outcomes(100 * benefits, burdens)
-
-
-def with_risk_based(rates: Array, level: float) -> Array:
+def with_risk_based(rates: Named, level: float) -> Named:
     """Below 1, that share of MSM who screen go on. Above, the excess of the rest screen yearly."""
-    rates, kept = rates.copy(), 1 - abs(level - 1)
-    rates[:, kernel.ANNUAL_SHARE : kernel.OTHER_TESTING] *= kept
-    rates[:, kernel.ANNUAL_SHARE : kernel.NON_ANNUAL_SHARE] += max(level - 1, 0)
-    return rates
+    gains = {"annual": max(level - 1, 0), "non_annual": 0, "never": max(1 - level, 0)}
+    return dict(rates) | {
+        name: (1 - abs(level - 1)) * rates[name] + gain
+        for stratum, gain in gains.items()
+        for name in (f"{stratum}_of_high_risk_msm", f"{stratum}_of_low_risk_msm")
+    }
 
 
 class Cohorts:
-    """The kernel's inputs for each draw."""
+    """Each draw's rates."""
 
     def __init__(self, inputs: SweepInputs) -> None:
-        posterior = inputs.posterior
-        p = {name: flat_draws(x) for name, x in posterior.items() if set(x.dims) == set(SAMPLE)}
-        bends = named(structure.BENDS, flat_draws(posterior["curve_bends"]))
-        age, area = structure.by_age(AGES[:, None]), population_of(inputs.fitted).shares
-        self.fitted = np.moveaxis(stacked(structure.cohort_rates(p, bends, age, area)), -1, 0)
-        self.incidence = 1e5 * np.array(structure.incidence(p, bends, age))
-        self.births = fertility(inputs.fit.births_per_1000_women, AGES)
-        self.acceptance = np.array(p["routine_acceptance"], float)
+        self.p = p = scalar_draws(inputs.posterior) | population_of(inputs.fitted).shares
+        bends = rows_along(inputs.posterior["curve_bends"], "bend")
+        age = parameters.by_age(AGES[:, None], inputs.fit.births_per_1000_women)
+        self.fitted = parameters.cohort_rates(p, bends, age)
+        self.incidence = 1e5 * np.array([*parameters.incidence(p, bends, age).values()])
         self.keep_other_testing = bool(inputs.settings.keep_other_testing)
 
-    def rates(self, level: float = 1, other_testing: bool | None = None) -> Array:
-        rates = with_risk_based(self.fitted, level)
-        rates[:, kernel.OTHER_TESTING] *= (
-            self.keep_other_testing if other_testing is None else other_testing
-        )
-        return rates
+    def rates(self, level: float = 1, other_testing: bool | None = None) -> Table:
+        kept = self.keep_other_testing if other_testing is None else other_testing
+        other = {"other_testing": kept * self.fitted["other_testing"]}
+        return Table.of({**with_risk_based(self.fitted, level), **other}, "t")
 
     def screened(
         self, level: float = 1, acceptance: float | None = None, other_testing: bool | None = None
     ) -> Outcomes:
-        taken = self.acceptance if acceptance is None else np.full_like(self.acceptance, acceptance)
-        return outcomes_of(self.rates(level, other_testing), self.births, taken)
+        p = self.p if acceptance is None else self.p | {"routine_acceptance": acceptance}
+        return outcomes_of(Table.of(p), self.rates(level, other_testing))
 
-    def totals(self, rates: Array) -> Array:
-        """With no routine test, over all ages, by (row, group, draw)."""
-        return np.stack([kernel.cohort(x, self.births)[1].sum(axis=-1) for x in rates], axis=-1)
+    def totals(self, rates: Table) -> Named:
+        """With no routine test, over all ages."""
+        course = Course(usual_year, parameters.entering, [Table.of(self.p), rates], YEARS)
+        found = course.run("rt", [*FLOWS, "undiagnosed_years"])
+        return {name: row.sum(axis=0) for name, row in found.items()}
 
     def risk_based_reduction(self, burdens: Array) -> Array:
-        without = self.totals(self.rates(0))[[kernel.UNDIAGNOSED_YEARS, kernel.SYMPTOMATIC]]
-        return np.asarray(100 * (1 - burdens / without.sum(axis=1)))
+        x = self.totals(self.rates(0))
+        without = [x["undiagnosed_years"], sum(x[f"symptoms_{group}"] for group in GROUPS)]
+        return np.asarray(100 * (1 - burdens / without))
 
 
 def _statistics(outcomes: Outcomes, margin: float) -> dict[str, xr.DataArray]:
@@ -166,13 +125,13 @@ def sweep(inputs: SweepInputs) -> xr.Dataset:
         }
     pair = ["other_testing", *by_outcome]
     ages, benefits = np.array([(x.best_age, x.at_best) for x in both]).swapaxes(0, 1)
-    routes = cohorts.totals(cohorts.rates(other_testing=True))[list(ROUTES.values())]
+    totals = cohorts.totals(cohorts.rates(other_testing=True))
+    routes = np.array([[totals[f"{route}_{group}"] for group in GROUPS] for route in ROUTES])
     variables |= {
         "optimal_age_by_comparator": drawn(ages, pair, "years", "Best age"),
         "benefit_by_comparator": drawn(benefits, pair, "%", "Benefit at the best age"),
         "route_share": unreported(
-            # A route that a group lacks is left with rounding error.
-            statistics(100 * routes / routes.sum(axis=0)).round(9),
+            statistics(100 * routes / routes.sum(axis=0)),
             ["statistic", "route", "group"],
             "%",
             "Share of the fitted cohort's diagnoses",
@@ -191,7 +150,7 @@ def sweep(inputs: SweepInputs) -> xr.Dataset:
         "outcome": list(OUTCOMES),
         "other_testing": ["without_other_testing", "with_other_testing"],
         "route": list(ROUTES),
-        "group": list(kernel.GROUPS),
+        "group": list(GROUPS),
         "statistic": list(STATISTICS),
         **{name: (name, AGES, {"units": "years"}) for name in ("age", "screening_age")},
         **{

@@ -4,7 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hivcal.models.shared.kernels.compiled import Array, Values
+from hivcal.models.shared.dynamics.flows import Named
+from hivcal.models.shared.kernels.compiled import Array
+from hivcal.models.shared.kernels.tables import Table
 
 CORRELATED = (
     *("high_risk_share", "high_risk_incidence_ratio"),
@@ -40,12 +42,15 @@ def factor_of(ranks: Sequence[Sequence[float]]) -> Array:
     return np.asarray(np.linalg.cholesky(normal), float)
 
 
-def correlated(names: Sequence[str], scores: Values, factor: Values) -> list[Values]:
-    """A formula: independent scores to correlated ones. `factor` is flattened."""
+def weights_of(ranks: Sequence[Sequence[float]]) -> Table:
+    factor = factor_of(ranks)
+    places = zip(*np.tril_indices_from(factor), strict=True)
+    return Table.of({f"{CORRELATED[j]} in {CORRELATED[i]}": factor[i, j] for i, j in places})
 
-    def mixed(row: int) -> Values:
-        return sum(
-            factor[row * len(CORRELATED) + i] * scores[CORRELATED[i]] for i in range(row + 1)
-        )
 
-    return [mixed(CORRELATED.index(x)) if x in CORRELATED else scores[x] for x in names]
+def correlated(scores: Named, weights: Named) -> Named:
+    """From independent scores."""
+    return dict(scores) | {
+        name: sum(weights[f"{x} in {name}"] * scores[x] for x in CORRELATED[: place + 1])
+        for place, name in enumerate(CORRELATED)
+    }

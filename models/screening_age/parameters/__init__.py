@@ -1,0 +1,1 @@
+"""How the priors give the rates at each age."""
