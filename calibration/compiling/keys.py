@@ -22,7 +22,7 @@ _HARMLESS = ("CACHE", "THREAD", "compiledir")
 def cache_key(problem: Problem) -> str | None:
     """None for a user's own model, as we cannot tell when all of its source is unchanged."""
     kind = type(problem)
-    if not kind.__module__.startswith("hivcal.models.") or not getattr(problem, "is_bundled", True):
+    if not kind.__module__.startswith("hivcal.models.") or ".shared." in kind.__module__:
         return None
     facts = (stamp(), kind.__module__, kind.__qualname__, problem.structure)
     return hashlib.sha256(repr(facts).encode()).hexdigest()[:32]

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hivcal.models.outbreak import days, parameters, sampling
-from hivcal.models.outbreak.days import PERIODS
+from hivcal.models.outbreak import parameters, sampling
+from hivcal.models.outbreak.dynamics import days
+from hivcal.models.outbreak.dynamics.days import PERIODS
 from hivcal.models.outbreak.observations.likelihood import OUTPUTS, Evidence
 from hivcal.models.outbreak.observations.rows import DAYS_A_MONTH, Record
 from hivcal.models.outbreak.observations.synthetic import simulated_record

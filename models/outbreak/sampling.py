@@ -8,7 +8,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.special import logit
 
-from hivcal.models.outbreak.dynamics import Chance
+from hivcal.models.outbreak.dynamics.flows import Chance
 from hivcal.models.outbreak.observations.rows import Record
 from hivcal.models.shared.fitting.prior_map import SharedPriors
 from hivcal.models.shared.kernels.compiled import Array, Indices, Values

@@ -8,13 +8,18 @@ import pandas as pd
 import xarray as xr
 
 from hivcal.data.table import fitted_rows
-from hivcal.models.self_testing import parameters, sampling
+from hivcal.models.self_testing import sampling
 from hivcal.models.self_testing.dynamics import STAGES
 from hivcal.models.self_testing.observations.likelihood import AreaEvidence, years_covered
 from hivcal.models.self_testing.observations.outputs import surveyed
 from hivcal.models.self_testing.observations.rows import choose_rows
 from hivcal.models.self_testing.observations.synthetic import simulated_rows
-from hivcal.models.self_testing.saved import ESTIMATE_KINDS, QUANTITIES, fitted_quantities
+from hivcal.models.self_testing.parameters.rates import yearly_factors
+from hivcal.models.self_testing.parameters.saved import (
+    ESTIMATE_KINDS,
+    QUANTITIES,
+    fitted_quantities,
+)
 from hivcal.models.shared.fitting.observations import Observations
 from hivcal.models.shared.fitting.unknowns import Draws, ForwardProblem
 from hivcal.models.shared.kernels.compiled import Array
@@ -58,7 +63,7 @@ class SelfTestingProblem(ForwardProblem[Epidemic]):
     def forward(self, unknowns: Draws) -> Epidemic:
         p, effects, rates, scores = self.coordinates.undone(unknowns)
         time = unknowns.table("time")
-        factors = apply(parameters.yearly_factors, "rta", p, effects, scores, time)
+        factors = apply(yearly_factors, "rta", p, effects, scores, time)
         outputs = surveyed(p, rates, factors)
         unknowns.observe(expected := unknowns.read(outputs), p)
         return Epidemic(p, rates, factors, outputs, expected)

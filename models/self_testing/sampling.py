@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 from scipy.fft import dct
 
-from hivcal.models.self_testing import parameters
 from hivcal.models.self_testing.observations.likelihood import (
     INCIDENCE_KIND,
     PREVALENCE_KIND,
     AreaEvidence,
 )
+from hivcal.models.self_testing.parameters import rates as parameters
 from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.fitting.likelihood import ESTIMATE, LEVEL
 from hivcal.models.shared.fitting.prior_map import SharedPriors, score_of

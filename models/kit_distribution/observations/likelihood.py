@@ -1,6 +1,6 @@
 """Which rows of the table are fitted, and what the model expects of each.
 
-An expected value is a reading of the host times one of `structure.direct`'s values. Percentages
+An expected value is a reading of the host times one of `direct`'s values. Percentages
 are fitted as odds, so their errors are normal on the log-odds scale.
 """
 
@@ -19,29 +19,30 @@ from hivcal.data.formats.hosts import HOST_INDICATORS, sex_in, strata_in
 from hivcal.data.table import fitted_rows
 from hivcal.data.values.ages import Band, age_band, check_apart
 from hivcal.data.values.geographies import folded
-from hivcal.models.kit_distribution import kernel as k
-from hivcal.models.kit_distribution import south_africa as za
-from hivcal.models.kit_distribution.cells import cohorts
-from hivcal.models.kit_distribution.structure import CHANNELS, direct
+from hivcal.models.kit_distribution.dynamics import host
+from hivcal.models.kit_distribution.dynamics.channels import CHANNELS
+from hivcal.models.kit_distribution.observations.direct import direct
+from hivcal.models.kit_distribution.parameters import south_africa as za
+from hivcal.models.kit_distribution.parameters.cells import cohorts
 from hivcal.models.shared.fitting.likelihood import RATE, SHARE
 from hivcal.models.shared.fitting.observations import Observation, Observations
-from hivcal.models.shared.fitting.readout import Ratio
+from hivcal.models.shared.fitting.readout import Layout, Ratio
 from hivcal.priors.distributions import Z_95
 
 PREVALENCE, COVERAGE = "prevalence_pct", "treatment_coverage_pct"
 EVER_TESTED, AWARE, INCIDENCE = "ever_tested_pct", "knowledge_of_status_pct", "incidence_pct"
 COUPLES, INTERVIEWS, YIELD = "positive_male_partners", "kits_reported_used", "kit_yield_pct"
 
-_POSITIVE = range(k.UNDIAGNOSED, k.LIVING)
-_STATUS = {"negative": range(k.UNDIAGNOSED), "positive": _POSITIVE, "": range(k.ROWS)}
-_TESTED = (k.TESTED, *range(k.UNDIAGNOSED + k.STAGES, k.LIVING))
-# Each survey's indicator: the rows that it counts, out of which, and its discrepancy.
-SURVEYS: dict[str, tuple[Sequence[int], Sequence[int], str]] = {
-    PREVALENCE: (_POSITIVE, range(k.LIVING), "prevalence_discrepancy"),
-    COVERAGE: ((k.TREATED,), _POSITIVE, "coverage_discrepancy"),
-    AWARE: (range(k.DIAGNOSED, k.LIVING), _POSITIVE, "coverage_discrepancy"),
-    EVER_TESTED: (_TESTED, range(k.LIVING), "testing_discrepancy"),
-    INCIDENCE: ((k.INFECTED,), (k.NEVER, k.TESTED, k.INFECTED), "incidence_discrepancy"),
+_STATUS = {"negative": host.NEGATIVE, "positive": host.POSITIVE, "": host.STATE}
+_KNOWN = (*host.DIAGNOSED, *host.EVER_TREATED)
+_TESTED = ("tested", *host.UNDIAGNOSED["tested"], *_KNOWN)
+# Each survey's indicator: whom it counts, out of whom, and its discrepancy.
+SURVEYS: dict[str, tuple[Sequence[str], Sequence[str], str]] = {
+    PREVALENCE: (host.POSITIVE, host.LIVING, "prevalence_discrepancy"),
+    COVERAGE: (("treated",), host.POSITIVE, "coverage_discrepancy"),
+    AWARE: (_KNOWN, host.POSITIVE, "coverage_discrepancy"),
+    EVER_TESTED: (_TESTED, host.LIVING, "testing_discrepancy"),
+    INCIDENCE: (("infections",), (*host.NEGATIVE, "infections"), "incidence_discrepancy"),
 }
 _STRATA = {
     **{name: {"age", "sex"} for name in SURVEYS},
@@ -121,15 +122,12 @@ def _named(row: Any, column: str, choices: Sequence[str]) -> str:
 
 
 def host_sum(
-    year: int, rows: Sequence[int], band: Band, sexes: tuple[int, ...]
+    years: range, year: int, names: Sequence[str], band: Band, sexes: tuple[int, ...]
 ) -> dict[int, float]:
-    """Weights into the flattened trajectory."""
-    shares = cohorts(year).within(band, sexes)
-    return {
-        ((year - za.FIRST_YEAR) * k.ROWS + row) * k.CELLS + int(cell): float(shares[cell])
-        for cell in np.flatnonzero(shares)
-        for row in rows
-    }
+    """Weights into the host's state at the start of each of `years`."""
+    shares, layout = cohorts(year).within(band, sexes), Layout(host.STATE, years, host.CELLS)
+    cells = (layout.total(names, [year], shares[x], x) for x in np.flatnonzero(shares).tolist())
+    return {place: weight for terms in cells for place, weight in terms.items()}
 
 
 def log_odds_error(row: Any) -> float:
@@ -142,7 +140,7 @@ class Evidence:
     def __init__(self, rows: pd.DataFrame) -> None:
         self.rows = rows = rows[~rows["indicator"].isin(HOST_INDICATORS)]
         surveyed = rows[rows["indicator"].isin(SURVEYS)]
-        self.last_year = int(surveyed["year"].max())
+        self.years = range(za.FIRST_YEAR, max(surveyed["year"].max(), za.FIRST_KIT_YEAR) + 1)
         self._surveys = sorted(set(zip(surveyed["indicator"], surveyed["year"], strict=True)))
         self._studies = _female_prevalence(rows[rows["indicator"] == COUPLES])
         self.slots = max(_SURVEYS, len(self._surveys)), max(_STUDIES, len(self._studies))
@@ -196,7 +194,7 @@ class Evidence:
         counted, among, _ = SURVEYS[row.indicator]
         among = [x for x in among if x in _STATUS[status]]
         sides = [x for x in among if x in counted], [x for x in among if x not in counted]
-        above, below = (host_sum(row.year, side, band, sexes) for side in sides)
+        above, below = (host_sum(self.years, row.year, side, band, sexes) for side in sides)
         return Ratio(above, below)
 
 

@@ -7,12 +7,13 @@ import pandas as pd
 import xarray as xr
 
 from hivcal.data.formats.hosts import strata_in
+from hivcal.models.kit_distribution.dynamics.channels import CHANNELS
 from hivcal.models.kit_distribution.observations.likelihood import COUPLES, YIELD
+from hivcal.models.kit_distribution.parameters.rates import SEXES
 from hivcal.models.kit_distribution.problem import COURSE
 from hivcal.models.kit_distribution.scenarios.allocations import BEST_MIX, NO_KITS
 from hivcal.models.kit_distribution.scenarios.headlines import label_of
 from hivcal.models.kit_distribution.scenarios.sweep import FACTORS, WITHOUT
-from hivcal.models.kit_distribution.structure import CHANNELS, SEXES
 from hivcal.models.shared.kernels.compiled import Array
 from hivcal.models.shared.results.presentation import (
     Curve,

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from hivcal.data.formats.hosts import PEOPLE
+from hivcal.models.kit_distribution.dynamics.channels import CHANNELS
 from hivcal.models.kit_distribution.observations.likelihood import (
     AWARE,
     COUPLES,
@@ -23,7 +24,6 @@ from hivcal.models.kit_distribution.report.figures import (
 from hivcal.models.kit_distribution.scenarios.allocations import BEST_MIX, NO_KITS, volume_name
 from hivcal.models.kit_distribution.scenarios.projection import OUTCOMES
 from hivcal.models.kit_distribution.scenarios.search import DRAWS
-from hivcal.models.kit_distribution.structure import CHANNELS
 from hivcal.models.shared.results.presentation import (
     Presentation,
     Results,

@@ -10,8 +10,8 @@ from pydantic import Field, field_validator, model_validator
 
 from hivcal.data.errors import suggest
 from hivcal.data.settings import Settings
-from hivcal.models.kit_distribution.south_africa import FIRST_KIT_YEAR, LAST_YEAR
-from hivcal.models.kit_distribution.structure import CHANNELS
+from hivcal.models.kit_distribution.dynamics.channels import CHANNELS
+from hivcal.models.kit_distribution.parameters.south_africa import FIRST_KIT_YEAR, LAST_YEAR
 from hivcal.models.shared.kernels.compiled import Array
 
 NO_KITS, STATUS_QUO, BEST_MIX = "no_kits", "status_quo", "best_mix"

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from hivcal.models.kit_distribution.scenarios import projection as outcome
+from hivcal.models.kit_distribution.dynamics.channels import BROUGHT, CHANNELS
 from hivcal.models.kit_distribution.scenarios.allocations import NO_KITS, STATUS_QUO, volume_name
-from hivcal.models.kit_distribution.scenarios.projection import Projection, net_benefit
-from hivcal.models.kit_distribution.structure import BROUGHT, CHANNELS
+from hivcal.models.kit_distribution.scenarios.projection import OUTCOMES, Projection, net_benefit
 from hivcal.models.shared.protocol import SweepInputs
 from hivcal.models.shared.results.conclusions import Conclusions, Decision, Headline
 
@@ -55,15 +54,16 @@ def conclude(inputs: SweepInputs) -> Conclusions:
     totals = inputs.each(lambda name: projection.totals(named[name], True), options)
     gains = {name: x - totals[0] for name, x in zip(options, totals, strict=True)}
     benefits = {name: net_benefit(x, settings.willingness_to_pay) for name, x in gains.items()}
-    partners, by = gains[led["art_partner"]], "by moving kits to partners of ART patients"
+    partners = dict(zip(OUTCOMES, gains[led["art_partner"]], strict=True))
+    by = "by moving kits to partners of ART patients"
     headlines = [
-        ("life_years_saved", f"the life-years saved {by}", "life-years", outcome.LIFE_YEARS),
-        ("infections_averted", f"the infections averted {by}", "infections", outcome.INFECTIONS),
-        ("incremental_cost", f"the cost added {by}", "US$", outcome.COST),
+        ("life_years_saved", f"the life-years saved {by}", "life-years"),
+        ("infections_averted", f"the infections averted {by}", "infections"),
+        ("incremental_cost", f"the cost added {by}", "US$"),
     ]
     return Conclusions(
         [
-            *(Headline(name, text, unit, partners[row], 0) for name, text, unit, row in headlines),
+            *(Headline(name, text, unit, partners[name], 0) for name, text, unit in headlines),
             *(
                 Headline(f"net_benefit_{name}", label, "US$", benefits[led[name]], 0)
                 for name, label in (

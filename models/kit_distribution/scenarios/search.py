@@ -51,7 +51,7 @@ def exact_means(projection: Projection, with_factors: bool) -> Callable[[Allocat
     """Over about DRAWS draws, evenly spaced."""
     settings, draws = (
         projection.settings,
-        slice(None, None, max(len(projection.starts) // DRAWS, 1)),
+        slice(None, None, max(projection.draws // DRAWS, 1)),
     )
     usual = projection.totals(settings.named()[settings.comparator], with_factors, draws)
     return lambda x: (projection.totals(x, with_factors, draws) - usual).mean(axis=1)

@@ -2,13 +2,14 @@
 
 from typing import Any
 
-import numpy as np
 from pydantic import Field, create_model, field_validator, model_validator
 
 from hivcal.data.settings import Settings
-from hivcal.models.kit_distribution import kernel, yields
-from hivcal.models.kit_distribution.cells import AGE_ROWS, CLASSES
-from hivcal.models.kit_distribution.scenarios import future
+from hivcal.models.kit_distribution.dynamics.channels import CHANNELS
+from hivcal.models.kit_distribution.dynamics.host import STATE
+from hivcal.models.kit_distribution.observations.direct import NOISES
+from hivcal.models.kit_distribution.parameters import yields
+from hivcal.models.kit_distribution.parameters.rates import host_course, host_inputs
 from hivcal.models.kit_distribution.scenarios.allocations import (
     STATUS_QUO_SHARES,
     Allocation,
@@ -17,7 +18,8 @@ from hivcal.models.kit_distribution.scenarios.allocations import (
     checked,
 )
 from hivcal.models.kit_distribution.scenarios.projection import OUTCOMES, Projection
-from hivcal.models.kit_distribution.structure import CHANNELS, NOISES, host_inputs
+from hivcal.models.shared.fitting.unknowns import Draws
+from hivcal.models.shared.kernels.tables import Table
 from hivcal.priors.distributions import parse
 from hivcal.priors.entries import BUNDLED, read_priors
 
@@ -60,23 +62,21 @@ SimulateSettings = create_model("SimulateSettings", __base__=_Scenario, **_FIELD
 
 
 def simulate(settings: _Scenario) -> dict[str, float | None]:
-    p = {name: np.array([getattr(settings, name)], float) for name in _PRIORS}
-    start, rates, risks = (x[0] for x in host_inputs(p, yields.STAR.stop))
-    host = yields.own_host(
-        kernel.trajectory(start, rates, risks, AGE_ROWS, CLASSES)[None, yields.STAR]
-    )
+    p = Table.of({name: [getattr(settings, name)] for name in _PRIORS})
+    course = host_course(p, Draws(host_inputs(yields.STAR.stop), {}))
+    host = yields.own_host(course.run("rtc", STATE, with_start=True))
     sweep, allocation = SweepSettings(discount_rate=settings.discount_rate), settings.allocation()
     factors, fitted = yields.channel_factors(host, p), settings.channel_factors
     projection = Projection(p, factors, sweep)
     usual = projection.totals(sweep.named()[sweep.comparator], fitted)
     kits = sweep.schedule(allocation)
-    flows = projection.flows(kits, fitted)[0].sum(axis=0)
-    found = host.yields(projection.values[fitted])[0]
+    flows = projection.flows(kits, fitted)
+    found = host.yields(p, projection.factors[fitted])[:, 0]
     results = {
         **dict(zip(OUTCOMES, (projection.totals(allocation, fitted) - usual)[:, 0], strict=True)),
         "kits_given": kits.sum(),
-        "kits_used": flows[future.KITS_USED],
-        "kits_wasted": flows[future.KITS_WASTED],
+        "kits_used": flows["kits_used"].sum(),
+        "kits_wasted": flows["kits_wasted"].sum(),
         **{f"{name}_yield": x for name, x in zip(CHANNELS, found, strict=True)},
     }
     return {name: float(value) for name, value in results.items()}

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hivcal.models.outbreak.days import PERIODS
+from hivcal.models.outbreak.dynamics.days import PERIODS
 from hivcal.models.outbreak.observations.rows import Record
 from hivcal.models.shared.fitting.likelihood import BAND, COUNT, SHARE
 from hivcal.models.shared.fitting.observations import Observation

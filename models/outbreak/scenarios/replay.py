@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from hivcal.models.outbreak import days
-from hivcal.models.outbreak.dynamics import COMPARTMENTS, infectious
+from hivcal.models.outbreak.dynamics import days
+from hivcal.models.outbreak.dynamics.flows import COMPARTMENTS, infectious
 from hivcal.models.outbreak.observations.rows import Record
 from hivcal.models.outbreak.parameters import daily_diagnosis
 from hivcal.models.outbreak.scenarios.plan import Plan, Scenario

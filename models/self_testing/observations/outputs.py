@@ -3,7 +3,7 @@
 import numpy as np
 
 from hivcal.models.self_testing.dynamics import EPIDEMIC, STAGES, UNDIAGNOSED
-from hivcal.models.self_testing.parameters import DAYS_A_YEAR, with_factors
+from hivcal.models.self_testing.parameters.rates import DAYS_A_YEAR, with_factors
 from hivcal.models.shared.dynamics.course import Course
 from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.kernels.tables import Table

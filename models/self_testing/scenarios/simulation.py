@@ -8,7 +8,7 @@ from pydantic import Field
 from hivcal.data.errors import InputError
 from hivcal.data.settings import Settings
 from hivcal.models.self_testing.dynamics import STAGES, UNDIAGNOSED
-from hivcal.models.self_testing.parameters import course_of_infection, self_tests
+from hivcal.models.self_testing.parameters.rates import course_of_infection, self_tests
 from hivcal.models.self_testing.scenarios.projection import (
     LARGEST_INCREASE,
     project,

@@ -10,8 +10,8 @@ from pydantic import AfterValidator, Field
 from scipy.stats import rankdata
 
 from hivcal.data.settings import Settings, rising
-from hivcal.models.self_testing.parameters import YEARLY, self_tests, with_factors
-from hivcal.models.self_testing.saved import saved_rates
+from hivcal.models.self_testing.parameters.rates import YEARLY, self_tests, with_factors
+from hivcal.models.self_testing.parameters.saved import saved_rates
 from hivcal.models.self_testing.scenarios.nonlinear import project_nonlinear
 from hivcal.models.self_testing.scenarios.projection import (
     project,

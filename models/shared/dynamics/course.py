@@ -91,6 +91,11 @@ class Course:
         extra = [Table.of(rows)] if rows else []
         return replace(self, tables=(*self.tables, *tables, *extra))
 
+    def during(self, times: slice) -> "Course":
+        """For only these steps. It still starts from `start`."""
+        tables = [x.part(TIME, times) if TIME in x.letters else x for x in self.tables]
+        return replace(self, tables=tables)
+
     def run(self, output: str, names: Sequence[str], with_start: bool = False) -> Table:
         """These rows after each step, or after the last if `output` has no axis of time.
 

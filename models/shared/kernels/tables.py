@@ -56,6 +56,19 @@ class Table(Mapping[str, Values]):
     def draws(self, chosen: Any) -> "Table":
         return replace(self, array=self.array[..., chosen]) if self.has_draws else self
 
+    def packed(self) -> "Table":
+        """With each draw's values together in memory, so a course of cells need not copy them."""
+        if not self.has_draws:
+            return self
+        return replace(self, array=np.moveaxis(np.moveaxis(self.array, -1, 0).copy(), 0, -1))
+
+    @classmethod
+    def by_time(cls, times: Sequence[Mapping[str, Values]], letters: str = "") -> "Table":
+        """From the rows at each time, which have these axes."""
+        return cls.of(
+            {name: np.array([x[name] for x in times]) for name in times[0]}, "t" + letters
+        )
+
     def aligned(self, letters: str) -> Values:
         """Its NumPy array, with an axis for each of these letters and for draws."""
         wanted = ROWS * (ROWS in self.letters) + letters

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from hivcal.data.values.ages import Band
-from hivcal.models.kit_distribution import south_africa as za
-from hivcal.models.kit_distribution.kernel import CELLS, COHORTS
+from hivcal.models.kit_distribution.dynamics.host import CELLS, COHORTS
+from hivcal.models.kit_distribution.parameters import south_africa as za
 from hivcal.models.shared.kernels.compiled import Array, Indices, Values
+from hivcal.models.shared.kernels.tables import Table
 
 YEARS = np.arange(za.FIRST_YEAR, za.LAST_YEAR + 1)
 _STARTING_COHORTS = za.ADULTS.shape[1]
@@ -36,17 +37,20 @@ class Cells:
         inside = (band.first <= za.AGES) & (band.last >= za.AGES)
         return self.mean(np.outer([x in sexes for x in (0, 1)], inside))
 
-    def pattern(self, experienced: Array, fertility: Array) -> Array:
-        """The rows that `channels.py` takes. Fertility is that of all women, experienced or not."""
+    def pattern(self, experienced: Array, fertility: Array) -> dict[str, Array]:
+        """What the channels take. Fertility is that of all women, experienced or not."""
         fathering = np.roll(fertility[1] / experienced[1], za.AGE_GAP)
-        reach: list[Values] = [
-            za.GENERAL_TESTING,
-            za.TAXI_TESTING,
-            np.outer([1, 0], fathering),
-            1.0,
-        ]
-        tables = [experienced * x for x in (*reach, za.WORK_TESTING)] + [_general(experienced)]
-        return np.array([*map(self.mean, tables), self._partners(), self.sex, self.mean(fertility)])
+        tables = {
+            "fixed_point_reach": experienced * za.GENERAL_TESTING,
+            "taxi_rank_reach": experienced * za.TAXI_TESTING,
+            "anc_partner_reach": experienced * np.outer([1, 0], fathering),
+            "art_partner_reach": experienced,
+            "workplace_reach": experienced * za.WORK_TESTING,
+            "primary_phc_reach": _general(experienced),
+            "births": fertility,
+        }
+        means = {name: self.mean(table) for name, table in tables.items()}
+        return means | {"partners": self._partners(), "is_female": 1.0 * self.sex}
 
     def _partners(self) -> Array:
         places = np.zeros(len(self.sex))
@@ -69,17 +73,23 @@ def cohorts(year: int) -> Cells:
     return Cells(np.arange(CELLS) // COHORTS, np.maximum(last - 4, za.YOUNGEST), last)
 
 
-def _ages(year: int) -> Array:
+def _ages(year: int) -> dict[str, Array]:
     now, later = cohorts(year), cohorts(year + 1)
     entering = (later.last >= za.YOUNGEST) & (later.last < za.YOUNGEST + 5)
     children = np.pad(za.CHILDREN, ((0, 0), (_STARTING_COHORTS, 0))).ravel()
-    tables = (_general(za.EXPERIENCED), za.FERTILITY, np.exp(-za.MORTALITY))
-    return np.array([*map(now.mean, tables), entering * children / 5])
+    return {
+        "general": now.mean(_general(za.EXPERIENCED)),
+        "fertility": now.mean(za.FERTILITY),
+        "mortality": now.mean(1 - np.exp(-za.MORTALITY)),
+        "entrants": entering * children / 5,
+    }
 
 
 STARTING_PEOPLE = np.pad(za.ADULTS[:, ::-1], ((0, 0), (0, COHORTS - _STARTING_COHORTS))).ravel()
-AGE_ROWS = np.array([_ages(int(year)) for year in YEARS])
-PATTERNS = np.array([cohorts(int(year)).pattern(za.EXPERIENCED, za.FERTILITY) for year in YEARS])
+AGE_ROWS = Table.by_time([_ages(year) for year in YEARS.tolist()], "c")
+PATTERNS = Table.by_time(
+    [cohorts(x).pattern(za.EXPERIENCED, za.FERTILITY) for x in YEARS.tolist()], "c"
+)
 
 # A cohort's sex and oldest age say which ages it holds, so risk is needed for only these.
 _oldest = np.tile(np.arange(za.YOUNGEST, _OLDEST_CLASS + 1), 2)
@@ -92,5 +102,3 @@ CLASSES = np.array(
         for x in map(cohorts, YEARS.tolist())
     ]
 )
-# As in PyTensor's graph, so that the kernels are compiled for one kind of array only.
-AGE_ROWS.flags.writeable = CLASSES.flags.writeable = False

@@ -1,6 +1,5 @@
 """Uptake and yields of the STAR kits in a host, and the factors that give the fitted yields."""
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -10,70 +9,75 @@ from scipy.special import logit
 from hivcal.data.errors import InputError
 from hivcal.data.formats.hosts import BIRTHS, GROUPS, HOST_YEARS, PEOPLE, SEXES, sex_in, strata_in
 from hivcal.data.values.ages import OLDEST, Band, age_band, check_apart
-from hivcal.models.kit_distribution import channels as c
-from hivcal.models.kit_distribution import south_africa as za
-from hivcal.models.kit_distribution.cells import PATTERNS, Cells
-from hivcal.models.kit_distribution.scenarios.future import as_tested
-from hivcal.models.kit_distribution.structure import CHANNELS, wastage
-from hivcal.models.shared.kernels.compiled import Array
+from hivcal.models.kit_distribution.dynamics.channels import CHANNELS, as_tested, fate
+from hivcal.models.kit_distribution.parameters import south_africa as za
+from hivcal.models.kit_distribution.parameters.cells import PATTERNS, Cells
+from hivcal.models.shared.dynamics.course import Course, no_state
+from hivcal.models.shared.dynamics.flows import Named
+from hivcal.models.shared.kernels.compiled import Array, Values
+from hivcal.models.shared.kernels.tables import Table
 
 STAR = slice(za.STAR_YEARS[0] - za.FIRST_YEAR, za.STAR_YEARS[-1] - za.FIRST_YEAR + 2)
 """The start of each STAR year, and the end of the last."""
-_VALUES = (
-    *("kit_retesting_diagnosed", "kit_retesting_treated"),
-    *("retesting_negative", "retesting_diagnosed", "retesting_treated"),
-    *("concordance_intercept", "concordance_slope"),
-)
 # A factor multiplies each year's odds, and so very nearly the pooled odds.
 _CORRECTIONS = 4
 # An open band is taken to span this many years.
 _OPEN_BAND = 10
 
 
+def by_channel(name: str, values: Values, letters: str = "") -> Table:
+    """From values by (channel, ...)."""
+    return Table.of({f"{x}_{name}": y for x, y in zip(CHANNELS, values, strict=True)}, letters)
+
+
+NO_FACTORS = by_channel("factor", np.ones(len(CHANNELS)))
+_TALLIES = ("used", "positive", "uptake")
+
+
+def _tallied(_: Named, r: Named) -> Named:
+    fates = {channel: fate(channel, r, r) for channel in CHANNELS}
+    return {f"{x}_{y}": getattr(fates[x], y) for y in _TALLIES for x in CHANNELS}
+
+
 class Host(NamedTuple):
-    people: Array
-    """By (draw, STAR year, group, cell). A table has one draw."""
-    patterns: Array
+    people: Table
+    """By (group, STAR year, cell), with draws unless it is a user's table."""
+    patterns: Table
 
-    def _tallies(self, values: Array, kits: Array) -> Array:
-        people = self.people if len(self.people) > 1 else self.people.repeat(len(values), axis=0)
-        return c.tallies(people, self.patterns, values, kits)
+    def _tallies(self, p: Table, factors: Table, kits: Array) -> Named:
+        """By (channel, year, draw)."""
+        by_year = [x.part("t", slice(len(kits))) for x in (self.people, self.patterns)]
+        tables = [p, factors, *by_year, by_channel("kits", kits.T, "t")]
+        course = Course(_tallied, no_state, tables, self.patterns.array.shape[-1])
+        found = course.run("rt", [f"{x}_{y}" for y in _TALLIES for x in CHANNELS]).array
+        return dict(zip(_TALLIES, np.split(found, len(_TALLIES)), strict=True))
 
-    def uptake(self, values: Array) -> Array:
-        """By (draw, year, channel), from each year's starting people, as in the appendix."""
-        return self._tallies(values, za.STAR_KITS)[:, :, c.UPTAKE]
+    def uptake(self, p: Table) -> Array:
+        """By (channel, year, draw), from each year's starting people, as in the appendix."""
+        return np.asarray(self._tallies(p, NO_FACTORS, za.STAR_KITS)["uptake"])
 
-    def yields(self, values: Array) -> Array:
-        """The share of used kits that are positive, by (draw, channel).
+    def yields(self, p: Table, factors: Table = NO_FACTORS) -> Array:
+        """The share of used kits that are positive, by (channel, draw).
 
         Yields fall quickly, so half of a year's kits meet its first people and half its last.
         """
         halves = np.pad(za.STAR_KITS, ((1, 1), (0, 0))) / 2
-        totals = self._tallies(values, halves[1:] + halves[:-1]).sum(axis=1)
-        return np.asarray(totals[:, c.POSITIVE] / totals[:, c.USED])
+        found = self._tallies(p, factors, halves[1:] + halves[:-1])
+        return np.asarray(found["positive"].sum(axis=1) / found["used"].sum(axis=1))
 
 
-def own_host(states: Array) -> Host:
-    """From states by (draw, STAR year, row, cell)."""
-    people = np.empty((*states.shape[:2], c.GROUPS, states.shape[-1]))
-    for place in np.ndindex(states.shape[:2]):
-        as_tested(states[place], people[place])
-    return Host(people, PATTERNS[STAR])
+def own_host(states: Table) -> Host:
+    """From the host's state at the start of every year."""
+    people = Table.of(as_tested(states.part("t", STAR)), "tc")
+    return Host(people.packed(), PATTERNS.part("t", STAR))
 
 
-def channel_values(p: Mapping[str, Array], factors: Array | None = None) -> Array:
-    """By (draw, value), as `channels.py` takes them. `factors` is by (draw, channel)."""
-    values = np.array([*(p[x] for x in _VALUES), *(wastage(p, x) for x in CHANNELS)]).T
-    factors = np.ones((len(values), c.CHANNELS)) if factors is None else factors
-    return np.ascontiguousarray(np.hstack([values, factors]))
-
-
-def channel_factors(host: Host, p: Mapping[str, Array]) -> Array:
+def channel_factors(host: Host, p: Table) -> Array:
     """How many times likelier people with HIV are to be reached than the host has it."""
-    wanted = logit(np.array([p[f"{name}_yield"] for name in CHANNELS]).T)
+    wanted = logit(np.array([p[f"{name}_yield"] for name in CHANNELS]))
     factors = np.ones_like(wanted)
     for _ in range(_CORRECTIONS):
-        factors *= np.exp(wanted - logit(host.yields(channel_values(p, factors))))
+        factors *= np.exp(wanted - logit(host.yields(p, by_channel("factor", factors))))
     return factors
 
 
@@ -114,7 +118,7 @@ def table_host(rows: pd.DataFrame) -> Host | None:
         if births:
             fertility = _fertility(cells, counts, births)
         patterns.append(cells.pattern(np.ones_like(fertility), fertility))
-    return Host(people[None], np.array(patterns))
+    return Host(Table(people.swapaxes(0, 1), "rtc", GROUPS), Table.by_time(patterns, "c"))
 
 
 def _fertility(cells: Cells, people: Array, births: list[tuple[Band, float]]) -> Array:

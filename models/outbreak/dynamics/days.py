@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hivcal.models.outbreak.dynamics import EPIDEMIC, Chance
+from hivcal.models.outbreak.dynamics.flows import EPIDEMIC, Chance
 from hivcal.models.outbreak.sampling import standard_score
 from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.kernels.compiled import Indices, Values
@@ -21,7 +21,7 @@ def period_edges(days: int) -> Indices:
 
 
 def calendar(days: int, replayed: Values, remaining: Values = 1, centring: Values = 0) -> Table:
-    """On each day diagnosis is as on the day `replayed`, and a share of transmission is `remaining`.
+    """Each day has the diagnosis rate of the day `replayed`, and transmission's `remaining` share.
 
     On a period's first day, `period_days` is its length.
     """

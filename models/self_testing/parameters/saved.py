@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from hivcal.models.self_testing.dynamics import STAGES, UNDIAGNOSED
-from hivcal.models.self_testing.parameters import course_of_infection
+from hivcal.models.self_testing.parameters.rates import course_of_infection
 from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.kernels.compiled import Array, Values
 from hivcal.models.shared.results.quantities import rows_along, scalar_draws

@@ -1,0 +1,1 @@
+"""The host epidemic, and the channels that bring kits to it."""

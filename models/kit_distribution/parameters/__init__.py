@@ -1,0 +1,1 @@
+"""The country, its cells of age and sex, and how the priors give their rates."""
