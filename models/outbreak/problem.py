@@ -10,7 +10,7 @@ import xarray as xr
 from hivcal.models.outbreak import parameters, sampling
 from hivcal.models.outbreak.dynamics import days
 from hivcal.models.outbreak.dynamics.days import PERIODS
-from hivcal.models.outbreak.observations.likelihood import OUTPUTS, Evidence
+from hivcal.models.outbreak.observations.likelihood import Evidence
 from hivcal.models.outbreak.observations.rows import DAYS_A_MONTH, Record
 from hivcal.models.outbreak.observations.synthetic import simulated_record
 from hivcal.models.outbreak.settings import FitSettings
@@ -34,7 +34,6 @@ class Outbreak(NamedTuple):
     p: Table
     rates: Table
     knots: Array
-    course: Course
     outputs: Table
 
 
@@ -80,11 +79,11 @@ class OutbreakProblem(ForwardProblem[Outbreak]):
         diagnosis = parameters.daily_diagnosis(knots, unknowns.table("places"))
         tables = [rates, diagnosis, Table(chance[None], "rk", ("chance",)), calendar]
         course = Course(days.day, days.first_day, [*tables, unknowns.table("ramp")])
-        outputs = course.run("rt", OUTPUTS, with_start=True)
+        outputs = course.run("rt", days.STATE, with_start=True)
         read = unknowns.read(outputs)
         unknowns.add("chance_density", lambda: read[-1])
         unknowns.observe(read[:-1], p)
-        return Outbreak(p, rates, knots, course, outputs)
+        return Outbreak(p, rates, knots, outputs)
 
     def start(self, rng: np.random.Generator) -> dict[str, Array]:
         return sampling.start(self.record, self.edges, self.shared, rng)
@@ -116,7 +115,7 @@ class OutbreakProblem(ForwardProblem[Outbreak]):
                 **x.p,
                 **x.rates,
                 "knots": x.knots,
-                "chance": x.course.run("rt", ["score"])["score"][self.edges[:-1]],
+                "chance": x.outputs["score"][self.edges[1:]],
                 "replicates": counts.replicate(expected, x.p.array, rng),
             }
 

@@ -50,7 +50,7 @@ class Cells:
             "births": fertility,
         }
         means = {name: self.mean(table) for name, table in tables.items()}
-        return means | {"partners": self._partners(), "is_female": 1.0 * self.sex}
+        return means | {"partners": self._partners(), "is_female": self.sex.astype(float)}
 
     def _partners(self) -> Array:
         places = np.zeros(len(self.sex))

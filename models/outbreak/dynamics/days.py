@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hivcal.models.outbreak.dynamics.flows import EPIDEMIC, Chance
+from hivcal.models.outbreak.dynamics.flows import COMPARTMENTS, EPIDEMIC, Chance
 from hivcal.models.outbreak.sampling import standard_score
 from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.kernels.compiled import Indices, Values
@@ -11,6 +11,12 @@ from hivcal.models.shared.tracing.loops import State, when
 
 PERIODS = 36
 """Of chance in transmission. The band is read once in each, however many points describe it."""
+STATE = (
+    *COMPARTMENTS,
+    *("infected", "ever_diagnosed", "peak_undiagnosed", "hiding", "traced"),
+    *("odds_against_arrival", "arrived", "transmission", "score", "chance_density"),
+)
+"""The fit reports it all, which spares the gradient a second run through the days."""
 # The scale of the first case's logistic arrival is the whole time over this.
 _RAMPS = 72
 _MOST_HIDING = 1e250
@@ -42,7 +48,7 @@ def first_day(r: Named) -> State:
     first = 1 / (1 + odds)
     return {
         "susceptible": r["population_at_risk"] - first,
-        **dict.fromkeys(("undiagnosed", "infected", "traced", "peak_undiagnosed"), first),
+        **dict.fromkeys(("undiagnosed", "infected", "traced", "peak_undiagnosed", "arrived"), first),
         **dict.fromkeys(("diagnosed", "removed", "ever_diagnosed", "score", "chance_density"), 0.0),
         "hiding": 1.0,
         "odds_against_arrival": odds,
@@ -65,7 +71,7 @@ def day(x: Named, r: Named) -> Named:
     odds = x["odds_against_arrival"] * np.exp(-1 / r["ramp"])
     rates = {
         "transmission": period["transmission"] * r["remaining"],
-        "arrival": 1 / (1 + odds) - 1 / (1 + x["odds_against_arrival"]),
+        "arrival": 1 / (1 + odds) - x["arrived"],
         "diagnosis": r["by_day"][r["replayed"]],
         "removal": r["rho"],
     }
@@ -78,4 +84,5 @@ def day(x: Named, r: Named) -> Named:
         "traced": after["undiagnosed"] * hiding,
         "hiding": hiding,
         "odds_against_arrival": odds,
+        "arrived": 1 / (1 + odds),
     }

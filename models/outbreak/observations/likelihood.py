@@ -4,13 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hivcal.models.outbreak.dynamics.days import PERIODS
+from hivcal.models.outbreak.dynamics.days import PERIODS, STATE
 from hivcal.models.outbreak.observations.rows import Record
 from hivcal.models.shared.fitting.likelihood import BAND, COUNT, SHARE
 from hivcal.models.shared.fitting.observations import Observation
 from hivcal.models.shared.fitting.readout import Ratio
 
-OUTPUTS = ("infected", "ever_diagnosed", "traced", "chance_density")
 # Noise is relative to the count plus this many people, so that it does not vanish at 0.
 BASE = 100
 # The band's edges are estimates too, with an assumed error of this share of its width.
@@ -31,7 +30,7 @@ class Evidence:
         self.record = record
 
     def _cell(self, output: str, day: int) -> int:
-        return int(OUTPUTS.index(output) * (self.record.days + 1) + day)
+        return int(STATE.index(output) * (self.record.days + 1) + day)
 
     def diagnoses(self) -> Iterator[Observation]:
         edges, counts = self.record.edges, self.record.counts["value"]

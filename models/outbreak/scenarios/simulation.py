@@ -25,8 +25,8 @@ class SimulateSettings(Settings):
 
 def simulate(x: SimulateSettings) -> dict[str, float | None]:
     responding = np.arange(x.days) >= x.response_day
-    calendar = dict.fromkeys(("period_days", "period", "centring"), 0.0)
-    calendar |= {"replayed": responding, "remaining": np.where(responding, x.epsilon, 1.0)}
+    no_chance = dict.fromkeys(("period_days", "period", "centring"), 0.0)
+    calendar = {**no_chance, "replayed": responding, "remaining": np.where(responding, x.epsilon, 1)}
     lookups = Table.of({"by_day": [0, x.gamma], "chance": 0}, "k")
     course = Course(days.day, days.first_day, [lookups, Table.of(calendar, "t")]).given(
         beta=x.beta, rho=x.rho, population_at_risk=x.population, introduction_day=_LONG_AGO, ramp=1

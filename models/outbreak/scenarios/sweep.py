@@ -130,7 +130,8 @@ def _courses(plan: Plan, blocks: Sequence[Block], days: Any) -> Iterator[tuple[s
     names = ("infected", "undiagnosed")
 
     def path(block: Block, start: int | None) -> Array:
-        return block.course(plan, Scenario(start)).run("rt", names, with_start=True).array[:, days]
+        found = block.course(plan, Scenario(start)).run("rt", names, with_start=True)
+        return np.asarray(found.array[:, days])
 
     runs = np.concatenate([[path(x, start) for start in starts] for x in blocks], axis=-1)
     yield from zip(names, runs.swapaxes(0, 1), strict=True)

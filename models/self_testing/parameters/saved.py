@@ -48,7 +48,7 @@ QUANTITIES: dict[str, tuple[tuple[str, ...], str, str, bool]] = {
 
 def fitted_quantities(rates: Named, factors: Named, x: Named) -> dict[str, Array]:
     """The epidemic's QUANTITIES by (area, ..., draw). The three rates are equations B1 to B3."""
-    undiagnosed = sum(x[stage] for stage in UNDIAGNOSED)
+    undiagnosed: Values = sum(x[stage] for stage in UNDIAGNOSED)
     prevalence = undiagnosed + x["diagnosed"]
     year_before = np.concatenate([[sum(rates[stage] for stage in UNDIAGNOSED)], undiagnosed[:-1]])
     by_area_second = {

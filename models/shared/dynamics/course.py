@@ -13,7 +13,7 @@ from hivcal.models.shared.kernels.tables import Table, in_graph
 from hivcal.models.shared.tracing.loops import State, repeat
 from hivcal.models.shared.tracing.program import IN_HAND
 from hivcal.models.shared.tracing.routines import LOOKUP, ROWS, Buffer, Span, kernel_of, lanes
-from hivcal.models.shared.tracing.symbols import Symbol, clamped, integers
+from hivcal.models.shared.tracing.symbols import Symbol, clamped, integers, where
 
 TIME, AREAS, CELLS = "t", "a", "c"
 # This many areas or draws go through a step together, in the processor's vector registers.
@@ -23,7 +23,7 @@ _AREAS_AT_ONCE, _DRAWS_AT_ONCE = 8, 16
 class Lookup(NamedTuple):
     at: Callable[[Values], Values]
 
-    def __getitem__(self, place: Values) -> Values:  # type: ignore[override]
+    def __getitem__(self, place: Values) -> Values:
         return self.at(place)
 
 
@@ -195,7 +195,7 @@ def _run(task: _Task, rates: Rates, out: Buffer, place: State, span: Span) -> No
         rows = {x: out.load(place | {ROWS: task.names.index(x), TIME: at}, span) for x in first}
         if task.with_start:
             return rows
-        return {name: np.where(time > 0, row, first[name]) for name, row in rows.items()}
+        return {name: where(time > 0, row, first[name]) for name, row in rows.items()}
 
     blank = dict.fromkeys(task.names, 0.0) | first
     if not by_time:

@@ -38,7 +38,8 @@ class Draws:
 
     def table(self, name: str) -> Table:
         """One of the problem's inputs."""
-        return replace(self.inputs[name], array=self.data[name])
+        table: Table = self.inputs[name]
+        return replace(table, array=self.data[name])
 
     def fixed(self, name: str) -> Values:
         """Data, ready for arithmetic with unknowns."""

@@ -226,7 +226,7 @@ def _contiguous(array: Values) -> Values:
     return np.asarray(array, np.float64, order="C")
 
 
-@numba.extending.overload(_contiguous)  # type: ignore[untyped-decorator]
+@numba.extending.overload(_contiguous)
 def _contiguous_in_numba(array):  # type: ignore[no-untyped-def]
     if not isinstance(array, numba.types.Array):
         return lambda array: np.full((), array, np.float64)

@@ -215,8 +215,12 @@ def _arithmetic(instruction: str, left: Values, right: Values) -> Values:
     a, b = widened(left, width), widened(right, width)
 
     def undo(gradient: Values, value: Symbol) -> None:
-        for operand, amount in zip((a, b), _ARITHMETIC[instruction](gradient, a, b, value)):  # noqa: B905
-            operand.pull(amount)
+        if instruction == "fdiv" and _is_one(left):  # which saves a slow division
+            b.pull(-gradient * value * value)
+            return
+        for_a, for_b = _ARITHMETIC[instruction](gradient, a, b, value)
+        a.pull(for_a)
+        b.pull(for_b)
 
     return written(f"{instruction} contract {a}, {b.name}", NUMBER, width, a, b, undo=undo)
 
