@@ -7,7 +7,6 @@ from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.fitting.densities import normal
 from hivcal.models.shared.kernels.compiled import Values
 from hivcal.models.shared.kernels.tables import Table
-from hivcal.models.shared.tracing.loops import State, when
 
 BETA_UNIT = "per susceptible-infectious pair per day"
 
@@ -38,12 +37,10 @@ def step_density(p: Named, knot: Values, previous: Values, scales: Named) -> Val
 
 
 def _between_knots(_: Named, r: Rates) -> Named:
-    def rate(_: State) -> State:
-        left = np.floor(r["place"])
-        before, after = r["knots"][left], r["knots"][left + 1]
-        return {"by_day": 1 / (1 + np.exp((left - r["place"]) * (after - before) - before))}
-
-    return when(r["place"] >= 0, rate, {"by_day": 0.0})
+    left = np.floor(r["place"])
+    before, after = r["knots"][left], r["knots"][left + 1]
+    odds_against = np.exp((left - r["place"]) * (after - before) - before)
+    return {"by_day": np.where(r["place"] < 0, 0.0, 1 / (1 + odds_against))}
 
 
 def daily_diagnosis(knots: Values, places: Table) -> Table:

@@ -34,6 +34,7 @@ class Outbreak(NamedTuple):
     p: Table
     rates: Table
     knots: Array
+    course: Course
     outputs: Table
 
 
@@ -59,7 +60,7 @@ class OutbreakProblem(ForwardProblem[Outbreak]):
             "places": Table.of({"place": record.places}, "t"),
             "later_knots": np.array([len(record.knots) - 1]),
             "calendar": days.calendar(record.days, every_day, centring=centring),
-            "ramp": days.ramp(record.days),
+            "timing": days.timing(record),
         }
         self.structure = tuple(self.shared.names)
 
@@ -78,12 +79,12 @@ class OutbreakProblem(ForwardProblem[Outbreak]):
         rates = apply(parameters.rates_of, "r", p, scales)
         diagnosis = parameters.daily_diagnosis(knots, unknowns.table("places"))
         tables = [rates, diagnosis, Table(chance[None], "rk", ("chance",)), calendar]
-        course = Course(days.day, days.first_day, [*tables, unknowns.table("ramp")])
+        course = Course(days.day, days.first_day, [*tables, unknowns.table("timing")])
         outputs = course.run("rt", days.STATE, with_start=True)
         read = unknowns.read(outputs)
         unknowns.add("chance_density", lambda: read[-1])
         unknowns.observe(read[:-1], p)
-        return Outbreak(p, rates, knots, outputs)
+        return Outbreak(p, rates, knots, course, outputs)
 
     def start(self, rng: np.random.Generator) -> dict[str, Array]:
         return sampling.start(self.record, self.edges, self.shared, rng)
@@ -115,7 +116,7 @@ class OutbreakProblem(ForwardProblem[Outbreak]):
                 **x.p,
                 **x.rates,
                 "knots": x.knots,
-                "chance": x.outputs["score"][self.edges[1:]],
+                "chance": x.course.run("rt", ["score"])["score"][self.edges[:-1]],
                 "replicates": counts.replicate(expected, x.p.array, rng),
             }
 

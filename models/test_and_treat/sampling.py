@@ -71,4 +71,7 @@ class RoughCourse:
             steps = p[f"{name}_step"] * rng.standard_normal((len(self.years) - 1, draws))
             walks[name] = last_walks(p)[name] + steps.cumsum(axis=0)[::-1]
         walks["transmission"] += _treatment_effect(p, self.coverage[:-1, None])
-        return {"scores": scores.T[None], "walks": np.moveaxis(np.array([[*walks.values()]]), -1, 1)}
+        return {
+            "scores": scores.T[None],
+            "walks": np.moveaxis(np.array([[*walks.values()]]), -1, 1),
+        }

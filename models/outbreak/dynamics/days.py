@@ -3,6 +3,7 @@
 import numpy as np
 
 from hivcal.models.outbreak.dynamics.flows import COMPARTMENTS, EPIDEMIC, Chance
+from hivcal.models.outbreak.observations.rows import Record
 from hivcal.models.outbreak.sampling import standard_score
 from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.kernels.compiled import Indices, Values
@@ -13,8 +14,8 @@ PERIODS = 36
 """Of chance in transmission. The band is read once in each, however many points describe it."""
 STATE = (
     *COMPARTMENTS,
-    *("infected", "ever_diagnosed", "peak_undiagnosed", "hiding", "traced"),
-    *("odds_against_arrival", "arrived", "transmission", "score", "chance_density"),
+    *("infected", "ever_diagnosed", "hiding", "traced"),
+    *("odds_against_arrival", "arrived", "transmission", "chance_density"),
 )
 """The fit reports it all, which spares the gradient a second run through the days."""
 # The scale of the first case's logistic arrival is the whole time over this.
@@ -37,8 +38,8 @@ def calendar(days: int, replayed: Values, remaining: Values = 1, centring: Value
     return Table.of(rows | {"replayed": replayed, "remaining": remaining}, "t")
 
 
-def ramp(days: int) -> Table:
-    return Table.of({"ramp": days / _RAMPS})
+def timing(record: Record) -> Table:
+    return Table.of({"ramp": record.days / _RAMPS, "last_blind_day": record.last_blind_day})
 
 
 def first_day(r: Named) -> State:
@@ -48,15 +49,17 @@ def first_day(r: Named) -> State:
     first = 1 / (1 + odds)
     return {
         "susceptible": r["population_at_risk"] - first,
-        **dict.fromkeys(("undiagnosed", "infected", "traced", "peak_undiagnosed", "arrived"), first),
-        **dict.fromkeys(("diagnosed", "removed", "ever_diagnosed", "score", "chance_density"), 0.0),
+        **dict.fromkeys(("undiagnosed", "infected", "traced", "arrived"), first),
+        **dict.fromkeys(("diagnosed", "removed", "ever_diagnosed", "chance_density"), 0.0),
         "hiding": 1.0,
         "odds_against_arrival": odds,
         "transmission": r["beta"],
     }
 
 
-def day(x: Named, r: Named) -> Named:
+def day(x: Named, r: Named) -> State:
+    """A period's standard `score` is reported on its first day."""
+
     def new_period(so_far: State) -> State:
         chance = Chance.of(x, r["beta"], r["period_days"])
         score, density = standard_score(chance, r["chance"][r["period"]], r["centring"])
@@ -66,13 +69,13 @@ def day(x: Named, r: Named) -> Named:
             "chance_density": so_far["chance_density"] + density,
         }
 
-    period = {name: x[name] for name in ("transmission", "score", "chance_density")}
+    period = {name: x[name] for name in ("transmission", "chance_density")} | {"score": 0.0}
     period = when(r["period_days"], new_period, period)
     odds = x["odds_against_arrival"] * np.exp(-1 / r["ramp"])
     rates = {
         "transmission": period["transmission"] * r["remaining"],
         "arrival": 1 / (1 + odds) - x["arrived"],
-        "diagnosis": r["by_day"][r["replayed"]],
+        "diagnosis": r["by_day"][r["replayed"] - r["last_blind_day"]],
         "removal": r["rho"],
     }
     after = EPIDEMIC.advance(x, rates)
@@ -80,9 +83,17 @@ def day(x: Named, r: Named) -> Named:
     return (after | period) | {
         "infected": x["infected"] + after["infections"],
         "ever_diagnosed": x["ever_diagnosed"] + after["diagnoses"],
-        "peak_undiagnosed": np.maximum(x["peak_undiagnosed"], after["undiagnosed"]),
         "traced": after["undiagnosed"] * hiding,
         "hiding": hiding,
         "odds_against_arrival": odds,
         "arrived": 1 / (1 + odds),
     }
+
+
+def first_day_with_peak(r: Named) -> State:
+    return first_day(r) | {"peak_undiagnosed": first_day(r)["undiagnosed"]}
+
+
+def day_with_peak(x: Named, r: Named) -> State:
+    after = day(x, r)
+    return after | {"peak_undiagnosed": np.maximum(x["peak_undiagnosed"], after["undiagnosed"])}

@@ -172,9 +172,15 @@ class Record:
         )
 
     @cached_property
+    def last_blind_day(self) -> int:
+        """Nobody is diagnosed until after it."""
+        return int(np.ceil(self.knots[0])) - 1
+
+    @property
     def places(self) -> Array:
-        """Each day's position among the knots."""
-        return np.interp(np.arange(self.days), self.knots, np.arange(len(self.knots)), left=-1)
+        """The position among the knots of each day from that one on."""
+        days = np.arange(self.last_blind_day, self.days)
+        return np.asarray(np.interp(days, self.knots, np.arange(len(self.knots)), left=-1))
 
     def replay(self, start: int, scale_up_end: int) -> Indices:
         """The day whose diagnosis rate each day takes, had the response begun on day `start`."""

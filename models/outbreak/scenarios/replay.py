@@ -39,9 +39,11 @@ class Block(NamedTuple):
         start = record.response if start is None else start
         remaining = 1.0 - scenario.reduction * (every_day >= start)
         calendar = days.calendar(record.days, replayed, remaining).part("t", slice(record.end))
-        tables = [self.diagnosis, self.chance, days.ramp(record.days)]
+        tables = [self.diagnosis, self.chance, days.timing(record)]
         if scenario.widening == 1:
-            return Course(days.day, days.first_day, [Table.of(rates), *tables, calendar])
+            return Course(
+                days.day_with_peak, days.first_day_with_peak, [Table.of(rates), *tables, calendar]
+            )
 
         before = days.calendar(record.days, every_day).part("t", slice(record.response))
         course = Course(days.day, days.first_day, [Table.of(rates), *tables, before])
@@ -49,7 +51,9 @@ class Block(NamedTuple):
         wider = _widened(path, record, rates["population_at_risk"], scenario.widening)
         rates["beta"] = rates["beta"] * _implied_beta(wider) / _implied_beta(path)
         imposed = Table.of({f"imposed_{name}": wider[name] for name in _PATH}, "k")
-        course = Course(_imposed_day, days.first_day, [Table.of(rates), *tables, calendar, imposed])
+        course = Course(
+            _imposed_day, days.first_day_with_peak, [Table.of(rates), *tables, calendar, imposed]
+        )
         return course.given(last_imposed=min(start, record.response))
 
 
@@ -89,4 +93,4 @@ def _implied_beta(path: Named) -> Array:
 def _imposed_day(x: Named, r: Rates) -> Named:
     early = r.time <= r["last_imposed"]
     imposed = {name: np.where(early, r[f"imposed_{name}"][r.time], x[name]) for name in _PATH}
-    return days.day({**x, **imposed}, r)
+    return days.day_with_peak({**x, **imposed}, r)

@@ -26,10 +26,22 @@ class SimulateSettings(Settings):
 def simulate(x: SimulateSettings) -> dict[str, float | None]:
     responding = np.arange(x.days) >= x.response_day
     no_chance = dict.fromkeys(("period_days", "period", "centring"), 0.0)
-    calendar = {**no_chance, "replayed": responding, "remaining": np.where(responding, x.epsilon, 1)}
+    calendar = {
+        **no_chance,
+        "replayed": responding,
+        "remaining": np.where(responding, x.epsilon, 1),
+    }
     lookups = Table.of({"by_day": [0, x.gamma], "chance": 0}, "k")
-    course = Course(days.day, days.first_day, [lookups, Table.of(calendar, "t")]).given(
-        beta=x.beta, rho=x.rho, population_at_risk=x.population, introduction_day=_LONG_AGO, ramp=1
+    course = Course(
+        days.day_with_peak, days.first_day_with_peak, [lookups, Table.of(calendar, "t")]
+    )
+    course = course.given(
+        beta=x.beta,
+        rho=x.rho,
+        population_at_risk=x.population,
+        introduction_day=_LONG_AGO,
+        ramp=1,
+        last_blind_day=0,
     )
     end = course.run("r", ["infected", "ever_diagnosed", "peak_undiagnosed"])
     return {

@@ -137,5 +137,7 @@ def _courses(plan: Plan, blocks: Sequence[Block], days: Any) -> Iterator[tuple[s
     yield from zip(names, runs.swapaxes(0, 1), strict=True)
     days = np.minimum(days, record.days - 1)
     replays = [days if x is None else record.replay(x, plan.scale_up_end)[days] for x in starts]
-    rates = [x.diagnosis["by_day"][np.array(replays)] for x in blocks]
+    rates = [
+        x.diagnosis["by_day"][(np.array(replays) - record.last_blind_day).clip(0)] for x in blocks
+    ]
     yield "diagnosis_rate", np.concatenate(rates, axis=-1)
