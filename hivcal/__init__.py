@@ -4,6 +4,7 @@ The names here are the public API. They load on first use, so that `--help` is q
 """
 
 import importlib
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -26,6 +27,11 @@ if TYPE_CHECKING:
     from hivcal.api import list as list
     from hivcal.calibration.runs.saved_run import DiagnosticsError, Run
     from hivcal.data.errors import InputError
+
+# In a clone, the subpackages are links to the folders beside this one. Git on Windows makes each
+# link a text file.
+if not Path(__file__).with_name("data").is_dir():
+    __path__.append(str(Path(__file__).parents[1]))
 
 __all__ = [
     "DiagnosticsError",
