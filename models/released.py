@@ -9,8 +9,11 @@ from types import ModuleType
 _FOLDERS = {
     "shared": ("protocol",),
     "shared.kernels": ("compiled", "formula"),
-    "shared.fitting": ("kernel_op", "likelihood", "observations", "prior_map", "readout"),
-    "shared.results": ("conclusions", "presentation", "quantities"),
+    "shared.fitting": (
+        *("kernel_op", "likelihood", "observations"),
+        *("prior_map", "readout", "shared_effects"),
+    ),
+    "shared.results": ("conclusions", "precision", "presentation", "quantities"),
 }
 HOMES = {
     f"hivcal.models.{name}": f"hivcal.models.{folder}.{name}"
