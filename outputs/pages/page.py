@@ -1,6 +1,7 @@
 """A self-contained HTML page, with its figures and tables saved beside it."""
 
 import base64
+import codecs
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -35,7 +36,7 @@ class Page:
         save_figure(drawn.figure, stem, self.caveats, alt, self.tiff)
         words = f"Caption: {marks}{caption}\n\nAlt text: {alt}\n"
         stem.with_suffix(".txt").write_text(words, encoding="utf-8")
-        self.save(name, drawn.numbers)
+        self._save(name, drawn.numbers)
         image = base64.b64encode(stem.with_suffix(".svg").read_bytes()).decode()
         return {
             "name": name,
@@ -48,7 +49,8 @@ class Page:
 
     def table(self, table: Table, numbers: pd.DataFrame | None = None) -> dict[str, Any]:
         """In the CSV, `numbers` are saved in place of rows that are rounded or fewer."""
-        self.save(table.name, table.rows if numbers is None else numbers)
+        # Excel needs the mark to read UTF-8. A figure's CSV is for programs, and has none.
+        self._save(table.name, table.rows if numbers is None else numbers, codecs.BOM_UTF8)
         write_table(table, self._folder(self.tables), self.caveats)
         cut = f" The first {_ROWS_SHOWN} rows." if len(table.rows) > _ROWS_SHOWN else ""
         return {
@@ -60,9 +62,6 @@ class Page:
     def paragraphs(self, name: str, paragraphs: Sequence[str]) -> dict[str, Any]:
         write_paragraphs(name, paragraphs, self._folder(self.tables))
         return {"paragraphs": paragraphs, "file": f"{self.tables}/{name}.txt"}
-
-    def save(self, name: str, rows: pd.DataFrame) -> None:
-        write_csv(self.marked(rows), self._folder(self.tables) / f"{name}.csv")
 
     def marked(self, rows: pd.DataFrame) -> pd.DataFrame:
         return rows.assign(note="; ".join(self.caveats)) if self.caveats else rows
@@ -77,6 +76,11 @@ class Page:
         )
         text = templates.get_template(template).render(caveats=self.caveats, **content)
         self.file.write_text(text, encoding="utf-8")
+
+    def _save(self, name: str, rows: pd.DataFrame, start: bytes = b"") -> None:
+        with (self._folder(self.tables) / f"{name}.csv").open("wb") as file:
+            file.write(start)
+            write_csv(self.marked(rows), file)
 
     def _folder(self, name: str) -> Path:
         (self.file.parent / name).mkdir(exist_ok=True)
