@@ -57,12 +57,12 @@ class Run:
 
     @cached_property
     def posterior(self) -> xr.DataTree:
-        tree: xr.DataTree = self._read(POSTERIOR, xr.load_datatree, engine="h5netcdf")
+        tree: xr.DataTree = self._read(POSTERIOR, _read_netcdf, xr.load_datatree)
         return tree
 
     @cached_property
     def scenarios(self) -> xr.Dataset:
-        results: xr.Dataset = self._read(SCENARIOS, xr.load_dataset, engine="h5netcdf")
+        results: xr.Dataset = self._read(SCENARIOS, _read_netcdf, xr.load_dataset)
         return results
 
     @cached_property
@@ -86,11 +86,17 @@ class Run:
             raise InputError(f"{self.path}: is not a backtest. 'hivcal backtest' makes one.")
         return pd.DataFrame(self._read(f"{BACKTEST}.csv", read_csv, ["indicator", "note"]))
 
-    def _read(self, name: str, reader: Any, *arguments: Any, **options: Any) -> Any:
+    def _read(self, name: str, reader: Any, *arguments: Any) -> Any:
         try:
-            return reader(self.path / name, *arguments, **options)
+            return reader(self.path / name, *arguments)
         except (OSError, ValueError) as error:
             raise damaged_file(self.path / name) from error
+
+
+def _read_netcdf(path: Path, load: Any) -> Any:
+    # Given a path, xarray reuses any file that it has open under that name, even a replaced one.
+    with path.open("rb") as file:
+        return load(file, engine="h5netcdf")
 
 
 def damaged_file(path: Path) -> InputError:
