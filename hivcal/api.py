@@ -211,12 +211,12 @@ def plot(run: Run | PathLike, name: str, ax: Any = None) -> Any:
         name: As in the run's `figures/`, without the suffix.
         ax: Axes for each panel, or one subplot to divide among them. By default, a new figure.
     """
+    from hivcal.calibration.runs.named_model import model_of
     from hivcal.calibration.runs.saved_run import open_run
-    from hivcal.models.registry import find_model
     from hivcal.outputs.plotting import plot_figure
 
     opened = open_run(_folder(run))
-    return plot_figure(opened, find_model(opened.manifest["settings"]["model"]), name, ax)
+    return plot_figure(opened, model_of(opened), name, ax)
 
 
 def export(run: Run | PathLike, *, out: PathLike) -> Path:
@@ -271,14 +271,14 @@ def _analysis(
     seed: int | None,
     settings: Mapping[str, Any] | None,
 ) -> tuple[Workflow, builtins.list[Source]]:
+    from hivcal.workflows.study import names_of
     from hivcal.workflows.workflow import load_workflow
 
     sources = [] if data is None else _sources(data)
     overrides = _arguments(years, geography, seed)
     if sources:
         # The workflow's published values and notes describe its own data.
-        names = [str(x) if isinstance(x, Path) else "DataFrame" for x in sources]
-        overrides |= {"data.paths": names, "data.published": "", "data.notes": []}
+        overrides |= {"data.paths": names_of(sources), "data.published": "", "data.notes": []}
     source = workflow if isinstance(workflow, str) else Path(workflow)
     return load_workflow(source, overrides | _plain(settings)), sources
 

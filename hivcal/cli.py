@@ -1,5 +1,6 @@
 """The command line."""
 
+import io
 import json
 import logging
 import os
@@ -405,4 +406,7 @@ def simulate(
 
 
 def main() -> None:
+    # On Windows, output to a file or pipe has a small character set. No name may stop a command.
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding != "utf-8":
+        sys.stdout.reconfigure(errors="backslashreplace")
     app(prog_name="hivcal")

@@ -12,8 +12,8 @@ def model_names() -> list[str]:
     return sorted(x.parent.name.replace("_", "-") for x in Path(__file__).parent.glob("*/model.py"))
 
 
-def find_model(name: str, folder: Path | None = None) -> Model:
-    """`name` is a bundled model, or `module:attribute`, which is also looked for in `folder`."""
+def import_path(name: str) -> tuple[str, str]:
+    """The module and the attribute, of a bundled model or of `module:attribute`."""
     if name in model_names():
         name = f"hivcal.models.{name.replace('-', '_')}.model:MODEL"
     module, _, attribute = name.partition(":")
@@ -22,15 +22,24 @@ def find_model(name: str, folder: Path | None = None) -> Model:
             f"unknown model '{name}'. {suggest(name, model_names())} Name a model of your own as "
             "'module:attribute'."
         )
+    return module, attribute
+
+
+def not_importable(name: str, reason: object) -> InputError:
+    return InputError(
+        f"model '{name}' cannot be imported: {reason}. Install it, or add its folder to PYTHONPATH."
+    )
+
+
+def find_model(name: str, folder: Path | None = None) -> Model:
+    """Its module is also looked for in `folder`. For a name from a run folder, see `model_of`."""
+    module, attribute = import_path(name)
     extra = [str(folder)] if folder else []
     sys.path += extra
     try:
         model = getattr(importlib.import_module(module), attribute, None)
     except ModuleNotFoundError as error:
-        raise InputError(
-            f"model '{name}' cannot be imported: {error}. Install it, or add its folder to "
-            "PYTHONPATH."
-        ) from None
+        raise not_importable(name, error) from None
     finally:
         for entry in extra:
             sys.path.remove(entry)

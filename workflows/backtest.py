@@ -20,7 +20,7 @@ from hivcal.data.table import Loaded, fitted_rows
 from hivcal.outputs.pages.backtest import write_backtest
 from hivcal.workflows.pipeline import carry_out
 from hivcal.workflows.refit import Job, refit
-from hivcal.workflows.study import Study, prepared, read_data, set_up
+from hivcal.workflows.study import Study, posed, prepared, read_data, set_up
 from hivcal.workflows.workflow import Workflow
 
 # The naive forecast takes its spread from changes between years.
@@ -72,7 +72,7 @@ def backtest_workflow(
 
 
 def _origin(workflow: Workflow, loaded: Loaded, hold_out: int) -> _Origin:
-    everything = set_up(workflow, loaded).loaded.table
+    _, everything = posed(workflow, loaded.table)
     last = _years_kept(everything, hold_out)[-1]
     span = {"years": f"{loaded.table['year'].min()}-{last}"}
     workflow = replace(workflow, data=workflow.data.model_copy(update=span))

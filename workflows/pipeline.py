@@ -31,7 +31,7 @@ from hivcal.models.shared.protocol import Problem
 from hivcal.outputs.pages.report import write_report
 from hivcal.workflows.assignments import OVERRIDES
 from hivcal.workflows.study import Study, check_focus, read_data, set_up
-from hivcal.workflows.workflow import Workflow, saved_workflow
+from hivcal.workflows.workflow import Workflow, workflow_of
 
 _PACKAGES = ("hivcal", "pymc", "pytensor", "nutpie", "arviz-stats", "numba", "numpy", "scipy")
 
@@ -186,14 +186,14 @@ def _finish(workflow: Workflow, run: Run, stages: Stages) -> None:
 
 
 def reopened(run: Run, overrides: Mapping[str, Any], allowed: list[str]) -> Workflow:
-    workflow = saved_workflow(run.manifest, overrides)
+    workflow = workflow_of(run, overrides)
     for key in overrides:
         if not any(f"{key}.".startswith(f"{prefix}.") for prefix in allowed):
             raise InputError(
                 f"{OVERRIDES}: '{key}' cannot change in this step, which takes only "
                 f"{', '.join(allowed)}. Use 'hivcal run' to fit again."
             )
-    check_focus(workflow, run.data)
+    check_focus(workflow, fitted_rows(run.data))
     return workflow
 
 

@@ -2,8 +2,11 @@
 
 from pathlib import Path
 
+from hivcal.calibration.runs import disk
 from hivcal.data.errors import InputError, suggest
 from hivcal.workflows.workflow import BUNDLED_PREFIX, bundled_workflows, load_workflow
+
+_ELSEWHERE = "Choose another folder"
 
 
 def write_copy(name: str, folder: Path) -> Path:
@@ -19,15 +22,14 @@ def write_copy(name: str, folder: Path) -> Path:
         "priors.toml": workflow.model.priors_file.read_bytes(),
         "workflow.toml": text.encode(),
     }
-    for file in contents:
-        if (folder / file).exists():
-            raise InputError(f"{folder / file}: already exists. Choose another folder.")
+    disk.check_name(folder, _ELSEWHERE)
     try:
+        for file in contents:
+            if (folder / file).exists():
+                raise InputError(f"{folder / file}: already exists. {_ELSEWHERE}.")
         folder.mkdir(parents=True, exist_ok=True)
         for file, content in contents.items():
             (folder / file).write_bytes(content)
     except OSError as error:
-        raise InputError(
-            f"{folder}: cannot be written to ({error.strerror}). Choose another folder."
-        ) from None
+        raise disk.unwritable(folder, error, _ELSEWHERE) from None
     return folder / "workflow.toml"

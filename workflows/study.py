@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import pandas as pd
 
@@ -30,9 +31,29 @@ def read_data(workflow: Workflow, sources: Sequence[Source]) -> Loaded:
     return workflow.model.load(sources, workflow.data, None)
 
 
+def names_of(sources: Sequence[Source]) -> list[str]:
+    return [str(x) if isinstance(x, Path) else "DataFrame" for x in sources]
+
+
 def set_up(workflow: Workflow, loaded: Loaded, published: pd.DataFrame | None = None) -> Study:
+    problem, table = posed(workflow, loaded.table)
+    fitted = fitted_rows(table)
+    check_focus(workflow, fitted)
+    if published is None:
+        file = workflow.data.published
+        published = read_published(workflow.locate(file) if file else None)
+    absent = [
+        f"{year} is excluded or down-weighted, but is not among the years read."
+        for year in sorted(set(workflow.data.weights) - set(table["year"]))
+    ]
+    warnings = [*workflow.model.cautions(fitted), *loaded.warnings, *absent, *_overlaps(fitted)]
+    return Study(problem, loaded._replace(table=table, warnings=warnings), published)
+
+
+def posed(workflow: Workflow, table: pd.DataFrame) -> tuple[Problem, pd.DataFrame]:
+    """The problem with the workflow's weights on years, and every row with its use."""
     weights = workflow.data.weights
-    table = loaded.table.assign(year_weight=loaded.table["year"].map(weights).fillna(1.0))
+    table = table.assign(year_weight=table["year"].map(weights).fillna(1.0))
     excluded = table["year_weight"] == 0
     if weights and table["date"].any():
         raise InputError(
@@ -48,18 +69,7 @@ def set_up(workflow: Workflow, loaded: Loaded, published: pd.DataFrame | None = 
         )
     problem = prepared(workflow, table[~excluded])
     parts = [problem.table, table[excluded].assign(left_out="the year is excluded")]
-    table = pd.concat(parts).sort_index()
-    check_focus(workflow, table)
-    if published is None:
-        file = workflow.data.published
-        published = read_published(workflow.locate(file) if file else None)
-    absent = [
-        f"{year} is excluded or down-weighted, but is not among the years read."
-        for year in sorted(set(weights) - set(table["year"]))
-    ]
-    warnings = [*loaded.warnings, *absent, *_overlaps(fitted_rows(table))]
-    warnings = workflow.model.cautions(fitted_rows(table)) + warnings
-    return Study(problem, loaded._replace(table=table, warnings=warnings), published)
+    return problem, pd.concat(parts).sort_index()
 
 
 def prepared(workflow: Workflow, table: pd.DataFrame) -> Problem:
@@ -70,8 +80,8 @@ def prepared(workflow: Workflow, table: pd.DataFrame) -> Problem:
     return problem
 
 
-def check_focus(workflow: Workflow, table: pd.DataFrame) -> None:
-    fitted = set(fitted_rows(table)["geography"])
+def check_focus(workflow: Workflow, rows: pd.DataFrame) -> None:
+    fitted = set(rows["geography"])
     for area in workflow.report.areas:
         if area not in fitted:
             raise InputError(

@@ -1,5 +1,6 @@
 """A saved analysis fitted again with new data, and any two runs compared."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -8,20 +9,21 @@ from typing import Any
 import pandas as pd
 
 from hivcal.calibration.progress import Stages
+from hivcal.calibration.runs.named_model import model_of
 from hivcal.calibration.runs.saved_run import CHANGES, Run, open_run
-from hivcal.calibration.runs.staging import check_replaceable, staged
+from hivcal.calibration.runs.staging import Kind, check_target, staged
 from hivcal.calibration.validation.forecasts import forecast_rows
 from hivcal.data.errors import InputError
 from hivcal.data.files.reader import Source
-from hivcal.models.registry import find_model
 from hivcal.outputs.pages.changes import write_changes
 from hivcal.workflows.assignments import OVERRIDES
 from hivcal.workflows.pipeline import carry_out
-from hivcal.workflows.study import set_up
-from hivcal.workflows.workflow import saved_workflow
+from hivcal.workflows.study import names_of, set_up
+from hivcal.workflows.workflow import workflow_of
 
 _PAGE = f"{CHANGES}.html"
 _FIXED = ("model", "data.paths", "data.published")
+_COMPARISON = Kind("a comparison", lambda x: (x / _PAGE).is_file() and not any(x.glob("*.nc")))
 
 
 def update_run(
@@ -36,12 +38,11 @@ def update_run(
     with stages("read"):
         # A new download repeats the years before the analysis began, which stay out of it.
         onward = {"data.years": f"{old.data['year'].min()}-2099"}
-        workflow = saved_workflow(old.manifest, onward | dict(overrides))
+        workflow = workflow_of(old, onward | dict(overrides))
         loaded = workflow.model.load(sources, workflow.data, old.data)
-        names = [str(x) if isinstance(x, Path) else "DataFrame" for x in sources]
         settings = {
             "years": f"{loaded.table['year'].min()}-{loaded.table['year'].max()}",
-            "paths": list(dict.fromkeys([*workflow.data.paths, *names])),
+            "paths": list(dict.fromkeys([*workflow.data.paths, *names_of(sources)])),
         }
         workflow = replace(workflow, data=workflow.data.model_copy(update=settings))
         hashes = {record["sha256"] for record in loaded.inputs}
@@ -49,13 +50,13 @@ def update_run(
             x | {"earlier": True} for x in old.manifest["inputs"] if x["sha256"] not in hashes
         ]
         study = set_up(workflow, loaded._replace(inputs=earlier + loaded.inputs), old.published)
+    check_target(out, force)
+    # It is read now, so that a damaged one costs no fit.
+    _ = old.summary
     with stages("forecast"):
-        priors = saved_workflow(old.manifest, {}).priors
-        forecasts = forecast_rows(old, workflow.model, priors, study.loaded.table)
-        # A fresh handle lets the old draws go before the new are made. Its files are opened now,
-        # so that a damaged one costs no fit.
-        old = open_run(path)
-        _ = old.summary
+        priors = workflow_of(old, {}).priors
+        # The old draws go with the copy, before the new are made.
+        forecasts = forecast_rows(copy.copy(old), workflow.model, priors, study.loaded.table)
 
     def explain(new: Run) -> None:
         with stages("report"):
@@ -74,11 +75,6 @@ def compare_runs(first: Path, second: Path, out: Path, force: bool) -> pd.DataFr
             f"{first} is a run of '{models[0]}' and {second} of '{models[1]}', so they have no "
             "results in common. Compare two runs of one model."
         )
-    with staged(out, force, _check_comparison) as folder:
-        names = (str(first), str(second))
-        return write_changes(folder, old, new, find_model(models[0]), None, names)
-
-
-def _check_comparison(target: Path, force: bool) -> None:
-    is_one = (target / _PAGE).is_file() and not any(target.glob("*.nc"))
-    check_replaceable(target, force, "comparison", is_one)
+    model = model_of(old, new)
+    with staged(out, force, _COMPARISON) as folder:
+        return write_changes(folder, old, new, model, None, (str(first), str(second)))

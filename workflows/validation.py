@@ -3,7 +3,6 @@
 import hashlib
 import json
 import logging
-import shutil
 from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
@@ -14,8 +13,9 @@ import pandas as pd
 import xarray as xr
 
 from hivcal.calibration.progress import Stages
+from hivcal.calibration.runs import disk
 from hivcal.calibration.runs.saved_run import FORMAT_VERSION
-from hivcal.calibration.runs.staging import write_json
+from hivcal.calibration.runs.staging import ELSEWHERE, Kind, check_target, write_json
 from hivcal.calibration.sampler.parallel import completed
 from hivcal.calibration.sampler.sampling import by_indicator
 from hivcal.calibration.validation.ranks import coverage_of, places_of
@@ -108,27 +108,21 @@ def _record(workflow: Workflow, rows: pd.DataFrame) -> dict[str, Any]:
 def _open(folder: Path, record: dict[str, Any], force: bool) -> None:
     """The earlier page goes, so that it cannot outlive the replicates that it describes."""
     earlier = _saved(folder / _RECORD)
-    if not earlier and folder.exists() and (folder.is_file() or any(folder.iterdir())):
-        raise InputError(
-            f"{folder}: exists and is not a validation, so it is never replaced. Choose another "
-            "--out."
-        )
+    check_target(folder, True, Kind("a validation", lambda _: bool(earlier)))
     differing = [name for name in record if earlier and earlier.get(name) != record[name]]
     if differing and not force:
         raise InputError(
             f"{folder}: holds a validation that differs in its {' and '.join(differing)}. Choose "
             "another --out, or add --force to start again."
         )
+    disk.make_folder(folder, ELSEWHERE)
     try:
-        for path in (folder / name for name in (*OUTPUTS, *[_REPLICATES] * force)):
-            shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
-        folder.mkdir(parents=True, exist_ok=True)
+        for name in (*OUTPUTS, *[_REPLICATES] * force):
+            disk.remove(folder / name)
         write_json(record, folder / _RECORD)
         (folder / _REPLICATES).mkdir(exist_ok=True)
     except OSError as error:
-        raise InputError(
-            f"{folder}: cannot be written to ({error.strerror}). Choose another --out."
-        ) from None
+        raise disk.unwritable(folder, error, ELSEWHERE) from None
 
 
 def _saved(file: Path) -> dict[str, Any]:

@@ -27,12 +27,12 @@ from hivcal.calibration.sensitivity.power_scaling import POWERS, weights_at
 from hivcal.calibration.sweep import UNFITTED
 from hivcal.data.errors import InputError, first_few
 from hivcal.data.indicators import indicator_label
-from hivcal.data.table import Loaded, fitted_rows
+from hivcal.data.table import fitted_rows
 from hivcal.models.shared.kernels.compiled import Array
 from hivcal.models.shared.protocol import Problem
 from hivcal.models.shared.results.conclusions import Headline
 from hivcal.workflows.refit import Job, concluder, refit, with_unfitted
-from hivcal.workflows.study import prepared, set_up
+from hivcal.workflows.study import posed, prepared
 from hivcal.workflows.workflow import Workflow, alternatives_of
 
 _PARTS = {"prior": "Priors", "likelihood": "Data"}
@@ -48,7 +48,7 @@ class Planned(NamedTuple):
 def problem_of(workflow: Workflow, table: pd.DataFrame) -> Problem:
     """From a run's own table."""
     table = table.assign(place="data.csv", origin="data.csv", left_out="")
-    return set_up(workflow, Loaded(table, [], [], 0), pd.DataFrame()).problem
+    return posed(workflow, table)[0]
 
 
 def scaled(

@@ -7,6 +7,8 @@ from typing import Any
 
 from pydantic import Field, field_validator
 
+from hivcal.calibration.runs.named_model import model_of
+from hivcal.calibration.runs.saved_run import Run
 from hivcal.calibration.sampler.settings import SamplerSettings
 from hivcal.calibration.sensitivity.analysis import SensitivitySettings
 from hivcal.data.errors import InputError, suggest
@@ -101,15 +103,25 @@ def load_workflow(source: str | Path, overrides: Mapping[str, Any]) -> Workflow:
         )
     name = path.resolve().parent.name if path.stem == "workflow" else path.stem
     folder = Path() if source in bundled else path.parent
-    # The file is checked alone first, so that each fault is put down to its true origin.
     values = text.read_toml(path)
-    as_written = _resolve(name, folder, values, {}, str(path))
-    workflow = _resolve(name, folder, values, overrides, OVERRIDES) if overrides else as_written
+    try:
+        workflow = _resolve(name, folder, values, overrides, OVERRIDES if overrides else str(path))
+    except InputError:
+        # If the fault is the file's own, this puts it down to the file.
+        if overrides:
+            _resolve(name, folder, values, {}, str(path))
+        raise
     alternatives_of(workflow)
     return workflow
 
 
+def workflow_of(run: Run, overrides: Mapping[str, Any]) -> Workflow:
+    model_of(run)
+    return saved_workflow(run.manifest, overrides)
+
+
 def saved_workflow(manifest: Mapping[str, Any], overrides: Mapping[str, Any]) -> Workflow:
+    """This imports any module that `manifest` names. For a run folder's, use `workflow_of`."""
     priors = priors_from(manifest["priors"], "the run's manifest")
     origin = OVERRIDES if overrides else "the run's manifest"
     return _resolve(manifest["workflow"], None, manifest["settings"], overrides, origin, priors)

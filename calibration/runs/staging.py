@@ -4,14 +4,14 @@ import glob
 import itertools
 import json
 import secrets
-import shutil
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import xarray as xr
 
+from hivcal.calibration.runs import disk
 from hivcal.calibration.runs.saved_run import (
     CHECKPOINT,
     EXTRAS,
@@ -26,8 +26,26 @@ from hivcal.calibration.runs.saved_run import (
 )
 from hivcal.data.errors import InputError
 
-_INCOMPLETE = ".incomplete-"
+ELSEWHERE = "Choose another --out"
+_INCOMPLETE, _REPLACED = ".incomplete-", "replaced"
 _CONTENTS = (*FIT_FILES, *SWEEP_FILES, *REPORT_FILES)
+
+
+class Kind(NamedTuple):
+    """What a command writes. With --force it replaces one of its own kind, and nothing else."""
+
+    name: str
+    is_one: Callable[[Path], bool]
+    otherwise: str = "so it is never replaced"
+
+
+def _is_run(folder: Path) -> bool:
+    with suppress(InputError):
+        return open_run(folder, unfinished_too=True) is not None
+    return False
+
+
+_RUN = Kind("a hivcal run", _is_run)
 
 
 def free_name(wanted: Path) -> Path:
@@ -41,42 +59,28 @@ def free_name(wanted: Path) -> Path:
     )
 
 
-def check_replaceable(target: Path, force: bool, kind: str, is_one: bool) -> None:
-    if not target.exists() or (target.is_dir() and not any(target.iterdir())):
-        return
-    if not is_one:
-        raise InputError(
-            f"{target}: exists and is not a {kind}, so it is never replaced. Choose another --out."
-        )
+def check_target(target: Path, force: bool, kind: Kind = _RUN) -> None:
+    disk.check_name(target, ELSEWHERE)
+    try:
+        if not target.exists() or (target.is_dir() and not any(target.iterdir())):
+            return
+    except OSError as error:
+        raise disk.unwritable(target, error, ELSEWHERE) from None
+    if not kind.is_one(target):
+        raise InputError(f"{target}: exists and is not {kind.name}, {kind.otherwise}. {ELSEWHERE}.")
     if not force:
-        raise InputError(f"{target}: already holds a {kind}. Choose another --out, or add --force.")
-
-
-def check_target(target: Path, force: bool) -> None:
-    is_run = False
-    with suppress(InputError):
-        is_run = open_run(target, unfinished_too=True) is not None
-    check_replaceable(target, force, "hivcal run", is_run)
+        raise InputError(f"{target}: already holds {kind.name}. {ELSEWHERE}, or add --force.")
 
 
 @contextmanager
-def staged(
-    target: Path, force: bool, check: Callable[[Path, bool], None] = check_target
-) -> Iterator[Path]:
-    """Yield a folder to write a run in. After a fault it stays only if it holds new draws."""
-    check(target, force)
+def staged(target: Path, force: bool, kind: Kind = _RUN) -> Iterator[Path]:
+    """Yield a folder to write a run in."""
+    check_target(target, force, kind)
     target = target.resolve()
-    folder = _new_folder(target, "Choose another --out")
-    try:
+    with _working_folder(target, ELSEWHERE) as folder:
         yield folder
-        check(target, force)
+        check_target(target, force, kind)
         _move_into_place(folder, target)
-    except BaseException as error:
-        if (folder / CHECKPOINT).exists():
-            error.add_note(how_to_finish(folder))
-        else:
-            shutil.rmtree(folder, ignore_errors=True)
-        raise
 
 
 @contextmanager
@@ -85,41 +89,47 @@ def added(run: Run, names: Sequence[str], manifest: dict[str, Any]) -> Iterator[
     for name in set(names) - set(extras(run)):
         if (run.path / name).exists():
             raise InputError(f"{run.path / name}: is not part of that run. Move or rename it.")
-    folder = _new_folder(run.path / names[0], "Copy the run to a folder that can")
-    try:
+    with _working_folder(run.path / names[0], "Copy the run to a folder that can") as folder:
         yield folder
         if open_run(run.path).manifest != run.manifest:
             raise InputError(f"{run.path}: was changed meanwhile. Run this again.")
         listed = list(dict.fromkeys([*extras(run), *names]))
-        write_json(manifest | {"extras": listed}, run.path / MANIFEST)
-        for name in names:
-            if (run.path / name).exists():
-                (run.path / name).rename(folder / f"old {name}")
-            (folder / name).rename(run.path / name)
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
+        write_json(manifest | {"extras": listed}, folder / MANIFEST)
+        _swap(folder, run.path, names, [*names, MANIFEST])
 
 
-def _new_folder(beside: Path, remedy: str) -> Path:
+@contextmanager
+def _working_folder(beside: Path, remedy: str) -> Iterator[Path]:
+    """After a fault it stays only if it holds new draws, or files that could not be put back."""
     folder = beside.with_name(f"{beside.name}{_INCOMPLETE}{secrets.token_hex(4)}")
+    disk.make_folder(folder, remedy)
     try:
-        folder.mkdir(parents=True)
-    except OSError as error:
-        raise InputError(
-            f"{beside.parent}: cannot be written to ({error.strerror}). {remedy}."
-        ) from None
-    return folder
+        yield folder
+    except BaseException as error:
+        if any(folder.glob(f"{_REPLACED}/*")):
+            error.add_note(f"Some earlier files are in {folder / _REPLACED}. Move them back.")
+        elif not (folder / CHECKPOINT).exists():
+            _discard(folder)
+        elif (folder / MANIFEST).exists():
+            error.add_note(f"The new run is whole, so needs no refit. It is in {folder}.")
+        else:
+            error.add_note(how_to_finish(folder))
+        raise
+    _discard(folder)
+
+
+def _discard(path: Path) -> None:
+    with suppress(InputError, OSError):
+        disk.remove(path)
 
 
 def _move_into_place(folder: Path, target: Path) -> None:
     if not target.exists():
-        folder.rename(target)
-        (target / CHECKPOINT).unlink(missing_ok=True)
+        disk.move(folder, target)
+        _discard(target / CHECKPOINT)
         return
     # File by file, to keep whatever else the user put there. The old manifest leaves first and
     # the new one comes last, so a mixture never looks complete.
-    old = folder / "replaced"
-    old.mkdir()
     new = [name for name in (*_CONTENTS, *EXTRAS, MANIFEST) if (folder / name).exists()]
     replaced = new
     with suppress(InputError):
@@ -127,20 +137,16 @@ def _move_into_place(folder: Path, target: Path) -> None:
         replaced = [MANIFEST, CHECKPOINT, *_CONTENTS, *earlier]
     for name in set(new) - set(replaced):
         if (target / name).exists():
-            raise InputError(f"{target / name}: is not part of that run. Choose another --out.")
-    leaving = [(target / name, old / name) for name in replaced]
-    coming = [(folder / name, target / name) for name in new]
-    done = []
-    try:
-        for source, destination in leaving + coming:
-            if source.exists():
-                source.rename(destination)
-                done.append((source, destination))
-    except BaseException:
-        for source, destination in reversed(done):
-            destination.rename(source)
-        raise
-    shutil.rmtree(folder)
+            raise InputError(f"{target / name}: is not part of that run. {ELSEWHERE}.")
+    _swap(folder, target, replaced, new)
+
+
+def _swap(folder: Path, target: Path, leaving: Sequence[str], coming: Sequence[str]) -> None:
+    (folder / _REPLACED).mkdir()
+    disk.move_all(
+        [(target / name, folder / _REPLACED / name) for name in leaving],
+        [(folder / name, target / name) for name in coming],
+    )
 
 
 def write_json(content: dict[str, Any], path: Path) -> None:
@@ -158,4 +164,4 @@ def write_netcdf(content: xr.Dataset | xr.DataTree, path: Path) -> None:
 def _whole(path: Path) -> Iterator[Path]:
     partial = path.with_suffix(".partial")
     yield partial
-    partial.replace(path)
+    disk.move(partial, path)

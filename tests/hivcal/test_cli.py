@@ -7,8 +7,10 @@ import sys
 import pytest
 
 import hivcal
+from tests.conftest import TESTS
 
 ONE_COUNTY = ["run", "ehe", "--geography", "King County, WA"]
+KYIV = "Київ"
 
 
 def imported_by(*arguments):
@@ -70,6 +72,16 @@ def test_bad_input_exits_with_2_and_one_line(command, tmp_path, arguments, named
     assert (finished.returncode, finished.stdout) == (2, "")
     (line,) = finished.stderr.splitlines()
     assert named in line
+
+
+def test_a_name_outside_the_consoles_character_set_stops_nothing(command, tmp_path):
+    """On Windows, output that goes to a file or a pipe is in such a set."""
+    environment = os.environ | {"PYTHONPATH": str(TESTS.parent), "PYTHONIOENCODING": "cp1252"}
+    options = {"cwd": tmp_path, "env": environment, "encoding": "utf-8"}
+    finished = command("init", "test-and-treat", KYIV, **options)
+    assert (finished.returncode, finished.stderr) == (0, "")
+    (tmp_path / "a.csv").write_text(f"geography,year,deaths\n{KYIV},2019,7\n", encoding="utf-8")
+    assert f"\n{KYIV},,2019" in command("read", "a.csv", **options).stdout
 
 
 def test_debug_shows_the_traceback(command):

@@ -10,6 +10,7 @@ from scipy import stats
 
 import hivcal
 from hivcal import InputError
+from tests.folders import contents
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_drawing")]
 
@@ -30,10 +31,6 @@ def posterior(total, years):
 
 def predictive(total, years):
     return stats.nbinom(2 + total, (0.05 + years) / (1.05 + years))
-
-
-def contents(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
 def page(folder, name="what_changed"):

@@ -9,6 +9,7 @@ import hivcal
 from hivcal import InputError
 from hivcal.calibration.runs.staging import free_name, staged
 from hivcal.workflows import validation
+from tests.folders import contents
 
 FORMAT_1 = Path(__file__).parents[2] / "fixtures" / "format_1"
 FORMAT_3 = FORMAT_1.with_name("format_3")
@@ -17,10 +18,6 @@ FORMAT_3 = FORMAT_1.with_name("format_3")
 @pytest.fixture
 def saved(tmp_path):
     return Path(shutil.copytree(FORMAT_1 / "run", tmp_path / "run"))
-
-
-def contents(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
 def test_a_format_1_run_opens_whole(saved):
