@@ -12,23 +12,35 @@ from hivcal.workflows.study import read_data, set_up
 from hivcal.workflows.workflow import load_workflow
 
 
-def problem_of(name, *sources, **settings):
+def analysis_of(name, sources, settings):
     workflow = load_workflow(name, settings)
-    return set_up(workflow, read_data(workflow, sources)).problem
+    return workflow, set_up(workflow, read_data(workflow, sources)).problem
+
+
+def problem_of(name, *sources, **settings):
+    return analysis_of(name, sources, settings)[1]
+
+
+def tree_of(workflow, problem, draws, seed=1):
+    settings = workflow.sampler.model_copy(update={"chains": 2, "draws": draws})
+    sampled = sampling.sample(Density(problem), settings, seed, lambda _: None)
+    return sampling.assemble(problem, sampled, seed)
 
 
 def posterior_of(workflow, problem, draws=300):
-    settings = workflow.sampler.model_copy(update={"chains": 2, "draws": draws})
-    sampled = sampling.sample(Density(problem), settings, 1, lambda _: None)
-    return sampling.assemble(problem, sampled, 1)["posterior"].to_dataset()
+    return tree_of(workflow, problem, draws)["posterior"].to_dataset()
+
+
+def sweep_of(workflow, problem, posterior, seed=1):
+    given = (workflow.model, posterior, workflow.priors, workflow.sweep, seed, 2, lambda _: None)
+    return run_sweep(*given, fitted_rows(problem.table), workflow.fit)
 
 
 def short_fit(name, sources, settings, draws=300):
     """The posterior, and a function that sweeps it."""
-    workflow, problem = load_workflow(name, settings), problem_of(name, *sources, **settings)
+    workflow, problem = analysis_of(name, sources, settings)
     posterior = posterior_of(workflow, problem, draws)
-    given = (workflow.model, posterior, workflow.priors, workflow.sweep, 1, 2, lambda _: None)
-    return posterior, lambda: run_sweep(*given, fitted_rows(problem.table), workflow.fit)
+    return posterior, lambda: sweep_of(workflow, problem, posterior)
 
 
 def percentiles(results, truth):
