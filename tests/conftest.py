@@ -3,6 +3,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import joblib
+import nutpie
 import pandas as pd
 import pytest
 from hypothesis import settings
@@ -27,7 +29,10 @@ _TOGETHER = {
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Groups that sample start first, so that quick ones fill in at the end."""
+    """Every test is slow or quick. Slow groups start first, so that the rest fill in at the end."""
+    for item in items:
+        is_slow = item.get_closest_marker("slow") or "slow" in item.fixturenames
+        item.add_marker("slow" if is_slow else "quick")
 
     def group(item):
         file = item.path.relative_to(TESTS).as_posix()
@@ -39,19 +44,38 @@ def pytest_collection_modifyitems(items):
         item.add_marker(pytest.mark.xdist_group(group(item)))
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_protocol(item):
+    """A quick test may not sample, in itself, in a fixture of any scope or in a worker."""
+
+    def refuse(*_, **__):
+        pytest.fail("A quick test samples. Mark it slow, or have its fixture ask for `slow`.")
+
+    with pytest.MonkeyPatch.context() as patch:
+        if item.get_closest_marker("quick"):
+            patch.setattr(nutpie, "sample", refuse)
+            patch.setattr(joblib, "delayed", lambda _: refuse)
+        return (yield)
+
+
+@pytest.fixture(scope="session")
+def slow():
+    """A fixture asks for this to mark every test that uses it as slow."""
+
+
 @pytest.fixture(scope="session")
 def priors():
     return read_priors(MODEL.priors_file)
 
 
 @pytest.fixture(scope="session")
-def ehe(tmp_path_factory):
+def ehe(tmp_path_factory, slow):
     """One default fit of the 38 counties, which many tests read."""
     return hivcal.run("ehe", seed=1, out=tmp_path_factory.mktemp("ehe") / "run")
 
 
 @pytest.fixture(scope="session")
-def command():
+def command(slow):
     def run(*arguments, **options):
         options.setdefault("env", os.environ | {"PYTHONPATH": str(TESTS.parent)})
         line = [sys.executable, "-m", "hivcal", *map(str, arguments)]
@@ -74,7 +98,7 @@ def no_drawing():
 
 
 @pytest.fixture
-def toy(tmp_path):
+def toy(tmp_path, slow):
     """Options for `hivcal.run` that fit the small model in `tests/toy_model.py`."""
     workflow = tmp_path / "toy.toml"
     workflow.write_text('model = "tests.toy_model:MODEL"\n')

@@ -19,6 +19,7 @@ def imported_by(*arguments):
     return set(re.findall(r"\| +(\w+)", finished.stderr))
 
 
+@pytest.mark.slow
 def test_help_and_simulate_leave_the_heavy_libraries_alone():
     assert not {"numpy", "pandas", "pydantic"} & imported_by("--help")
     modules = imported_by("simulate", "self-testing")

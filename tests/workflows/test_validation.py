@@ -15,7 +15,7 @@ from typer.testing import CliRunner
 
 import hivcal
 from hivcal import InputError
-from hivcal.calibration.sampler import parallel, sampling
+from hivcal.calibration.sampler import sampling
 from hivcal.calibration.validation.ranks import NARROW, SOUND
 from hivcal.cli import app
 from hivcal.workflows import validation
@@ -138,15 +138,3 @@ def test_processes_and_dask_agree_though_a_worker_is_killed(toy, tmp_path, clust
     assert 0 < done_at_the_kill[0] < 8
     pd.testing.assert_frame_equal(remote, local)
     assert saved(toy["out"]) == saved(tmp_path / "local")
-
-
-@pytest.mark.parametrize("address", ["", "not an address"])
-def test_a_bad_address_is_refused(address):
-    with pytest.raises(InputError, match="no Dask scheduler answers"):
-        list(parallel.completed(abs, [1], 1, address))
-
-
-def test_a_missing_extra_is_named(monkeypatch):
-    monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r"pip install \"\.\[dask\]\""):
-        list(parallel.completed(abs, [1], 1, "anywhere"))

@@ -95,6 +95,15 @@ def test_a_fault_in_a_file_names_the_file(tmp_path):
             load_workflow(workflow, {"seed": 2})
 
 
+def test_a_fault_is_put_down_to_the_file_or_to_the_override(tmp_path):
+    workflow = tmp_path / "study.toml"
+    workflow.write_text('model = "self-testing"\n[sampler]\nchains = 1')
+    with pytest.raises(InputError, match=r"study\.toml: setting 'sampler\.chains'"):
+        load_workflow(workflow, {"seed": 2})
+    with pytest.raises(InputError, match=r"--set: setting 'sampler\.chains'"):
+        load_workflow("ehe", {"sampler.chains": 1})
+
+
 def test_format_1_workflow_and_priors_files_load():
     workflow = load_workflow(Path(__file__).parents[1] / "fixtures/format_1/workflow.toml", {})
     assert (workflow.sampler.draws, workflow.sweep.threshold_shares) == (20, [0.5, 1])

@@ -19,6 +19,7 @@ PAGE = ("sensitivity", "sensitivity.html")
 
 @pytest.fixture
 def saved(format_1, tmp_path):
+    """A run with a sensitivity page."""
     return shutil.copytree(format_1.parent / "format_3" / "screening_age", tmp_path / "run")
 
 

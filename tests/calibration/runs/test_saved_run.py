@@ -6,11 +6,6 @@ import xarray as xr
 import hivcal
 
 
-@pytest.fixture
-def saved(format_1, tmp_path):
-    return shutil.copytree(format_1 / "run", tmp_path / "run")
-
-
 def test_scenarios_held_open_are_not_served_after_a_sweep(saved, no_drawing):
     with xr.open_dataset(saved / "scenarios.nc") as held:
         with pytest.raises(hivcal.DiagnosticsError):
@@ -27,6 +22,7 @@ def test_draws_held_open_are_not_served_once_they_are_replaced(saved, format_1, 
         assert hivcal.load(saved).posterior.identical(other.posterior)
 
 
+@pytest.mark.slow
 def test_a_sweep_reads_the_draws_once(saved, monkeypatch, no_drawing):
     reads, load = [], xr.load_datatree
     monkeypatch.setattr(xr, "load_datatree", lambda *x, **y: reads.append(x) or load(*x, **y))

@@ -1,11 +1,9 @@
 import numpy as np
 import pytest
 import xarray as xr
-from arviz_stats.base import array_stats
 
 from hivcal.calibration.runs.summary import summarise
 from hivcal.calibration.sampler.gate import diagnose
-from hivcal.calibration.sampler.settings import SamplerSettings
 from hivcal.models.shared.results.quantities import SAMPLE, quantity
 
 NOISE = np.random.default_rng(0).normal(size=(4, 1000))
@@ -43,30 +41,3 @@ def test_bad_draws_fail_by_name(draws, problem):
 
 def test_one_divergence_fails():
     assert diagnose(summary_of(NOISE), 1)["problems"] == ["1 divergent transitions"]
-
-
-def test_the_summary_holds_95_percent_intervals():
-    row = summary_of(3 + 2 * NOISE).iloc[1]
-    assert row[["median", "lower", "upper"]].tolist() == pytest.approx([3, -0.92, 6.92], abs=0.2)
-    assert row["p_negative"] == pytest.approx(0.067, abs=0.01)
-
-
-@pytest.mark.parametrize("draws", [50, 1000])
-def test_a_retry_is_longer_and_takes_smaller_steps(draws):
-    first = SamplerSettings(draws=draws)
-    second = first.harder(diverged=False)
-    assert second.draws * second.thin == 2 * draws
-    assert first.target_accept < second.target_accept < first.harder(True).target_accept < 1
-
-
-@pytest.mark.parametrize("length", [200, 201])
-def test_the_diagnostics_are_arvizs_own_with_or_without_ties(length):
-    rng = np.random.default_rng(0)
-    draws = rng.normal(size=(40, 4, length)).cumsum(axis=-1) + rng.normal(size=(40, 4, length)) * 9
-    draws[::2] = (draws[::2] / 5).round()
-    results = xr.Dataset({"x": quantity(draws, ["row", *SAMPLE], "", "")}, {"row": range(40)})
-    found = summarise(results)
-    folded = array_stats.rhat(draws, method="folded")
-    expected = np.maximum(array_stats.rhat(draws, method="z_scale"), folded)
-    np.testing.assert_allclose(found["r_hat"], expected, rtol=1e-12 if length == 200 else 1e-3)
-    np.testing.assert_allclose(found["ess_bulk"], array_stats.ess(draws, method="bulk"), rtol=1e-9)

@@ -7,6 +7,7 @@ import pytest
 import hivcal
 
 
+@pytest.mark.slow
 def test_tables_tell_excel_their_encoding_and_files_for_programs_do_not(
     format_1, tmp_path, no_drawing
 ):
