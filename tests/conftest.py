@@ -10,7 +10,7 @@ import pytest
 from hypothesis import settings
 
 import hivcal
-from hivcal.calibration.compiling import density
+from hivcal.calibration.compiling import fast_route
 from hivcal.models.self_testing.model import MODEL
 from hivcal.outputs.pages import page
 from hivcal.priors.entries import read_priors
@@ -86,7 +86,7 @@ def command(slow):
 
 @pytest.fixture
 def no_compiling(monkeypatch):
-    monkeypatch.setattr(density, "_code_for", lambda _: pytest.fail("Compiling began."))
+    monkeypatch.setattr(fast_route, "_code_for", lambda _: pytest.fail("Compiling began."))
 
 
 @pytest.fixture(scope="module")

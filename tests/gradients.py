@@ -1,5 +1,8 @@
 import numpy as np
 
+from hivcal.models.shared.dynamics import course as courses
+from hivcal.models.shared.kernels.formula import Axes
+
 
 def assert_exact_gradient(kernel, inputs, weights=None, rtol=1e-6):
     """The pullback against central differences, for every element of every varying input."""
@@ -20,3 +23,10 @@ def assert_exact_gradient(kernel, inputs, weights=None, rtol=1e-6):
             numerical[index] = np.sum(weights * (ends[0] - ends[1])) / 2e-5
         floor = 1e-8 * np.abs(numerical).max()
         np.testing.assert_allclose(gradient * sizes, numerical, rtol=rtol, atol=floor)
+
+
+def kernel_of(course, output, names, varying=None):
+    """The kernel that a fit would make of a course, if its first tables were unknowns."""
+    task = courses._Task(course.step, course.start, course.cells, tuple(names), False)
+    axes = tuple(Axes(x.letters, x.names) for x in course.tables)
+    return courses._kernel(task, axes, output, tuple(range(len(axes))), varying or len(axes))

@@ -68,8 +68,15 @@ class Epidemic:
 
 
 def lane(baseline, index):
-    """One lane of hivcal's `Baseline`."""
-    return Epidemic(*(array[:, index] for array in baseline))
+    """One draw of the table that hivcal's scenarios start from."""
+    rows, stages = baseline.draws(index), ("acute", "chronic", "aids", "diagnosed")
+
+    def of(prefix, names=stages[:3]):
+        return np.array([rows[prefix + name] for name in names])
+
+    by_stage = [of(prefix, stages) for prefix in ("", "transmission_", "mortality_")]
+    tests = map(of, ("lab_sensitivity_", "self_test_sensitivity_", "delay_"))
+    return Epidemic(*by_stage, of("testing_"), of("to_", stages[1:3]), *tests)
 
 
 def treatment_slopes(_, state, beta, alpha, epsilon, rho, gamma, mu, delta, population):

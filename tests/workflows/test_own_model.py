@@ -26,16 +26,18 @@ def diagnoses(beta=BETA, years=10):
     return np.diff(solve_ivp(slopes, (0, years), start, t_eval=range(years + 1), rtol=1e-9).y[2])
 
 
-@pytest.fixture(scope="module")
-def study(tmp_path_factory):
-    folder = shutil.copytree(TESTS / "sir", tmp_path_factory.mktemp("own") / "sir")
+@pytest.fixture(scope="module", params=["sir", "sir_flows"])
+def study(tmp_path_factory, request):
+    """The released example, which writes its own problem, and the same model as flows."""
+    folder = shutil.copytree(TESTS / request.param, tmp_path_factory.mktemp("own") / "sir")
     rows = {"geography": "Here", "year": range(2011, 2021), "indicator": "diagnoses"}
     counts = np.random.default_rng(0).poisson(diagnoses())
     pd.DataFrame(rows | {"value": counts, "source": "simulated"}).to_csv(
         folder / "counts.csv", index=False
     )
     yield folder
-    sys.modules.pop("sir_model", None)
+    for name in ("sir_model", "sir_flows"):
+        sys.modules.pop(name, None)
 
 
 @pytest.fixture(scope="module")
@@ -61,3 +63,11 @@ def test_the_command_line_finds_it_beside_its_workflow(study, command):
     result = command("run", "sir.toml", "--data", TESTS.parent / "data/bundled/ehe.csv", cwd=study)
     assert result.returncode == 2
     assert "needs one area's diagnoses" in result.stderr
+
+
+def test_the_example_of_flows_simulates_from_its_priors_names():
+    settings = {"beta": BETA, "gamma": GAMMA, "first_infected": FIRST_INFECTED}
+    found = hivcal.simulate("tests.sir_flows.sir_flows:MODEL", settings)
+    assert found == {"diagnoses": pytest.approx(diagnoses().sum(), rel=1e-6)}
+    with pytest.raises(hivcal.InputError, match="setting 'gamma'"):
+        hivcal.simulate("tests.sir_flows.sir_flows:MODEL", {"gamma": -1})

@@ -7,7 +7,7 @@ import hivcal
 from hivcal import InputError
 from hivcal.data.files.text import BUNDLED
 from hivcal.data.table import fitted_rows
-from hivcal.models.screening_age.copula import CORRELATED
+from hivcal.models.screening_age.parameters.copula import CORRELATED
 from hivcal.models.shared.results.quantities import flat_draws
 from tests.short_fit import problem_of
 

@@ -10,8 +10,8 @@ from hivcal.calibration.compiling.density import Density, Powers
 from hivcal.calibration.sampler import sampling
 from hivcal.calibration.sampler.settings import SamplerSettings
 from hivcal.data.table import load_table
-from hivcal.models.self_testing.coordinates import SHIFTED
 from hivcal.models.self_testing.problem import SelfTestingProblem
+from hivcal.models.self_testing.sampling import SHIFTED
 from hivcal.models.shared.fitting.prior_map import score_of
 from hivcal.models.shared.results.quantities import flat_draws, statistics
 from tests.analyses import check_validation

@@ -3,7 +3,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import hivcal
-from hivcal.models.self_testing import kernel
+from hivcal.models.self_testing.observations.outputs import surveyed
 from hivcal.models.self_testing.scenarios.nonlinear import project_nonlinear
 from hivcal.models.self_testing.scenarios.projection import (
     project,
@@ -11,26 +11,27 @@ from hivcal.models.self_testing.scenarios.projection import (
     thresholds,
 )
 from hivcal.models.self_testing.scenarios.simulation import SimulateSettings, baseline_of
+from hivcal.models.shared.kernels.tables import Table
 from tests.reference import lane
 
 
 def lanes(baseline):
-    return [lane(baseline, index) for index in range(baseline.state.shape[1])]
+    return [lane(baseline, index) for index in range(len(baseline["acute"]))]
 
 
 @pytest.mark.parametrize(("share", "increase", "years"), [(0, 0, 10), (1, 0.3, 10), (0.4, 5, 50)])
 def test_scenarios_match_the_matrix_exponential(baseline, share, increase, years):
-    infections, awareness = project(baseline, *np.array([[share], [increase]], float), float(years))
+    infections, awareness = project(baseline, [share], [increase], years).values()
     expected = [epidemic.project(share, increase, years) for epidemic in lanes(baseline)]
     np.testing.assert_allclose(infections[0], [total for total, _ in expected], rtol=1e-6)
     np.testing.assert_allclose(awareness[0], [end[3] / end.sum() for _, end in expected], rtol=1e-6)
 
 
 def test_no_change_is_the_fitted_model_run_on(prior_draws, baseline):
-    rates = prior_draws[3].copy()
-    rates[kernel.MIGRATION] = 0
-    fitted = kernel.trajectory(rates, np.ones((3, 10, rates.shape[1])))[kernel.INFECTIONS]
-    unchanged = project(baseline, np.zeros(1), np.zeros(1), 10.0)[0][0]
+    factors = {f"{x}_factor": np.ones(10) for x in ("transmission", "testing", "mortality")}
+    rates = Table.of({**prior_draws[3], "migration": 0})
+    fitted = surveyed(prior_draws[0], rates, Table.of(factors, "t"))["infections"]
+    unchanged = project(baseline, [0], [0], 10)["infections"][0]
     np.testing.assert_allclose(unchanged, fitted.sum(axis=0), rtol=1e-8)
 
 
@@ -59,20 +60,20 @@ def test_the_nonlinear_model_matches_scipy():
         return [*([rate, 0, 0, 0] - moves @ y[:4]), entries - dying * y[4] - rate, rate]
 
     y = solve_ivp(equation_a1, (0, 10), [*epidemic.state, eligible, 0], rtol=1e-10, atol=1e-8).y
+    eligible = {"prevalence_in_eligible": prevalence, "eligible_mortality_rate": dying}
     infections, drift, _ = project_nonlinear(
-        baseline, 0.5, 0.5, 10.0, np.array([prevalence]), np.array([dying])
-    )
+        Table.of({**baseline, **eligible}), 0.5, 0.5, 10
+    ).values()
     assert infections[0] == pytest.approx(y[5, -1], rel=1e-6)
     assert drift[0] == pytest.approx(np.abs(y[4] / y[:5].sum(axis=0) - 0.85).max(), rel=1e-5)
 
 
-def test_the_bound_holds_and_the_models_meet_as_prevalence_vanishes(prior_draws, baseline):
-    p = prior_draws[0]
-    population = (p["prevalence_in_eligible"], p["eligible_mortality_rate"])
-    _, drift, bound = project_nonlinear(baseline, 0.0, 0.0, 10.0, *population)
-    assert (drift <= bound).all()
-    rare = project_nonlinear(baseline, 0.0, 0.0, 10.0, 1e-12 * population[0], population[1])[0]
-    np.testing.assert_allclose(rare, project(baseline, np.zeros(1), np.zeros(1), 10.0)[0][0], 1e-4)
+def test_the_bound_holds_and_the_models_meet_as_prevalence_vanishes(baseline):
+    found = project_nonlinear(baseline, 0, 0, 10)
+    assert (found["drift"] <= found["bound"]).all()
+    rare = {"prevalence_in_eligible": 1e-12 * baseline["prevalence_in_eligible"]}
+    found = project_nonlinear(Table.of({**baseline, **rare}), 0, 0, 10)["infections"]
+    np.testing.assert_allclose(found, project(baseline, [0], [0], 10)["infections"][0], 1e-4)
 
 
 @pytest.mark.parametrize("testing", [0.2, 12, 100])

@@ -6,13 +6,34 @@ from scipy.integrate import solve_ivp
 
 import hivcal
 from hivcal import InputError
-from hivcal.models.test_and_treat import kernel
+from hivcal.models.shared.dynamics.course import Course
+from hivcal.models.shared.kernels.tables import Table
+from hivcal.models.test_and_treat.dynamics import COMPARTMENTS, EPIDEMIC
+from hivcal.models.test_and_treat.parameters import from_symbols
+from hivcal.models.test_and_treat.problem import fitted_year
 from hivcal.models.test_and_treat.scenarios import sweep, thresholds
-from tests.gradients import assert_exact_gradient
+from hivcal.models.test_and_treat.scenarios.projection import project
 from tests.reference import treatment_slopes
 
 START = np.array([0.15, 0.01, 0.05, 0.002])
 RATES = np.array([0.15, 0.3, 0.3, 0.1, 1 / 3, 1 / 60, 0.5, 1])
+
+
+def named(rates):
+    symbols = [
+        "hu0",
+        "au0",
+        "hd0",
+        "ad0",
+        "beta",
+        "alpha",
+        "epsilon",
+        "rho",
+        "gamma",
+        "mu",
+        "delta",
+    ]
+    return from_symbols(dict(zip(symbols, [*START, *rates[:7]], strict=True)))
 
 
 def simulate(**settings):
@@ -51,36 +72,33 @@ def test_r_c_is_the_next_generation_matrixs_largest_eigenvalue():
         beta, alpha, epsilon, rho, gamma, mu = rates[:6]
         moves = [[alpha + rho + mu, 0], [-alpha, gamma * rho + mu]]
         generation = np.array([[beta, epsilon * beta], [0, 0]]) @ np.linalg.inv(moves)
-        assert thresholds.r_c(rates) == pytest.approx(np.linalg.eigvals(generation).max())
-        if 0 < (needed := thresholds.elimination_threshold(rates)) < np.inf:
-            assert thresholds.r_c(np.array([beta, needed, *rates[2:]])) == pytest.approx(1)
+        assert thresholds.r_c(named(rates)) == pytest.approx(np.linalg.eigvals(generation).max())
+        if 0 < (needed := thresholds.elimination_threshold(named(rates))) < np.inf:
+            assert thresholds.r_c(named([beta, needed, *rates[2:]])) == pytest.approx(1)
 
 
 @pytest.mark.parametrize("alpha", [0, 0.3, 1, 5])
 def test_the_fits_steps_and_the_sweeps_match_scipy(alpha):
     by_year = np.array([[0.15, alpha, *RATES[2:7], size] for size in (1, 1.03, 1.06)])
+    tables = [Table.of(named(by_year[0])), Table.of({"population": by_year[:, -1]}, "t")]
+    fitted = Course(fitted_year, EPIDEMIC.start, tables).run(
+        "rt", [*COMPARTMENTS, "infections", "aids_deaths"]
+    )
     expected = START
-    for found, rates in zip(kernel.trajectory(START, by_year.T.copy()).T, by_year, strict=True):
+    for found, rates in zip(fitted.array[..., 0].T, by_year, strict=True):
         expected = solved(rates, 1, expected)
         np.testing.assert_allclose(found, expected, rtol=2e-3 if alpha > 1 else 1e-5)
-    swept = kernel.project(START[None], by_year[:1], np.array([20.0]), sweep.PRECISION)
-    np.testing.assert_allclose(swept[:, 0, 0], solved(by_year[0], 20), rtol=1e-5)
+    end, swept = solved(by_year[0], 20), project(named(by_year[0]), [20], sweep.PRECISION)
+    np.testing.assert_allclose(swept.array.ravel(), [end[4], end[:4].sum(), end[2:4].sum()], 1e-5)
 
 
 @given(st.lists(st.floats(0, 1), min_size=7, max_size=7))
-def test_with_no_other_deaths_infections_less_aids_deaths_is_the_change(scales):
-    rates = np.array([*(np.array(scales) * [2, 5, 1, 1, 1, 0, 2]), 1])
-    out = kernel.project(START[None], rates[None], np.arange(1.0, 30), sweep.PRECISION)[..., 0]
-    assert out.min() >= -1e-12
-    assert out[:4].sum(axis=0).max() <= 1 + 1e-12
-    change = (out[kernel.INFECTIONS] - out[kernel.AIDS_DEATHS]).cumsum()
-    np.testing.assert_allclose(out[:4].sum(axis=0) - START.sum(), change, atol=1e-12)
-
-
-def test_gradient():
-    rng = np.random.default_rng(0)
-    rates = RATES[:, None] * rng.uniform(0.5, 1.5, (8, 4))
-    assert_exact_gradient(kernel.TRAJECTORY, [START, rates], rng.normal(size=(6, 4)), rtol=1e-6)
+def test_with_no_deaths_infections_are_the_change_and_stay_within_the_population(scales):
+    x = project(named(np.array(scales) * [2, 5, 1, 1, 1, 0, 0]), [1] * 29, sweep.PRECISION)
+    assert x["people"].max() <= 1 + 1e-12
+    np.testing.assert_allclose(
+        x["people"] - START.sum(), x["infections"].cumsum(axis=0), atol=1e-12
+    )
 
 
 @pytest.mark.parametrize("settings", [{"hu0": 1}, {"mu": 0, "gamma": 0}, {"epsilon": 2}])

@@ -1,0 +1,69 @@
+"""What must hold of any model, checked on its graph and its flows with nothing compiled whole."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from pytensor.compile import Mode
+
+import hivcal
+from hivcal.models.shared.dynamics.course import Course
+from hivcal.models.shared.dynamics.flows import BALANCE
+from hivcal.workflows.study import posed
+from hivcal.workflows.workflow import workflow_of
+from tests.conftest import TESTS
+from tests.short_fit import problem_of
+
+WORKFLOWS = ("surveillance", "test-and-treat", "outbreak", "screening-age", "kit-distribution")
+SAVED = (
+    *("format_2/self_testing", "format_2/outbreak", "format_2/test_and_treat"),
+    *("format_3/screening_age", "format_3/kit_distribution"),
+)
+INTERPRETED = Mode("py", None)
+bundled = cache(problem_of)
+
+
+@pytest.mark.parametrize("name", WORKFLOWS)
+def test_the_derived_gradient_matches_central_differences_in_every_coordinate(name):
+    problem = bundled(name)
+    model, point = problem.build(), problem.start(np.random.default_rng(0))
+    point = {x.name: point[x.name] for x in model.value_vars}
+    density, numerical = model.compile_logp(mode=INTERPRETED), []
+    for variable, values in point.items():
+        for step in 1e-5 * np.eye(values.size).reshape(-1, *values.shape):
+            up, down = (density(point | {variable: values + x}) for x in (step, -step))
+            numerical.append((up - down) / 2e-5)
+    derived = model.compile_dlogp(mode=INTERPRETED)(point)
+    np.testing.assert_allclose(derived, numerical, rtol=1e-5, atol=1e-9 * abs(density(point)))
+
+
+@pytest.mark.parametrize("name", WORKFLOWS)
+def test_flows_explain_every_change_and_no_compartment_is_negative(name, monkeypatch):
+    problem, run, balances = bundled(name), Course.run, []
+
+    def with_balance(course, output, names, with_start=False):
+        if course.start.__name__ != "no_state":
+            balances.append(run(course, output.replace("c", ""), BALANCE))
+        return run(course, output, names, with_start)
+
+    monkeypatch.setattr(Course, "run", with_balance)
+    with np.errstate(all="ignore"):
+        problem.found(problem.draw_prior(np.random.default_rng(0), 200))
+    (x,) = balances
+    # A few prior draws grow past the range of numbers, or have rates that no solver takes.
+    solved = np.isfinite(x["people"])
+    assert solved.mean() > 0.98
+    assert (np.abs(x["unaccounted"]) <= 1e-12 * np.fmax.reduce(x["people"]))[solved].all()
+    assert (x["fewest"] >= -1e-12 * x["people"])[solved].all()
+
+
+@pytest.mark.parametrize("folder", SAVED)
+def test_a_released_runs_draws_have_the_log_density_that_it_recorded(folder):
+    run = hivcal.load(TESTS / "fixtures" / folder)
+    problem = posed(workflow_of(run, {}), run.data)[0]
+    density, sampled = (
+        problem.build().compile_logp(mode=INTERPRETED),
+        run.posterior["unconstrained_posterior"],
+    )
+    found = [density({x: y.to_numpy()[0, draw] for x, y in sampled.items()}) for draw in range(5)]
+    np.testing.assert_allclose(found, run.posterior["sample_stats"]["logp"][0, :5], rtol=1e-6)
