@@ -3,6 +3,8 @@
 import numpy as np
 
 from benchmarks.states import FILES, STATES
+from hivcal.models.self_testing.dynamics import STAGES, UNDIAGNOSED, lab_detection
+from hivcal.models.shared.kernels.tables import Table
 from hivcal.workflows.study import read_data, set_up
 from hivcal.workflows.workflow import load_workflow
 from tests.simulator import simulate
@@ -10,6 +12,12 @@ from tests.simulator import simulate
 SETTINGS = STATES | {"data.years": "2017-2022"}
 STATE_SETTINGS = [f"--set={key}={value!r}" for key, value in SETTINGS.items()]
 STATE_OPTIONS = [*(f"--data={file}" for file in FILES), *STATE_SETTINGS]
+# Where each group of `rate_rows` starts, and what a peer's kernel returns.
+TRANSMISSION, DETECTION, MORTALITY, TO_CHRONIC, MIGRATION, RATES = 4, 8, 11, 15, 17, 18
+FLOWS = (
+    *(*STAGES, "infections", "diagnoses", "diagnoses_from_aids"),
+    *("deaths_from_diagnosed", "undiagnosed_deaths", "migrants"),
+)
 _INDICATORS = [
     "incidence",
     "knowledge_of_status_pct",
@@ -24,11 +32,22 @@ def states():
     return workflow, set_up(workflow, read_data(workflow, FILES)).problem
 
 
+def rate_rows(r):
+    """What the peers' kernels take, in their order."""
+    return {
+        **{x: r[x] for x in STAGES},
+        **{f"transmission_{x}": r[f"transmission_{x}"] for x in STAGES},
+        **{f"detection_{x}": lab_detection(r, x) for x in UNDIAGNOSED},
+        **{f"mortality_{x}": r[f"mortality_{x}"] for x in STAGES},
+        **{x: r[x] for x in ("to_chronic", "to_aids", "migration")},
+    }
+
+
 def kernel_inputs(problem):
     """The rates and yearly factors at a chain's starting point."""
     start = problem.start(np.random.default_rng(0))
-    rates, factors, _ = problem._forward({name: x[..., None] for name, x in start.items()})[1]
-    return rates[..., 0].copy(), factors[..., 0].copy()
+    found = problem.found({name: x[None, None] for name, x in start.items()})
+    return Table.of(rate_rows(found.rates), "a").draws(0), found.factors.draws(0)
 
 
 def simulated_areas(count, file):

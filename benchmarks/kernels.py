@@ -6,7 +6,9 @@ import warnings
 import numpy as np
 
 from benchmarks import cases
-from hivcal.models.self_testing import kernel
+from hivcal.models.self_testing.dynamics import EPIDEMIC, UNDIAGNOSED
+from hivcal.models.shared.dynamics.course import Course
+from tests.gradients import kernel_of
 
 ACCURACY = 1e-6
 
@@ -16,18 +18,28 @@ def microseconds(function):
     return 1e6 * seconds / calls
 
 
+def _year(people, r):
+    factors = dict(zip(("transmission", "detection", "mortality"), list(r)[-3:], strict=True))
+    scaled = {x: r[x] * r[factors[kind]] for x in r if (kind := x.partition("_")[0]) in factors}
+    x = EPIDEMIC.advance(people, {**r, **scaled})
+    return x | {"undiagnosed_deaths": sum(x[f"deaths_from_{stage}"] for stage in UNDIAGNOSED)}
+
+
 def against_peers(folder, repeats):
     import jax
 
     from benchmarks import peer_diffrax, peer_pymc_ode
 
-    rates, factors = cases.kernel_inputs(cases.states()[1])
-    exact = kernel.trajectory(rates, factors)
+    tables = cases.kernel_inputs(cases.states()[1])
+    kernel = kernel_of(Course(_year, EPIDEMIC.start, tables), "rta", cases.FLOWS)
+    forward, pullback = kernel.forward.for_numba, kernel.pullback.for_numba
+    rates, factors = (np.ascontiguousarray(x.array) for x in tables)
+    exact = forward(rates, factors)
     inputs, areas = (rates, factors, 1 / exact), rates.shape[1]
 
     def ours():
-        out = kernel.trajectory(rates, factors)
-        return out, kernel.trajectory_pullback(rates, factors, out, inputs[2])
+        out = forward(rates, factors)
+        return out, pullback(rates, factors, out, inputs[2])
 
     in_jax, on_device = peer_diffrax.with_gradient, jax.device_put(inputs)
     one_area = [x[..., 0].copy() for x in inputs]

@@ -4,7 +4,7 @@ import diffrax
 import jax
 import jax.numpy as jnp
 
-from hivcal.models.self_testing import kernel
+from benchmarks import cases
 
 jax.config.update("jax_enable_x64", True)
 
@@ -27,20 +27,20 @@ def slopes(_, state, rates):
 
 
 def trajectory(rates, factors):
-    """`kernel.trajectory`. Keeping every step is diffrax's quickest way to a gradient."""
+    """`cases.FLOWS` by year. Keeping every step is diffrax's quickest way to a gradient."""
     adjoint = diffrax.RecursiveCheckpointAdjoint(checkpoints=STEPS)
 
     def year(people, factor):
-        transmission = factor[0] * rates[kernel.TRANSMISSION : kernel.DETECTION]
-        detection = factor[1] * rates[kernel.DETECTION : kernel.MORTALITY]
-        mortality = factor[2] * rates[kernel.MORTALITY : kernel.TO_CHRONIC]
+        transmission = factor[0] * rates[cases.TRANSMISSION : cases.DETECTION]
+        detection = factor[1] * rates[cases.DETECTION : cases.MORTALITY]
+        mortality = factor[2] * rates[cases.MORTALITY : cases.TO_CHRONIC]
         end = diffrax.diffeqsolve(
             diffrax.ODETerm(slopes),
             diffrax.Tsit5(),
             t0=0.0,
             t1=1.0,
             y0=jnp.concatenate([people, jnp.zeros_like(people)]),
-            args=(transmission, detection, mortality, rates[kernel.TO_CHRONIC : kernel.RATES]),
+            args=(transmission, detection, mortality, rates[cases.TO_CHRONIC : cases.RATES]),
             adjoint=adjoint,
             throw=False,
             dt0=1 / STEPS,
@@ -51,7 +51,7 @@ def trajectory(rates, factors):
         flows = [
             (transmission * lived).sum(axis=0),
             *(found.sum(axis=0), found[2], died[3], died[:3].sum(axis=0)),
-            rates[kernel.MIGRATION] * lived[3],
+            rates[cases.MIGRATION] * lived[3],
         ]
         return people, jnp.concatenate([people, jnp.stack(flows)])
 

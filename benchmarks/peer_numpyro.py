@@ -16,7 +16,9 @@ import numpyro
 from numpyro import distributions as dist
 
 from benchmarks import cases, peer_diffrax
-from hivcal.models.self_testing import coordinates, structure
+from hivcal.models.self_testing import sampling
+from hivcal.models.self_testing.observations.outputs import OUTPUTS, with_records
+from hivcal.models.self_testing.parameters.rates import YEARLY, with_factors, yearly_factors
 from hivcal.models.shared.fitting import likelihood, prior_map
 
 
@@ -30,12 +32,12 @@ class Traced(np.lib.mixins.NDArrayOperatorsMixin):
         return Traced(getattr(jnp, ufunc.__name__)(*(getattr(x, "value", x) for x in operands)))
 
 
-def rows_of(array, names=None):
-    rows = [Traced(row) for row in array]
-    return dict(zip(names, rows, strict=False)) if names else rows
+def rows_of(array, names):
+    return dict(zip(names, map(Traced, array), strict=False))
 
 
 def stacked(rows):
+    rows = rows.values() if isinstance(rows, dict) else rows
     return jnp.stack(jnp.broadcast_arrays(*(getattr(x, "value", x) for x in rows)))
 
 
@@ -57,33 +59,35 @@ def prior_values(scores, rows, data):
 
 
 def epidemic(problem):
-    """`graph.build_model`, as far as the parameters' values and what surveillance sees."""
-    data, names, first = problem.data, problem.names, len(coordinates.SHIFTED)
+    """The problem's `forward`, as far as the parameters' values and what surveillance sees."""
+    data, names, first = problem.data, problem.names, len(sampling.SHIFTED)
+    weights, shifts, coupling = (problem.inputs[x] for x in ("centring", "shifts", "coupling"))
     sampled = numpyro.sample("scores", dist.Normal().expand(data["partners"].shape))
-    scores = coordinates.turned(sampled, data["partners"], data["turns"])
+    scores = data["turns"][0] * sampled + data["turns"][1] * sampled[data["partners"]]
     others = rows_of(prior_values(scores, data["prior_rows"][first:], data), names[first:])
-    shift = stacked(coordinates.score_shifts(others, data["coupling"]))
+    shift = stacked(sampling._score_shifts(others, coupling))
     shifted = numpyro.sample("shifted_scores", dist.Normal(-shift))
     values = prior_values(jnp.concatenate([shifted + shift, scores]), data["prior_rows"], data)
-    p, shifts = rows_of(values[: len(names)], names), rows_of(data["shifts"], coordinates.SHIFTS)
+    p = rows_of(values[: len(names)], names)
 
-    weights = rows_of(data["centring"], coordinates.EFFECTS)
-    prior = [
-        stacked(x(p, weights)) for x in (coordinates.effect_means, coordinates.effect_deviations)
-    ]
+    prior = [stacked(x(p, weights)) for x in (sampling._effect_means, sampling._effect_deviations)]
     pooled = [numpyro.sample("area_effects", dist.Normal(*prior)), *prior]
-    effects = coordinates.effects(p, *(rows_of(x, coordinates.EFFECTS) for x in pooled))
-    effects = dict(zip(coordinates.EFFECTS, effects, strict=True))
-    prior = stacked(coordinates.level_priors(p, effects, shifts))
+    effects = sampling._effects(p, *(rows_of(x, sampling.EFFECTS) for x in pooled))
+    prior = stacked(sampling._level_priors(p, effects, shifts))
     levels = numpyro.sample("area_levels", dist.Normal(prior[:2], prior[2:]))
-    levels, sizes = rows_of(levels, coordinates.LEVELS), Traced(values[len(names) :])
-    rates = stacked(coordinates.area_rates(p, effects, levels, sizes, shifts))
+    levels, sizes = rows_of(levels, sampling.LEVELS), Traced(values[len(names) :])
+    rates = sampling._area_rates(p, effects, levels, sizes, shifts)
 
     waves = numpyro.sample("year_waves", dist.Normal().expand((3, len(data["time"]))))
-    by_year = rows_of((waves @ data["year_basis"])[..., None])
-    factors = stacked(structure.yearly_factors(p, effects, by_year, data["time"][:, None]))
-    flows = peer_diffrax.trajectory(rates, factors)
-    return values, stacked(structure.observables(p, *map(rows_of, (rates, factors, flows))))
+    by_year = rows_of((waves @ data["year_basis"])[..., None], YEARLY)
+    factors = yearly_factors(p, effects, by_year, data["time"][:, None])
+    flows = peer_diffrax.trajectory(stacked(cases.rate_rows(rates)), stacked(factors))
+    flows = rows_of(flows, cases.FLOWS)
+    # Only the sum of the stages' deaths is used.
+    flows |= {"deaths_from_acute": flows["undiagnosed_deaths"]}
+    flows |= {"deaths_from_chronic": 0, "deaths_from_aids": 0}
+    found = with_records(flows, with_factors(p | rates | factors))
+    return values, stacked([found[name] for name in OUTPUTS])
 
 
 def model(problem):

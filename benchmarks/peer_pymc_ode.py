@@ -5,9 +5,9 @@ import pytensor
 import pytensor.tensor as pt
 from pymc.ode import DifferentialEquation
 
-from hivcal.models.self_testing import kernel
+from benchmarks import cases
 
-_FIRST, _COUNT = kernel.TRANSMISSION, kernel.RATES - kernel.TRANSMISSION
+_FIRST, _COUNT = cases.TRANSMISSION, cases.RATES - cases.TRANSMISSION
 
 
 def slopes(y, _, p):
@@ -29,7 +29,7 @@ def with_gradient(years):
     people, outputs = rates[:4], []
     for year in range(years):
         factor = pt.concatenate([factors[:, year], [1]])[np.repeat(range(4), [4, 3, 4, 3])]
-        p = rates[_FIRST : kernel.RATES] * factor
+        p = rates[_FIRST : cases.RATES] * factor
         start = [people[x] for x in range(4)] + [0.0] * 4
         end = solve(y0=start, theta=[p[x] for x in range(_COUNT)])[0]
         people, lived = end[:4], end[4:]

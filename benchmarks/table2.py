@@ -8,8 +8,10 @@ import sys
 import numpy as np
 
 import hivcal
+from hivcal.models.self_testing.dynamics import UNDIAGNOSED, lab_detection
 from hivcal.models.self_testing.scenarios.projection import thresholds
 from hivcal.models.self_testing.scenarios.sweep import baseline_of
+from hivcal.models.shared.kernels.tables import Table
 from hivcal.models.shared.results.presentation import interval
 
 FULL_REPLACEMENT = ("threshold_testing", "self_test_share=1")
@@ -48,8 +50,11 @@ paper = legible.groupby(["quantity", "scenario"]).get_group(FULL_REPLACEMENT)
 medians = []
 for county in paper["geography"]:
     b = baseline_of(posterior.sel(geography=county), 3)
-    hazard = np.average(b.testing * b.lab_sensitivity, axis=0, weights=b.state[:3])
-    as_paper = b._replace(testing=b.testing * 12 * printed[county] / hazard)
+    hazard = sum(lab_detection(b, x) * b[x] for x in UNDIAGNOSED) / sum(b[x] for x in UNDIAGNOSED)
+    faster = {
+        f"testing_{x}": b[f"testing_{x}"] * 12 * printed[county] / hazard for x in UNDIAGNOSED
+    }
+    as_paper = Table.of({**b, **faster})
     medians.append(100 * np.median(thresholds(as_paper, np.ones(1), 10.0)))
 print(
     f"\nWith B3 as the hazard, the threshold at full replacement is "

@@ -15,8 +15,9 @@ from tests.conftest import TESTS
 from tests.short_fit import problem_of
 
 WORKFLOWS = ("surveillance", "test-and-treat", "outbreak", "screening-age", "kit-distribution")
+# Format 2 had another likelihood for outbreaks.
 SAVED = (
-    *("format_2/self_testing", "format_2/outbreak", "format_2/test_and_treat"),
+    *("format_2/self_testing", "format_2/test_and_treat"),
     *("format_3/screening_age", "format_3/kit_distribution"),
 )
 INTERPRETED = Mode("py", None)
@@ -60,7 +61,7 @@ def test_flows_explain_every_change_and_no_compartment_is_negative(name, monkeyp
 @pytest.mark.parametrize("folder", SAVED)
 def test_a_released_runs_draws_have_the_log_density_that_it_recorded(folder):
     run = hivcal.load(TESTS / "fixtures" / folder)
-    problem = posed(workflow_of(run, {}), run.data)[0]
+    problem = posed(workflow_of(run, {}), run.data.assign(place=""))[0]
     density, sampled = (
         problem.build().compile_logp(mode=INTERPRETED),
         run.posterior["unconstrained_posterior"],

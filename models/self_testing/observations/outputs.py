@@ -17,8 +17,11 @@ OUTPUTS = (
 
 
 def surveyed_year(people: Named, given: Named) -> Named:
-    r = with_factors(given)
-    x = EPIDEMIC.advance(people, r)
+    rates = with_factors(given)
+    return with_records(EPIDEMIC.advance(people, rates), rates)
+
+
+def with_records(x: Named, r: Named) -> Named:
     # An infection leaves the assay's window at a constant rate. Few reach AIDS or die in it.
     ageing = DAYS_A_YEAR / r["recency_window_days"]
     acute, chronic, onward = r["detection_acute"], r["detection_chronic"], r["to_chronic"]
@@ -26,7 +29,7 @@ def surveyed_year(people: Named, given: Named) -> Named:
     # tanh only keeps the recent below all diagnoses, when infections rise steeply in a year.
     recent = np.tanh(x["infections"] * found_soon / x["diagnoses"])
     undiagnosed = sum(x[stage] for stage in UNDIAGNOSED)
-    return x | {
+    return dict(x) | {
         "undiagnosed_deaths": sum(x[f"deaths_from_{stage}"] for stage in UNDIAGNOSED),
         "recorded_stage3": x["diagnoses_from_aids"] * r["stage3_recorded_share"],
         "assay_recent": x["diagnoses"] * (recent + (1 - recent) * r["false_recent_rate"]),

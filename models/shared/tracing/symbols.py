@@ -162,6 +162,8 @@ def as_integer(value: Values) -> Symbol:
         return value
     if value.integer is not None:
         return value.integer
+    if value.width > 1:
+        raise TypeError("A count, a condition or a place must be the same for all areas and draws.")
     value = widened(value, 1)
     return written(call("llvm.fptosi.sat.i64.f64", INTEGER, 1, value), INTEGER, 1, value)
 

@@ -127,7 +127,7 @@ def test_the_bundled_figures_are_unaidss(reference_data):
 def test_aidsinfo_exports_are_fitted_but_not_spliced_with_another_round(reference_data):
     exports = sorted(reference_data.glob("unaids/aidsinfo*"))
     malawi = {"data.geographies": ["Malawi"]}
-    assert problem_of(*exports, **malawi).years[[0, -1]].tolist() == [1990, 2020]
+    assert problem_of(*exports, **malawi).years == range(1990, 2021)
     later = hivcal.read(reference_data / "unaids/unaids_national.csv", settings=malawi).query(
         "year > 2020 and age == ''"
     )

@@ -35,7 +35,7 @@ def test_a_traced_step_matches_numpy_and_has_exact_gradients(step):
 
 
 def test_a_place_outside_a_lookup_reads_its_nearest_end():
-    tables = [Table.of({"at": [-5, 1, 1e300, np.nan]}, "t"), Table.of({"v": [10, 20, 30]}, "k")]
+    tables = [Table.of({"v": [10, 20, 30]}, "k"), Table.of({"at": [-5, 1, 1e300, np.nan]}, "t")]
     course = Course(lambda _, r: {"v": r["v"][r["at"]]}, lambda _: {}, tables)
     assert course.run("rt", ["v"])["v"].ravel().tolist() == [10, 20, 30, 10]
 
