@@ -23,13 +23,14 @@ from hivcal.workflows.assignments import OVERRIDES, with_overrides
 
 BUNDLED = Path(__file__).parent / "bundled"
 BUNDLED_PREFIX = "bundled:"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 # Other settings of [data] say how files are read, and a run keeps only what was read.
 _CHANGEABLE = ("priors", "fit", "sweep", "data.exclude_years", "data.year_weights")
 
 
 class _File(Settings):
-    format_version: int = Field(FORMAT_VERSION, ge=1)
+    format_version: int = Field(3, ge=1)
+    """A file that does not say may be from before the models had a choice of structure."""
     title: str = ""
     model: str
     seed: int = Field(1, ge=0, lt=2**32)
@@ -161,17 +162,23 @@ def _resolve(
     written, file = _File.checked(values, origin), _File.checked(merged, origin)
     model = find_model(file.model, folder)
     folder = folder or Path()
-    defaults = read_priors(model.priors_file)
-    # Format 1 had no priors for forecasts, and format 2 none for decisions.
-    unsaved = {
-        name: prior
-        for name, prior in defaults.items()
-        if prior.used_in in ("forecast", "decision") and name not in (saved or {})
-    }
-    priors = {**saved, **unsaved} if saved else defaults
+    earlier = model.format_3 if file.format_version <= 3 else {}
+    given = {**earlier.get("fit", {}), **file.fit} if isinstance(file.fit, dict) else file.fit
+    fit = model.fit_settings.checked(given, origin, "fit")
+    # A saved run lacks the priors of other structures, and of forecasts or decisions if it is old.
+    defaults = changed(read_priors(model.priors_file), earlier.get("priors", {}), origin)
+    priors = (
+        {**saved, **{x: y for x, y in defaults.items() if x not in saved}} if saved else defaults
+    )
     if file.priors_file:
         priors_path = _located(file.priors_file, folder)
         priors = changed(priors, text.read_toml(priors_path), str(priors_path))
+    priors = changed(changed(priors, written.priors, origin), file.priors, origin)
+    unused = model.unused_priors(fit)
+    for prior in (x for x in file.priors if x in unused):
+        raise InputError(
+            f"{origin}: the structure set in [fit] has no use for prior '{prior}'. Remove it."
+        )
     sampler = {**model.sampler, **file.sampler} if isinstance(file.sampler, dict) else file.sampler
     return Workflow(
         name,
@@ -181,10 +188,10 @@ def _resolve(
         model,
         file.seed,
         DataSettings.checked(file.data, origin, "data"),
-        model.fit_settings.checked(file.fit, origin, "fit"),
+        fit,
         SamplerSettings.checked(sampler, origin, "sampler"),
         model.sweep_settings.checked(file.sweep, origin, "sweep"),
         ReportSettings.checked(file.report, origin, "report"),
         SensitivitySettings.checked(file.sensitivity, origin, "sensitivity"),
-        changed(changed(priors, written.priors, origin), file.priors, origin),
+        {name: prior for name, prior in priors.items() if name not in unused},
     )

@@ -7,6 +7,7 @@ from hivcal.models.self_testing.report.sentences import present
 from hivcal.models.self_testing.scenarios.headlines import GROUPS, conclude
 from hivcal.models.self_testing.scenarios.simulation import SimulateSettings, simulate
 from hivcal.models.self_testing.scenarios.sweep import SweepSettings, sweep
+from hivcal.models.self_testing.settings import FORMAT_3, FitSettings, unused_priors
 from hivcal.models.shared.protocol import Model
 from hivcal.priors.entries import BUNDLED
 
@@ -29,4 +30,7 @@ MODEL = Model(
     cautions=cautions,
     conclude=conclude,
     groups=GROUPS,
+    fit_settings=FitSettings,
+    unused_priors=unused_priors,
+    format_3=FORMAT_3,
 )

@@ -17,9 +17,13 @@ from hivcal.models.self_testing.observations.synthetic import simulated_rows
 from hivcal.models.self_testing.parameters.rates import yearly_factors
 from hivcal.models.self_testing.parameters.saved import (
     ESTIMATE_KINDS,
+    JUDGED,
+    PRIOR_SPREAD,
     QUANTITIES,
     fitted_quantities,
+    log_spread,
 )
+from hivcal.models.self_testing.settings import FitSettings, unused_priors
 from hivcal.models.shared.fitting.observations import Observations
 from hivcal.models.shared.fitting.unknowns import Draws, ForwardProblem
 from hivcal.models.shared.kernels.compiled import Array
@@ -30,6 +34,8 @@ from hivcal.priors.entries import Priors
 
 # Draws are derived in blocks of about this many area-years, to bound memory.
 _BLOCK = 100_000
+_PRIOR_DRAWS = 2000
+_NEWEST = FitSettings()
 
 
 class Epidemic(NamedTuple):
@@ -41,13 +47,15 @@ class Epidemic(NamedTuple):
 
 
 class SelfTestingProblem(ForwardProblem[Epidemic]):
-    def __init__(self, table: pd.DataFrame, priors: Priors) -> None:
-        self.table, self.priors = choose_rows(table), priors
+    def __init__(self, table: pd.DataFrame, priors: Priors, fit: FitSettings = _NEWEST) -> None:
+        priors = {name: x for name, x in priors.items() if name not in unused_priors(fit)}
+        following = fit.area_errors == "fitted"
+        self.table, self.priors = choose_rows(table, following), priors
         used = fitted_rows(self.table)
         self.years = years_covered(used)
         by_area = used.groupby("geography")
         self.areas = {
-            str(name): AreaEvidence(rows, area, len(by_area), self.years)
+            str(name): AreaEvidence(rows, area, len(by_area), self.years, following)
             for area, (name, rows) in enumerate(by_area)
         }
         self.coordinates = sampling.Coordinates(list(self.areas.values()), priors)
@@ -93,8 +101,19 @@ class SelfTestingProblem(ForwardProblem[Epidemic]):
         shape = sampled["scores"].shape[:2]
         shared, saved = self.coordinates.shared.quantities(found, shape), by_draw(shape)
         variables = {name: shared[name] for name in self.priors if name in shared}
-        variables |= {name: saved(found[name], *about) for name, about in QUANTITIES.items()}
+        variables |= {
+            name: saved(found[name], *about) for name, about in QUANTITIES.items() if name in found
+        }
         coords = {"geography": list(self.areas), "year": list(self.years), "stage": list(STAGES)}
         coords["estimate_kind"] = list(ESTIMATE_KINDS)
+        for name, spread in self._prior_spreads(rng).items():
+            variables[name].attrs[PRIOR_SPREAD] = spread
         posterior = xr.Dataset(variables, coords).transpose(*SAMPLE, ...)
         return Derived(posterior, self.observations.rows, found["replicates"].T.reshape(*shape, -1))
+
+    def _prior_spreads(self, rng: np.random.Generator) -> dict[str, float]:
+        """What the report sets a posterior's spread against, to tell what the data added."""
+        with np.errstate(all="ignore"):
+            x = self.found(self.draw_prior(rng, _PRIOR_DRAWS // len(self.areas) + 50))
+            found = fitted_quantities(x.rates, x.factors, x.outputs)
+            return {name: float(log_spread(found[name][:, -1].ravel())) for name in JUDGED}

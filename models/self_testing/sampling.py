@@ -29,8 +29,8 @@ from hivcal.priors.entries import Priors
 
 SHIFTED = ("typical_years_to_aids", "typical_infections_per_diagnosis", "incidence_estimate_bias")
 _SIZE = "diagnosed_people"
-# Mortality is sampled given these, with the level of diagnoses.
-EFFECTS = tuple(name for name in parameters.EFFECTS if name != "mortality_rate")
+# Where errors are fitted, areas' hazards are Student's t, so that one may stand apart.
+_HAZARD_FREEDOM = 4
 LEVELS = ("diagnoses", "mortality")
 _ROUGH_AIDS_SHARE, _ROUGH_UNAWARE, _ROUGH_LOSSES = 0.08, 0.14, 0.15
 
@@ -40,6 +40,7 @@ class Coordinates:
         self.areas, self.size_prior = areas, priors[_SIZE].distribution
         ordered = {name: priors[name] for name in (*SHIFTED, *priors)}
         self.shared = SharedPriors(ordered, {_SIZE: len(areas)})
+        self.heavy_tailed = "estimate_error_scale" in priors
         self.inputs = {
             **self.shared.data,
             **_rotation(areas, priors, self.shared.names[len(SHIFTED) :]),
@@ -59,7 +60,9 @@ class Coordinates:
 
         weights, shifts = u.table("centring"), u.table("shifts")
         means, sds = (apply(x, "ra", p, weights) for x in (_effect_means, _effect_deviations))
-        centred = Table(u.normal("area_effects", means.array, sds.array), "ra", EFFECTS)
+        centred = Table(u.normal("area_effects", means.array, sds.array), "ra", weights.names)
+        if self.heavy_tailed:
+            u.add("tails", lambda: apply(_heavier_tails, "a", centred, means, sds).array)
         effects = apply(_effects, "ra", p, centred, means, sds)
         about = apply(_level_priors, "ra", p, effects, shifts).array
         levels = Table(u.normal("area_levels", about[:2], about[2:]), "ra", LEVELS)
@@ -72,16 +75,18 @@ class Coordinates:
         by_year = (waves[:, :, None] * u.fixed("year_basis")).sum(axis=1)
         return p, effects, rates, Table(by_year, "rt", tuple(parameters.YEARLY))
 
-    def _scattered(self, scatter: Callable[[Any], Array], size: float) -> dict[str, Array]:
+    def _scattered(self, scatter: Callable[[str, Any], Array], size: float) -> dict[str, Array]:
         sizes = np.array([area.rough_prevalence * area.rough_awareness for area in self.areas])
-        scores = scatter(self.inputs["partners"].shape)
+        scores = scatter("scores", self.inputs["partners"].shape)
         scores[-len(sizes) :] = score_of(self.size_prior, size * sizes)[:, None]
         self.undone(unknowns := Draws(self.inputs, {"scores": scores}, scatter))
         return unknowns.sampled
 
     def start(self, rng: np.random.Generator) -> dict[str, Array]:
         """Sizes and levels from the data, and the rest scattered about the priors' medians."""
-        drawn = self._scattered(lambda x: rng.uniform(-0.5, 0.5, (*x, 1)), rng.lognormal(0, 0.05))
+        drawn = self._scattered(
+            lambda _, x: rng.uniform(-0.5, 0.5, (*x, 1)), rng.lognormal(0, 0.05)
+        )
         start = {name: x[0, 0] for name, x in drawn.items()}
         levels = np.log([area.rough_diagnosis_rate for area in self.areas])
         start["area_levels"][LEVELS.index("diagnoses")] = rng.uniform(levels - 0.1, levels + 0.1)
@@ -89,23 +94,38 @@ class Coordinates:
 
     def draw_prior(self, rng: np.random.Generator, draws: int) -> dict[str, Array]:
         """Areas keep their real sizes, which their counts fix and their prior hardly bears on."""
-        return self._scattered(lambda x: rng.standard_normal((*x, draws)), 1)
+
+        def scatter(name: str, shape: Any) -> Array:
+            scores = rng.standard_normal((*shape, draws))
+            if name == "area_effects" and self.heavy_tailed:
+                row = list(self.inputs["centring"]).index("diagnosis_hazard")
+                scores[row] = rng.standard_t(_HAZARD_FREEDOM, scores.shape[1:])
+            return scores
+
+        return self._scattered(scatter, 1)
 
 
 def _effect_means(p: Named, weights: Named) -> Named:
-    centres = {name: parameters.centre(p, name) for name in EFFECTS}
+    centres = {name: parameters.centre(p, name) for name in weights}
     # Estimates of the undiagnosed fix an area's hazard only together with their bias.
     bias = np.log(p["undiagnosed_estimate_bias"])
     centres["diagnosis_hazard"] = centres["diagnosis_hazard"] - bias
-    return {name: weights[name] * centres[name] for name in EFFECTS}
+    return {name: weights[name] * centres[name] for name in weights}
 
 
 def _effect_deviations(p: Named, weights: Named) -> Named:
-    return {name: np.exp(weights[name] * np.log(p[f"{name}_spread"])) for name in EFFECTS}
+    return {name: np.exp(weights[name] * np.log(p[f"{name}_spread"])) for name in weights}
 
 
 def _effects(p: Named, sampled: Named, means: Named, sds: Named) -> Named:
-    return {name: _pooled(p, name, (sampled[name] - means[name]) / sds[name]) for name in EFFECTS}
+    return {name: _pooled(p, name, (sampled[name] - means[name]) / sds[name]) for name in sds}
+
+
+def _heavier_tails(sampled: Named, means: Named, sds: Named) -> Values:
+    """What turns the normal density of a hazard's score into Student's."""
+    name = "diagnosis_hazard"
+    square = ((sampled[name] - means[name]) / sds[name]) ** 2
+    return square / 2 - (_HAZARD_FREEDOM + 1) / 2 * np.log1p(square / _HAZARD_FREEDOM)
 
 
 def _pooled(p: Named, effect: str, score: Values) -> Values:
@@ -174,7 +194,7 @@ def _level_priors(p: Named, effects: Named, shifts: Named) -> list[Values]:
 def _area_rates(p: Named, effects: Named, levels: Named, size: Values, shifts: Named) -> Named:
     mean, deviation = _mortality_prior(p, effects, shifts)
     mortality = _pooled(p, "mortality_rate", (levels["mortality"] - mean) / deviation)
-    every = {name: effects[name] for name in EFFECTS} | {"mortality_rate": mortality}
+    every = dict(effects) | {"mortality_rate": mortality}
     transmission = np.exp(levels["diagnoses"] + _level_gap(p, effects, shifts))
     diagnosed = size * np.exp(-shifts["to_first_count"] * effects["migration_rate"])
     return parameters.area_rates(p, every, transmission, diagnosed)
@@ -217,7 +237,8 @@ def year_basis(years: int) -> Array:
 def _tuning(areas: Sequence[AreaEvidence], priors: Priors) -> dict[str, Table]:
     """The weights and shifts above, from a rough count of what each area's data can tell."""
     known = [_precisions(area) for area in areas]
-    precisions = {x: np.array([area.get(x, 0) for area in known]) for x in parameters.EFFECTS}
+    effects = [name for name in parameters.EFFECTS if f"{name}_spread" in priors]
+    precisions = {x: np.array([area.get(x, 0) for area in known]) for x in effects}
 
     def median(name: str) -> float:
         return priors[name].distribution.median
@@ -225,7 +246,9 @@ def _tuning(areas: Sequence[AreaEvidence], priors: Priors) -> dict[str, Table]:
     def weight(spread: float, precision: Values) -> Values:
         return spread**2 * precision / (1 + spread**2 * precision)
 
-    centring = {x: weight(median(f"{x}_spread"), precisions[x]) for x in parameters.EFFECTS}
+    centring = {x: weight(median(f"{x}_spread"), precisions[x]) for x in effects}
+    # Mortality is sampled given the rest, with the level of diagnoses.
+    mortality = centring.pop("mortality_rate")
     trending = bool(precisions["testing_trend"].any())
     totals = [
         precisions["years_to_aids"].sum(),
@@ -243,10 +266,10 @@ def _tuning(areas: Sequence[AreaEvidence], priors: Priors) -> dict[str, Table]:
         "to_first_count": [area.years_to_first_count for area in areas],
         "diagnosis_rate": [area.rough_diagnosis_rate for area in areas],
         "has_deaths": [bool(area.mean("deaths")) for area in areas],
-        "mortality_centring": centring["mortality_rate"],
+        "mortality_centring": mortality,
     }
     return {
-        "centring": Table.of({name: centring[name] for name in EFFECTS}, "a"),
+        "centring": Table.of(centring, "a"),
         "shifts": Table.of(shifts, "a"),
         "coupling": Table.of(coupling | {"usual_staging": math.log(usual_ratio)}),
     }

@@ -1,6 +1,6 @@
 """What a model must offer for hivcal to fit it, sweep it and report on it."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
@@ -130,3 +130,7 @@ class Model:
     """The headline results alone, with none of the sweep's grids, so that it is quick."""
     groups: Mapping[str, Sequence[str]] = field(default_factory=dict)
     """The posterior's variables that drive the results, under plain headings."""
+    unused_priors: Callable[[Any], Collection[str]] = lambda _: ()
+    """From the fit's settings, the priors that their structure does without."""
+    format_3: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    """The `fit` settings and `priors` that workflows of formats 1 to 3 were written for."""

@@ -43,8 +43,11 @@ INCIDENCE_KIND, PREVALENCE_KIND = 0, 1
 class AreaEvidence:
     """The rows of one area, which is number `area` of `areas` in a fit over `years`."""
 
-    def __init__(self, rows: pd.DataFrame, area: int, areas: int, years: range) -> None:
-        self.area, self.areas, self.years = area, areas, years
+    def __init__(
+        self, rows: pd.DataFrame, area: int, areas: int, years: range, following: bool = False
+    ) -> None:
+        """`following` is whether estimates of incidence follow the diagnoses counted."""
+        self.area, self.areas, self.years, self.following = area, areas, years, following
         self.rows: dict[tuple[Any, Any], Any] = {
             (row.indicator, row.year): row
             for row in rows.assign(value=rough_values(rows)).itertuples()
@@ -172,7 +175,11 @@ class AreaEvidence:
         )
 
     def _incidence(self, row: Any) -> Observation:
-        expected = Ratio(self._sum(_INFECTIONS, [row.year]), {})
+        terms = self._sum(_INFECTIONS, [row.year])
+        if self.following and (counted := self.exact.get(("diagnoses", row.year))):
+            terms |= self._sum(["following_diagnoses"], [row.year], -1)
+            terms |= self._sum(["following_per_diagnosis"], [row.year], counted.value)
+        expected = Ratio(terms, {})
         return self._estimate(row, expected, INCIDENCE_KIND, INCIDENCE_ERROR / math.sqrt(row.value))
 
     def _prevalence(self, row: Any) -> Observation:

@@ -2,44 +2,64 @@
 
 import numpy as np
 
-from hivcal.models.self_testing.dynamics import EPIDEMIC, STAGES, UNDIAGNOSED
+from hivcal.models.self_testing.dynamics import EARLY, STAGES, testers_in
 from hivcal.models.self_testing.parameters.rates import DAYS_A_YEAR, with_factors
 from hivcal.models.shared.dynamics.course import Course
 from hivcal.models.shared.dynamics.flows import Named
+from hivcal.models.shared.kernels.compiled import Values
 from hivcal.models.shared.kernels.tables import Table
 
-OUTPUTS = (
+_ALWAYS = (
     *STAGES,
     *("infections", "diagnoses", "deaths_from_diagnosed", "undiagnosed_deaths", "migrants"),
     *("recorded_stage3", "assay_recent", "in_care", "suppressed"),
     *("estimated_infections", "estimated_prevalence"),
 )
+OUTPUTS = (*_ALWAYS, "following_diagnoses", "following_per_diagnosis")
+"""The last two are the part of an estimate of infections that follows the diagnoses counted."""
 
 
 def surveyed_year(people: Named, given: Named) -> Named:
-    rates = with_factors(given)
-    return with_records(EPIDEMIC.advance(people, rates), rates)
+    rates, testers = with_factors(given), testers_in(given)
+    x = testers.epidemic.advance(people, rates)
+    x |= {stage: sum(x[group + stage] for group in testers.groups) for stage in EARLY}
+    x["undiagnosed_deaths"] = sum(x[f"deaths_from_{name}"] for name in testers.undiagnosed)
+    return with_records(x, rates)
+
+
+def _found_while_recent(r: Named, group: str) -> Values:
+    """An infection leaves the assay's window at a constant rate. Few reach AIDS or die in it."""
+    ageing, onward = DAYS_A_YEAR / r["recency_window_days"], r["to_chronic"]
+    acute, chronic = (r[f"detection_{group}{stage}"] for stage in EARLY)
+    chance = (acute + onward * chronic / (chronic + ageing)) / (acute + onward + ageing)
+    return chance * r[f"{group}share"] if group else chance
 
 
 def with_records(x: Named, r: Named) -> Named:
-    # An infection leaves the assay's window at a constant rate. Few reach AIDS or die in it.
-    ageing = DAYS_A_YEAR / r["recency_window_days"]
-    acute, chronic, onward = r["detection_acute"], r["detection_chronic"], r["to_chronic"]
-    found_soon = (acute + onward * chronic / (chronic + ageing)) / (acute + onward + ageing)
+    found_soon = sum(_found_while_recent(r, group) for group in testers_in(r).groups)
     # tanh only keeps the recent below all diagnoses, when infections rise steeply in a year.
     recent = np.tanh(x["infections"] * found_soon / x["diagnoses"])
-    undiagnosed = sum(x[stage] for stage in UNDIAGNOSED)
+    undiagnosed = x["acute"] + x["chronic"] + x["aids"]
+    estimated = x["infections"] * r["incidence_estimate_bias"]
+    following = estimated * r.get("incidence_loading", 0.0)
     return dict(x) | {
-        "undiagnosed_deaths": sum(x[f"deaths_from_{stage}"] for stage in UNDIAGNOSED),
         "recorded_stage3": x["diagnoses_from_aids"] * r["stage3_recorded_share"],
         "assay_recent": x["diagnoses"] * (recent + (1 - recent) * r["false_recent_rate"]),
         "in_care": x["diagnosed"] * r["in_care_share"],
         "suppressed": x["diagnosed"] * r["suppressed_share"],
-        "estimated_infections": x["infections"] * r["incidence_estimate_bias"],
+        "estimated_infections": estimated,
         "estimated_prevalence": x["diagnosed"] + undiagnosed * r["undiagnosed_estimate_bias"],
+        "following_diagnoses": following,
+        "following_per_diagnosis": following / x["diagnoses"],
     }
 
 
+def _start(r: Named) -> dict[str, Values]:
+    return testers_in(r).epidemic.start(r)
+
+
 def surveyed(p: Table, rates: Table, factors: Table) -> Table:
-    """OUTPUTS, with the axes of the yearly factors."""
-    return Course(surveyed_year, EPIDEMIC.start, [p, rates, factors]).run(factors.letters, OUTPUTS)
+    """The OUTPUTS that these priors have, then any groups' own stages, with the factors' axes."""
+    names = (*(OUTPUTS if "incidence_loading" in p else _ALWAYS), *testers_in(rates).undiagnosed)
+    course = Course(surveyed_year, _start, [p, rates, factors])
+    return course.run(factors.letters, list(dict.fromkeys(names)))

@@ -32,11 +32,15 @@ _FITTED = (*_YEARLY, "recent_at_diagnosis", *_MADE_FROM)
 # The likelihood of a censored count is a sum with a term for each count that it could be.
 _WIDEST_BOUNDS = 1000
 _REPEATS = "repeats what other rows say"
+_AWARENESS = ("knowledge_of_status_pct", "knowledge_of_status_pct_3yr")
 _TOO_LITTLE = "the area has too little data"
 
 
-def choose_rows(table: pd.DataFrame) -> pd.DataFrame:
-    """The table with denominators filled in, and a `left_out` reason for each row not used."""
+def choose_rows(table: pd.DataFrame, following: bool = True) -> pd.DataFrame:
+    """The table with denominators filled in, and a `left_out` reason for each row not used.
+
+    `following` is whether estimates of incidence are taken to follow the diagnoses.
+    """
     table = table.assign(left_out="", year_weight=table.get("year_weight", 1.0))
     leave_out = partial(give_reason, table)
     rough = rough_values(table)
@@ -95,6 +99,13 @@ def choose_rows(table: pd.DataFrame) -> pd.DataFrame:
     for partner in ("transmission_rate_3yr", "knowledge_of_status_pct_3yr"):
         leave_out(among("monthly_testing_rate_3yr") & beside(partner).isna(), f"needs {partner}")
 
+    if following:
+        # Their likeness to the diagnoses would pass for swift diagnosis, if nothing opposed it.
+        telling = beside(*_AWARENESS, years_back=None, exact=False).notna()
+        telling |= counted & beside("prevalence", years_back=None).notna()
+        echo = among("incidence") & beside("diagnoses").notna() & ~telling
+        leave_out(echo, "is made from the diagnoses, and nothing else counts the undiagnosed")
+
     sized, flowing = (beside(*x, years_back=None, exact=False).notna() for x in (SIZES, FLOWS))
     leave_out(~sized, f"{_TOO_LITTLE}: it needs diagnosed_prevalence or prevalence")
     leave_out(~flowing, f"{_TOO_LITTLE}: it needs diagnoses or incidence")
@@ -135,14 +146,15 @@ def _nothing_to_fit(table: pd.DataFrame) -> InputError:
 
 
 def cautions(fitted: pd.DataFrame) -> list[str]:
-    """CDC's incidence is made from the diagnoses, and follows them so closely from year to year
-    that the fit takes diagnosis to be swift, unless something says how many are undiagnosed."""
     counted = fitted.groupby("geography")["indicator"].agg(set)
-    telling = {"knowledge_of_status_pct", "knowledge_of_status_pct_3yr", "recent_at_diagnosis"}
+    telling = {*_AWARENESS, "recent_at_diagnosis"}
     if any(names & telling or names > {"prevalence", "diagnosed_prevalence"} for names in counted):
         return []
+    # Only with `fit.area_errors` as published are both fitted here.
+    misled = any(names > {"incidence", "diagnoses"} for names in counted)
+    fault = "can be narrow and far off" if misled else "rest on the priors and on stage 3, if given"
     return [
         "Nothing in these data says how many people are undiagnosed, on which every result rests. "
-        "Without it the intervals can be narrow and far off. Add knowledge of status, or "
-        "estimated prevalence beside diagnosed prevalence."
+        f"Without it the intervals {fault}. Add knowledge of status, or estimated prevalence "
+        "beside diagnosed prevalence."
     ]

@@ -6,19 +6,19 @@ reference rate, which is set so that the stages average to the overall one.
 
 import numpy as np
 
-from hivcal.models.self_testing.dynamics import STAGES, UNDIAGNOSED, lab_detection
+from hivcal.models.self_testing.dynamics import EARLY, STAGES, lab_detection, testers_in
 from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.kernels.compiled import Values
 
 DAYS_A_YEAR = 365.25
-YEARLY = {"transmission": STAGES, "testing": UNDIAGNOSED, "mortality": STAGES}
-"""The rates that change from year to year, with the stages that have them."""
+YEARLY = ("transmission", "testing", "mortality")
 
 # Area effects, by the scale on which they are pooled.
 LOGGED = ("diagnosis_hazard", "infections_per_diagnosis", "mortality_rate", "years_to_aids")
-SHARES = ("in_care", "suppressed_in_care")
-ABOUT_ZERO = (*(f"{rate}_trend" for rate in YEARLY), "starting_aids")
+SHARES = ("in_care", "suppressed_in_care", "frequent_share")
+ABOUT_ZERO = (*(f"{rate}_trend" for rate in YEARLY), "starting_aids", "stage3_recording")
 EFFECTS = (*LOGGED, *SHARES, "migration_rate", *ABOUT_ZERO)
+"""A structure has those of them whose spread it has a prior for."""
 
 # In the priors' far tails tanh rounds to 1, which would leave nobody diagnosed.
 _MOST_UNAWARE = 1 - 1e-12
@@ -90,6 +90,11 @@ def reference_rate(overall: Values, ratios: Named, shares: Named) -> Values:
     return overall / sum(ratio * shares[stage] for stage, ratio in ratios.items())
 
 
+def by_stage(rate: str, overall: Values, ratios: Named, shares: Named) -> dict[str, Values]:
+    reference = reference_rate(overall, ratios, shares)
+    return {f"{rate}_{stage}": reference * ratio for stage, ratio in ratios.items()}
+
+
 def area_rates(p: Named, effects: Named, transmission_rate: Values, diagnosed: Values) -> Named:
     """The starting state, and the rates before any year's factors."""
     hazard, infections_per_diagnosis, mortality_rate, years_to_aids = (
@@ -113,19 +118,51 @@ def area_rates(p: Named, effects: Named, transmission_rate: Values, diagnosed: V
         "aids": chronic * aids_odds,
     }
     shares = {stage: unaware * x for stage, x in hidden.items()} | {"diagnosed": 1 - unaware}
-
-    transmission = reference_rate(transmission_rate, infecting, shares)
-    mortality = reference_rate(mortality_rate, dying, shares)
-    testing = reference_rate(hazard, {x: lab_detection(course, x) for x in UNDIAGNOSED}, hidden)
-    return {
-        **{stage: diagnosed * x / shares["diagnosed"] for stage, x in shares.items()},
-        **{f"transmission_{stage}": transmission * x for stage, x in infecting.items()},
-        **{f"mortality_{stage}": mortality * x for stage, x in dying.items()},
-        **course_of_infection(p, testing, years_to_aids),
+    rates = {
+        **by_stage("transmission", transmission_rate, infecting, shares),
+        **by_stage("mortality", mortality_rate, dying, shares),
         "migration": effects["migration_rate"],
         "in_care_share": in_care,
         "suppressed_share": suppressed,
     }
+    if "frequent_share" in effects:
+        frequent = 1 / (1 + np.exp(-effects["frequent_share"]))
+        rates |= {"frequent_share": frequent, "infrequent_share": 1 - frequent}
+        leaving = (course["to_aids"] + rates["mortality_chronic"]) / p["lab_sensitivity"]
+        mean = hazard / sum(lab_detection(course, name) * x for name, x in hidden.items())
+        for group, (ratio, *parts) in _groups(
+            frequent, p["frequent_testing_ratio"], leaving / mean
+        ):
+            for stage, part in zip(EARLY, parts, strict=True):
+                hidden[group + stage], course[f"testing_{group}{stage}"] = (
+                    part * hidden[stage],
+                    ratio,
+                )
+    if "stage3_recording" in effects:
+        recorded = p["stage3_recorded_share"] * np.exp(effects["stage3_recording"])
+        rates["stage3_recorded_share"] = recorded / (1 - p["stage3_recorded_share"] + recorded)
+
+    detecting = {name: lab_detection(course, name) for name in testers_in(rates).undiagnosed}
+    testing = reference_rate(hazard, detecting, hidden)
+    course |= {name: testing * x for name, x in course.items() if name.startswith("testing_")}
+    people = {name: diagnosed * unaware * x / (1 - unaware) for name, x in hidden.items()}
+    return people | {"diagnosed": diagnosed} | rates | course
+
+
+def _groups(frequent: Values, ratio: Values, leaving: Values) -> list[tuple[str, list[Values]]]:
+    """Each group's rate of testing, and its share of the acute and of the chronic when steady.
+
+    Rates, `leaving` the chronic stage undiagnosed too, are over the mean rate among the chronic.
+    Frequent testers are soon diagnosed, so that mean is a quadratic in the others' rate.
+    """
+    linear = leaving * (1 + frequent * (ratio - 1)) - (ratio - frequent * (ratio - 1))
+    slow = (np.sqrt(linear * linear + 4 * ratio * leaving) - linear) / (2 * ratio)
+    staying = frequent / (ratio * slow + leaving)
+    chronic = staying / (staying + (1 - frequent) / (slow + leaving))
+    return [
+        ("frequent_", [ratio * slow, frequent, chronic]),
+        ("infrequent_", [slow, 1 - frequent, 1 - chronic]),
+    ]
 
 
 def _steady_aids_odds(hazard: Values, to_aids: Values, dying: Values, ratio: Values) -> Values:
@@ -149,9 +186,10 @@ def yearly_factors(p: Named, effects: Named, year_scores: Named, time: Values) -
 
 def with_factors(r: Named) -> dict[str, Values]:
     """The rates in one year, from an area's own and that year's factors."""
+    undiagnosed = testers_in(r).undiagnosed
     rates = dict(r) | {
-        f"{rate}_{stage}": r[f"{rate}_{stage}"] * r[f"{rate}_factor"]
-        for rate, stages in YEARLY.items()
-        for stage in stages
+        f"{rate}_{name}": r[f"{rate}_{name}"] * r[f"{rate}_factor"]
+        for rate in YEARLY
+        for name in ((*undiagnosed, *EARLY) if rate == "testing" else STAGES)
     }
-    return rates | {f"detection_{stage}": lab_detection(rates, stage) for stage in UNDIAGNOSED}
+    return rates | {f"detection_{name}": lab_detection(rates, name) for name in undiagnosed}

@@ -3,19 +3,26 @@
 import numpy as np
 import xarray as xr
 
-from hivcal.models.self_testing.dynamics import STAGES, UNDIAGNOSED
-from hivcal.models.self_testing.parameters.rates import course_of_infection
+from hivcal.models.self_testing.dynamics import EARLY, STAGES, TWO_GROUPS, UNDIAGNOSED, testers_in
+from hivcal.models.self_testing.parameters.rates import course_of_infection, with_factors
 from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.kernels.compiled import Array, Values
-from hivcal.models.shared.results.quantities import rows_along, scalar_draws
+from hivcal.models.shared.results.quantities import flat_draws, rows_along, scalar_draws
 
 ESTIMATE_KINDS = ("incidence", "prevalence")
+
+JUDGED, PRIOR_SPREAD = ("transmission_rate", "years_to_diagnosis"), "prior_log_spread"
+"""These carry their `log_spread` under the priors alone, in the last year, as that attribute."""
 
 _AREA, _YEARLY, _STAGED = ("geography",), ("geography", "year"), ("geography", "stage")
 
 # Dimensions, unit, label, and whether it is reported. Those that are not feed the sweep
 # and forecasts.
 QUANTITIES: dict[str, tuple[tuple[str, ...], str, str, bool]] = {
+    "infections": (_YEARLY, "people", "New infections", True),
+    "undiagnosed": (_YEARLY, "people", "People with undiagnosed HIV", True),
+    "knowledge_of_status": (_YEARLY, "%", "Knowledge of status", True),
+    "years_to_diagnosis": (_YEARLY, "years", "Mean time from infection to diagnosis", True),
     "transmission_rate": (_YEARLY, "per year", "Transmission rate", True),
     "testing_rate": (_YEARLY, "per year", "Testing rate", True),
     "mortality_rate": (_YEARLY, "per year", "Mortality rate", True),
@@ -24,6 +31,12 @@ QUANTITIES: dict[str, tuple[tuple[str, ...], str, str, bool]] = {
     "migration_rate": (_AREA, "per year", "Net migration of the diagnosed", True),
     "suppressed_share": (_AREA, "share", "Virally suppressed share of the diagnosed", True),
     "years_to_aids": (_AREA, "years", "Mean time from chronic infection to AIDS", True),
+    "frequent_share": (_AREA, "share", "Share of new infections in frequent testers", True),
+    "area_stage3_recorded": (_AREA, "probability", "AIDS diagnoses recorded as stage 3", False),
+    "frequent_testing": (_AREA, "per year", "Frequent testing, before the yearly factor", False),
+    "infrequent_testing": (_AREA, "per year", "Infrequent testing, likewise", False),
+    "final_frequent_acute": (_AREA, "people", "Frequent testers in the final acute stage", False),
+    "final_frequent_chronic": (_AREA, "people", "And in the final chronic stage", False),
     "final_state": (_STAGED, "people", "People in each stage at the end of the last year", False),
     "stage_transmission": (_STAGED, "per year", "Transmission, before the yearly factor", False),
     "stage_mortality": (_STAGED, "per year", "Mortality, before the yearly factor", False),
@@ -51,7 +64,14 @@ def fitted_quantities(rates: Named, factors: Named, x: Named) -> dict[str, Array
     undiagnosed: Values = sum(x[stage] for stage in UNDIAGNOSED)
     prevalence = undiagnosed + x["diagnosed"]
     year_before = np.concatenate([[sum(rates[stage] for stage in UNDIAGNOSED)], undiagnosed[:-1]])
+    testers = testers_in(rates)
     by_area_second = {
+        "infections": x["infections"],
+        "undiagnosed": undiagnosed,
+        "knowledge_of_status": 100 * x["diagnosed"] / prevalence,
+        "years_to_diagnosis": testers.epidemic.years_until(
+            "diagnoses", with_factors({**rates, **factors, "migration": 0.0})
+        ),
         "transmission_rate": x["infections"] / prevalence,
         "testing_rate": x["diagnoses"] / (year_before + x["infections"]),
         "mortality_rate": (x["deaths_from_diagnosed"] + x["undiagnosed_deaths"]) / prevalence,
@@ -62,7 +82,14 @@ def fitted_quantities(rates: Named, factors: Named, x: Named) -> dict[str, Array
         "stage_mortality": [rates[f"mortality_{stage}"] for stage in STAGES],
         **factors,
     }
-    return {name: np.swapaxes(array, 0, 1) for name, array in by_area_second.items()} | {
+    found = {name: np.swapaxes(array, 0, 1) for name, array in by_area_second.items()}
+    if "stage3_recorded_share" in rates:
+        found["area_stage3_recorded"] = rates["stage3_recorded_share"]
+    if testers is TWO_GROUPS:
+        found["frequent_share"] = rates["frequent_share"]
+        found |= {f"{group}testing": rates[f"testing_{group}chronic"] for group in testers.groups}
+        found |= {f"final_frequent_{stage}": x[f"frequent_{stage}"][-1] for stage in EARLY}
+    return found | {
         "migration_rate": rates["migration"],
         "suppressed_share": rates["suppressed_share"],
         "in_care_share": rates["in_care_share"],
@@ -74,7 +101,7 @@ def fitted_quantities(rates: Named, factors: Named, x: Named) -> dict[str, Array
 def saved_rates(area: xr.Dataset) -> dict[str, Values]:
     """The rows of `parameters.area_rates` for one area, starting from its last fitted state."""
     p = scalar_draws(area)
-    return {
+    rates = {
         **rows_along(area["final_state"], "stage"),
         **{
             f"{rate}_{stage}": values
@@ -87,3 +114,29 @@ def saved_rates(area: xr.Dataset) -> dict[str, Values]:
         "in_care_share": p.get("in_care_share", np.nan),
         "suppressed_share": p["suppressed_share"],
     }
+    if "area_stage3_recorded" in p:
+        rates["stage3_recorded_share"] = p["area_stage3_recorded"]
+    if "frequent_share" in p:
+        rates |= {
+            "frequent_share": p["frequent_share"],
+            "infrequent_share": 1 - p["frequent_share"],
+        }
+        for stage in EARLY:
+            rates[f"frequent_{stage}"] = p[f"final_frequent_{stage}"]
+            rates[f"infrequent_{stage}"] = rates[stage] - p[f"final_frequent_{stage}"]
+            rates |= {f"testing_{x}{stage}": p[f"{x}testing"] for x in TWO_GROUPS.groups}
+    return rates
+
+
+def log_spread(draws: Values) -> Values:
+    """Between the quartiles of the log, over the last axis."""
+    return np.log(np.divide(*np.nanquantile(draws, [0.75, 0.25], axis=-1)))
+
+
+def mostly_prior(posterior: xr.Dataset, name: str) -> list[str]:
+    """The areas in which the data took away less than half of its variance."""
+    if name not in posterior or PRIOR_SPREAD not in posterior[name].attrs:
+        return []
+    spread = log_spread(flat_draws(posterior[name].isel(year=-1)))
+    vague = spread**2 > posterior[name].attrs[PRIOR_SPREAD] ** 2 / 2
+    return [str(area) for area in posterior["geography"].to_numpy()[vague]]

@@ -23,6 +23,7 @@ GROUPS = {
         *("acute_transmission_ratio", "aids_transmission_ratio", "no_care_transmission_ratio"),
         *("unsuppressed_transmission_ratio", "suppressed_transmission_ratio"),
     ),
+    "Unequal testing": ("frequent_share", "frequent_testing_ratio", "infrequent_uptake_ratio"),
     "Mortality by stage": (
         *("chronic_mortality_ratio", "aids_mortality_ratio"),
         *("unsuppressed_mortality_ratio", "suppressed_mortality_ratio"),

@@ -1,12 +1,11 @@
 """Supplement A's model, in which susceptible people run down, as a check on the linear one."""
 
 from collections.abc import Iterator
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 
-from hivcal.models.self_testing import dynamics
-from hivcal.models.self_testing.dynamics import STAGES
+from hivcal.models.self_testing.dynamics import STAGES, Testers, testers_in
 from hivcal.models.self_testing.scenarios.projection import scenario_rates
 from hivcal.models.shared.dynamics.course import Course, no_state
 from hivcal.models.shared.dynamics.flows import OUTSIDE, Flow, Named
@@ -20,12 +19,14 @@ _PRECISION = 0.2
 _FOUND = ("infections", "drift", "bound")
 
 
-def flows(x: Named, r: Named) -> Iterator[Flow]:
+def flows(testers: Testers, x: Named, r: Named) -> Iterator[Flow]:
     """Equation A1."""
-    susceptible = x["eligible"] / (x["eligible"] + sum(x[stage] for stage in STAGES))
+    susceptible = x["eligible"] / (
+        x["eligible"] + sum(x[name] for name in testers.epidemic.compartments)
+    )
     yield Flow("entries", OUTSIDE, "eligible", r["entries"])
     yield Flow("deaths", "eligible", OUTSIDE, r["eligible_mortality_rate"] * x["eligible"])
-    for flow in dynamics.flows(x, r):
+    for flow in testers.flows(x, r):
         if flow.name == "infections":
             slowed = flow.amount * susceptible / (1 - r["prevalence_in_eligible"])
             yield flow._replace(source="eligible", amount=slowed)
@@ -33,20 +34,19 @@ def flows(x: Named, r: Named) -> Iterator[Flow]:
             yield flow
 
 
-WHOLE = Nonlinear(("eligible", *STAGES), flows)
-
-
 def _projected(_: Named, given: Named) -> Named:
     r = scenario_rates(given, given["share"], given["increase"])
+    testers = testers_in(r)
+    whole = Nonlinear(("eligible", *testers.epidemic.compartments), partial(flows, testers))
     prevalence, dying, years = r["prevalence_in_eligible"], r["eligible_mortality_rate"], r["years"]
     r["eligible"] = sum(r[stage] for stage in STAGES) * (1 - prevalence) / prevalence
     r["entries"] = dying * r["eligible"] + sum(r[f"mortality_{x}"] * r[x] for x in STAGES)
     spreading = reduce(np.maximum, (r[f"transmission_{x}"] for x in STAGES)) / (1 - prevalence)
     speed = spreading + reduce(np.maximum, (abs(r[f"mortality_{x}"] - dying) for x in STAGES))
-    steps = greatest(dynamics.EPIDEMIC.steps_for(r, years, _PRECISION))
+    steps = greatest(testers.epidemic.steps_for(r, years, _PRECISION))
 
     def turn(_: Values, before: State) -> State:
-        x = WHOLE.advance(before, r, years / steps, 1)
+        x = whole.advance(before, r, years / steps, 1)
         infected = 1 - x["eligible"] / x["people"]
         bound = (r["entries"] / x["people"] + speed) * np.maximum(infected, prevalence) * years
         return x | {
@@ -55,7 +55,7 @@ def _projected(_: Named, given: Named) -> Named:
             "bound": np.maximum(before["bound"], bound),
         }
 
-    return repeat(turn, WHOLE.start(r) | dict.fromkeys(_FOUND, 0.0), steps)
+    return repeat(turn, whole.start(r) | dict.fromkeys(_FOUND, 0.0), steps)
 
 
 def project_nonlinear(baseline: Table, share: float, increase: float, years: float) -> Table:

@@ -5,7 +5,7 @@ A baseline holds the starting state and the rates, with `parameters.self_tests`,
 
 import numpy as np
 
-from hivcal.models.self_testing.dynamics import EPIDEMIC, UNDIAGNOSED, detection
+from hivcal.models.self_testing.dynamics import EARLY, TWO_GROUPS, detection, testers_in
 from hivcal.models.shared.dynamics.course import Course, no_state
 from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.dynamics.roots import least_root
@@ -17,12 +17,33 @@ LARGEST_INCREASE = 100.0
 
 
 def scenario_rates(r: Named, share: Values, increase: Values) -> dict[str, Values]:
-    detecting = {f"detection_{x}": detection(r, x, share, increase) for x in UNDIAGNOSED}
+    testers = testers_in(r)
+    changes = dict.fromkeys(testers.undiagnosed, (share, increase))
+    if testers is TWO_GROUPS:
+        for group, change in _uptake(r, share, increase).items():
+            changes |= {group + stage: change for stage in EARLY}
+    detecting = {f"detection_{name}": detection(r, name, *x) for name, x in changes.items()}
     return {**r, **detecting, "migration": 0.0}
 
 
+def _uptake(r: Named, share: Values, increase: Values) -> dict[str, tuple[Values, Values]]:
+    """Each group's share and increase, which average to these over today's tests of those at risk.
+
+    Infrequent testers' increase, and their odds of a self-test, are a ratio to frequent testers'.
+    """
+    frequent, infrequent = (r[f"{x}share"] * r[f"testing_{x}chronic"] for x in TWO_GROUPS.groups)
+    part, ratio = frequent / (frequent + infrequent), r["infrequent_uptake_ratio"]
+    mean = part + (1 - part) * ratio
+    linear = mean - share * (ratio - 1)
+    own = 2 * share / (linear + np.sqrt(linear * linear + 4 * part * (ratio - 1) * share))
+    return {
+        "frequent_": (own, increase / mean),
+        "infrequent_": (ratio * own / (1 + (ratio - 1) * own), ratio * increase / mean),
+    }
+
+
 def _projected(r: Named, share: Values, increase: Values) -> Named:
-    return EPIDEMIC.advance_far(r, scenario_rates(r, share, increase), r["years"])
+    return testers_in(r).epidemic.advance_far(r, scenario_rates(r, share, increase), r["years"])
 
 
 def _scenario(_: Named, r: Named) -> Named:
@@ -64,5 +85,16 @@ def thresholds(baseline: Table, shares: Values, years: float) -> Array:
 def reproduction_numbers(baseline: Named, share: float, increase: float) -> tuple[Array, Array]:
     """R_t, and R_Awr, which takes away what a person diagnosed from the start would cause."""
     r = scenario_rates(baseline, share, increase)
-    r_t = EPIDEMIC.reproduction_number(r) + 0 * r["diagnosed"]
+    r_t = testers_in(r).epidemic.reproduction_number(r) + 0 * r["diagnosed"]
     return r_t, r_t - r["transmission_diagnosed"] / r["mortality_diagnosed"]
+
+
+def as_one_group(baseline: Table) -> Table:
+    """The same people and the same tests now, if all the undiagnosed tested alike."""
+    if testers_in(baseline) is not TWO_GROUPS:
+        return baseline
+    names = [group + stage for group in TWO_GROUPS.groups for stage in EARLY]
+    tests = sum(baseline[name] * baseline[f"testing_{name}"] for name in names)
+    mean = tests / sum(baseline[name] for name in names)
+    rows = {name: x for name, x in baseline.items() if "frequent" not in name}
+    return Table.of(rows | {f"testing_{stage}": mean for stage in EARLY})

@@ -14,6 +14,7 @@ from hivcal.models.self_testing.parameters.rates import YEARLY, self_tests, with
 from hivcal.models.self_testing.parameters.saved import saved_rates
 from hivcal.models.self_testing.scenarios.nonlinear import project_nonlinear
 from hivcal.models.self_testing.scenarios.projection import (
+    as_one_group,
     project,
     reproduction_numbers,
     thresholds,
@@ -32,6 +33,8 @@ from hivcal.models.shared.results.quantities import (
 )
 
 SAFE_PROBABILITY = 0.95
+STANDING = ("infections", "undiagnosed", "knowledge_of_status", "years_to_diagnosis")
+"""Where the epidemic stands. Runs of formats 1 to 3 did not save these."""
 # Gauss-Legendre points along each axis, for the mean over the sweep.
 _NODES = 5
 _NONLINEAR_DRAWS = 200
@@ -107,6 +110,8 @@ _RESULTS: dict[str, tuple[tuple[str, ...], str, str]] = {
         "percentage points",
         "Incidence reduction in the middle of the sweep, linear less nonlinear model",
     ),
+    "one_group_reduction": (_SPREAD, "%", "Mean reduction, if the undiagnosed all tested alike"),
+    "one_group_threshold": (_SPREAD, "%", "Last threshold, if the undiagnosed all tested alike"),
     "susceptible_drift": (_SPREAD, "percentage points", "Drift in the susceptible share"),
     "susceptible_drift_bound": (_SPREAD, "percentage points", "Bound A7 on that drift"),
 }
@@ -142,9 +147,9 @@ def _recent(yearly: xr.DataArray, years: int) -> xr.DataArray:
 def _baseline_values(posterior: xr.Dataset, settings: SweepSettings) -> dict[str, xr.DataArray]:
     """Of each quantity that varies by year, the value that scenarios start from."""
     rates = ("transmission_rate", "testing_rate", "mortality_rate")
-    shares = ("p_acute_given_undiagnosed", "p_aids_given_undiagnosed")
+    last = ("p_acute_given_undiagnosed", "p_aids_given_undiagnosed", *STANDING)
     return {name: _recent(posterior[name], settings.baseline_years) for name in rates} | {
-        name: _recent(posterior[name], 1) for name in shares
+        name: _recent(posterior[name], 1) for name in last if name in posterior
     }
 
 
@@ -169,8 +174,9 @@ def baseline_of(area: xr.Dataset, baseline_years: int) -> Table:
     """An area's last fitted state and recent mean rates, for each draw."""
     names, p = [f"{rate}_factor" for rate in YEARLY], scalar_draws(area)
     factors = {name: flat_draws(area[name])[-baseline_years:].mean(axis=0) for name in names}
-    eligible = {name: p[name] for name in ("prevalence_in_eligible", "eligible_mortality_rate")}
-    return Table.of(with_factors(saved_rates(area) | factors) | self_tests(p) | eligible)
+    others = ("prevalence_in_eligible", "eligible_mortality_rate", "infrequent_uptake_ratio")
+    drawn = {name: p[name] for name in others if name in p}
+    return Table.of(with_factors(saved_rates(area) | factors) | self_tests(p) | drawn)
 
 
 def mean_reduction(baseline: Table, settings: SweepSettings, unchanged: Array) -> Array:
@@ -221,8 +227,21 @@ def _sweep_area(area: xr.Dataset, settings: SweepSettings) -> dict[str, Array]:
         "threshold_curve": statistics(curve[np.searchsorted(every_share, shares)]),
         "safe_testing_increase": quantile(threshold, SAFE_PROBABILITY),
         "p_no_threshold": np.mean(np.isinf(threshold), axis=-1),
+        **_if_one_group(baseline, settings),
         **_linearisation(baseline, middle_share, middle_increase, years),
     }
+
+
+def point_results(baseline: Table, settings: SweepSettings) -> tuple[Array, Array]:
+    """The mean reduction and the last threshold, in percent."""
+    unchanged = project(baseline, [0], [0], settings.years)["infections"][0]
+    threshold = thresholds(baseline, settings.threshold_shares[-1:], settings.years)[0]
+    return mean_reduction(baseline, settings, unchanged), 100 * threshold
+
+
+def _if_one_group(baseline: Table, settings: SweepSettings) -> dict[str, Array]:
+    reduction, threshold = map(statistics, point_results(as_one_group(baseline), settings))
+    return {"one_group_reduction": reduction, "one_group_threshold": threshold}
 
 
 def _linearisation(

@@ -80,27 +80,40 @@ class Dynamics:
             speeds[name, flow.source == name] = speeds[name, flow.source == name] + flow.amount
         return np.floor(years * reduce(np.maximum, speeds.values(), 0.0) / precision) + 1
 
-    def reproduction_number(self, rates: Named, infections: str = "infections") -> Values:
-        """The infections that one causes, over the time that it spends in each compartment.
-
-        All must enter one compartment, and nobody may move back to an earlier one.
-        """
-        leaving: State = defaultdict(float)
+    def reproduction_number(self, rates: Named) -> Values:
+        """The `infections` that one causes, over the time that it spends in each compartment."""
         spreading: State = defaultdict(float)
-        onward: dict[str, list[Flow]] = defaultdict(list)
         for name, flow in self.from_few(rates):
-            if flow.name == infections:
+            if flow.name == "infections":
                 spreading[name] = spreading[name] + flow.amount
-            elif flow.source == name:
-                leaving[name] = leaving[name] + flow.amount
-                onward[name].append(flow)
-        caused: State = {OUTSIDE: 0.0}
+        return self._from_infection(rates, self._lifetime_totals(rates, spreading))
+
+    def years_until(self, name: str, rates: Named) -> Values:
+        """The mean time from infection to a flow that a person takes once, among those who do."""
+        hazards: State = defaultdict(float)
+        for source, flow in self.from_few(rates):
+            if flow.name == name:
+                hazards[source] = hazards[source] + flow.amount
+        chances = self._lifetime_totals(rates, hazards)
+        years = self._from_infection(rates, self._lifetime_totals(rates, chances))
+        return years / self._from_infection(rates, chances)
+
+    def _lifetime_totals(self, rates: Named, yearly: Named) -> State:
+        """What accrues at these rates from each compartment on. No flow may lead back."""
+        flows, totals = list(self.from_few(rates)), {OUTSIDE: 0.0}
         for name in reversed(self.compartments):
-            total = spreading[name] + sum(x.amount * caused[x.target] for x in onward[name])
-            caused[name] = 0.0 if is_zero(total) else total / leaving[name]
-        nobody = dict.fromkeys(self.compartments, 0.0)
-        (entry,) = {x.target for x in self.checked(nobody, rates) if x.name == infections}
-        return caused[entry]
+            leaving = [flow for x, flow in flows if x == name == flow.source]
+            total = yearly.get(name, 0.0) + sum(x.amount * totals[x.target] for x in leaving)
+            totals[name] = 0.0 if is_zero(total) else total / sum(x.amount for x in leaving)
+        return totals
+
+    def _from_infection(self, rates: Named, totals: Named) -> Values:
+        """The mean over where infections enter, which must not depend on who causes them."""
+        few = dict.fromkeys(self.compartments, _FEW)
+        entries = [x for x in self.checked(few, rates) if x.name == "infections"]
+        if len({x.target for x in entries}) == 1:
+            return totals[entries[0].target]
+        return sum(x.amount * totals[x.target] for x in entries) / sum(x.amount for x in entries)
 
 
 def move(people: State, flow: Flow) -> None:

@@ -178,7 +178,8 @@ def _log_likelihood(
     result = np.zeros(1 + len(expected) + len(parameters))
     for_expected, for_parameters = result[1 : 1 + len(expected)], result[1 + len(expected) :]
     across_years, across_kinds = parameters[correlations[0]], parameters[correlations[1]]
-    own = 1 - across_years
+    own, scaled = 1 - across_years, len(correlations) > 2 and correlations[2] >= 0
+    scale = parameters[correlations[2]] if scaled else 1.0
     groups = 0
     for i in range(len(codes)):
         if codes[i, 0] == ESTIMATE:
@@ -189,6 +190,7 @@ def _log_likelihood(
         value, trials, variance, weight = numbers[i, 0], numbers[i, 1], numbers[i, 2], numbers[i, 3]
         most, power = numbers[i, 5], numbers[i, 6]
         if family == ESTIMATE:
+            variance *= scale**2
             density, for_mean, for_variance = _rate(value, mean, own * variance)
             for_parameters[correlations[0]] -= power * for_variance * variance
             totals[link] += power * weight * math.log(value / mean) / math.sqrt(variance)
@@ -226,8 +228,11 @@ def _log_likelihood(
     for_parameters[correlations[1]] += for_kinds
     for i in range(len(expected)):
         if codes[i, 0] == ESTIMATE:
-            slope = numbers[i, 6] * numbers[i, 3] / (math.sqrt(numbers[i, 2]) * expected[i])
+            slope = numbers[i, 6] * numbers[i, 3] / (scale * math.sqrt(numbers[i, 2]) * expected[i])
             for_expected[i] -= for_totals[codes[i, 1]] * slope
+            if scaled:  # The density sees an error only over the scale.
+                pull = math.log(numbers[i, 0] / expected[i]) * expected[i] * for_expected[i]
+                for_parameters[correlations[2]] += (pull - numbers[i, 6]) / scale
     return result
 
 

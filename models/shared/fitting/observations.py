@@ -34,6 +34,8 @@ from hivcal.models.shared.fitting.readout import Ratio, Readout
 from hivcal.models.shared.kernels.compiled import Array
 
 CORRELATIONS = ("estimate_correlation_years", "estimate_correlation_kinds")
+SCALE = "estimate_error_scale"
+"""If a model has this prior, it multiplies every estimate's error."""
 # Draws from wide priors can expect more than NumPy's generators take.
 _MOST = 1e15
 
@@ -92,7 +94,9 @@ class Observations:
         self.ceilings = np.array([[item.ceiling] for item in items])
         # A model with no estimates need not have these.
         places = [parameters.index(name) if name in parameters else 0 for name in CORRELATIONS]
-        self.correlations = np.array(places, np.int64)
+        self.correlations = np.array(
+            [*places, parameters.index(SCALE) if SCALE in parameters else -1], np.int64
+        )
 
     @property
     def data(self) -> dict[str, Any]:
@@ -100,14 +104,18 @@ class Observations:
         arrays = {"codes": self.codes, "numbers": self.numbers, "correlations": self.correlations}
         return self.readout._asdict() | arrays
 
+    def _error_terms(self, parameters: Array) -> tuple[Array, Array, Array]:
+        years, kinds, scale = self.correlations
+        return parameters[years], parameters[kinds], parameters[scale] if scale >= 0 else np.ones(1)
+
     def lasting_errors(
         self, expected: Array, parameters: Array, areas: int, rng: np.random.Generator
     ) -> Array:
         """Draws by (group, draw) of what the likelihood integrates out, given the estimates."""
         chosen = self.codes[:, 0] == ESTIMATE
         value, _, variance, sign, _, _, power = self.numbers[chosen].T[..., None]
-        across_years, across_kinds = parameters[self.correlations]
-        errors = sign * np.log(value / expected[chosen]) / np.sqrt(variance)
+        across_years, across_kinds, scale = self._error_terms(parameters)
+        errors = sign * np.log(value / expected[chosen]) / (scale * np.sqrt(variance))
         totals, members = np.zeros((2, 2 * areas, expected.shape[1]))
         np.add.at(totals, self.codes[chosen, 1], power * errors / (1 - across_years))
         np.add.at(members, self.codes[chosen, 1], power * across_years / (1 - across_years))
@@ -142,13 +150,13 @@ class Observations:
             mean, links = expected[chosen], self.codes[chosen, 1]
             trials, variance, weight = self.numbers[chosen, 1:4].T[..., None]
             if family == ESTIMATE:
-                across_years, across_kinds = parameters[self.correlations]
+                across_years, across_kinds, scale = self._error_terms(parameters)
                 first, second = rng.standard_normal((2, links.max() // 2 + 1, mean.shape[1]))
                 second = across_kinds * first + np.sqrt(1 - across_kinds**2) * second
                 fresh = np.stack([first, second])[links % 2, links // 2]
                 errors = np.sqrt(across_years) * (fresh if lasting is None else lasting[links])
                 errors += np.sqrt(1 - across_years) * rng.standard_normal(mean.shape)
-                result[chosen] = mean * np.exp(weight * np.sqrt(variance) * errors)
+                result[chosen] = mean * np.exp(weight * scale * np.sqrt(variance) * errors)
                 continue
             extra = parameters[links] ** 2
             scale = np.sqrt(variance + weight * extra)

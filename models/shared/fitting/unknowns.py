@@ -26,9 +26,9 @@ class Draws:
         self,
         inputs: Mapping[str, Any],
         values: Mapping[str, Array],
-        scatter: Callable[[tuple[int, ...]], Array] | None = None,
+        scatter: Callable[[str, tuple[int, ...]], Array] | None = None,
     ) -> None:
-        """`scatter(shape)` gives standard scores, with draws, for a variable not in `values`."""
+        """`scatter(name, shape)` gives draws of standard scores for a variable not in `values`."""
         self.inputs, self.values, self._scatter = inputs, dict(values), scatter
         self.data = _arrays(inputs)
 
@@ -47,7 +47,7 @@ class Draws:
 
     def normal(self, name: str, mean: Values = 0, sd: Values = 1, shape: Any = None) -> Values:
         if name not in self.values and self._scatter:
-            self.values[name] = mean + sd * self._scatter(shape or mean.shape[:-1])
+            self.values[name] = mean + sd * self._scatter(name, shape or mean.shape[:-1])
         return self.values[name]
 
     def flat(self, name: str, shape: Any) -> Values:
