@@ -58,9 +58,10 @@ class PublicRoute:
 
     def variables(self, trace: xr.DataTree) -> xr.Dataset:
         arrays = self._split(trace["sample_stats"]["unconstrained_draw"].to_numpy())
-        return xr.Dataset(
+        found = xr.Dataset(
             {
                 name: ([*SAMPLE, *(f"{name}_dim_{axis}" for axis in range(x.ndim - 2))], x)
                 for name, x in arrays.items()
             }
         )
+        return found.assign_coords({dim: np.arange(size) for dim, size in found.sizes.items()})

@@ -178,7 +178,10 @@ def test_a_read_only_install_runs_twice_at_once_and_an_edit_in_a_subfolder_makes
     # A file in the cache folder's place stops even root from writing there.
     for folder in [x.parent for x in package.rglob("__init__.py")]:
         (folder / "__pycache__").touch()
-    code = EVALUATE + "import hivcal; print(hivcal.__file__)"
+    code = (
+        EVALUATE + "import hivcal, numpy\nfound.problem.draw_prior(numpy.random.default_rng(), 1)\n"
+    )
+    code += "print(hivcal.__file__)"
     user = {"XDG_CACHE_HOME": tmp_path / "user", "NUMBA_CACHE_DIR": "", "PYTHONPATH": ROOT}
     user["HIVCAL_CACHE"] = tmp_path / "cache"
     first, second = at_once(2, code, tmp_path, **user)
