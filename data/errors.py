@@ -8,6 +8,14 @@ class InputError(ValueError):
     """A file, setting or argument cannot be used. The message says where, and how to fix it."""
 
 
+class UnreadError(InputError):
+    """Too little is known of a file or sheet to read it. Others beside it may still be read."""
+
+
+class UnreadDownloadError(UnreadError):
+    """A publisher's file, which does not stop the others."""
+
+
 def suggest(name: str, choices: Iterable[str]) -> str:
     """A sentence that points from a mistyped name to the valid ones."""
     if not (known := sorted(choices)):

@@ -2,16 +2,26 @@
 
 import codecs
 import re
-from typing import Annotated, Literal
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
 from hivcal.data.errors import suggest
 from hivcal.data.indicators import INDICATORS
 from hivcal.data.settings import Settings
+from hivcal.data.values.headings import PARTS
+from hivcal.data.values.subgroups import GROUPINGS
 
 Sha256 = Annotated[str, Field(pattern="^[0-9a-f]{64}$")]
 _YEAR = r"(19|20)[0-9]{2}"
+# What data.columns can make of a header, besides an indicator and its parts.
+_ROLES = (
+    *("geography", "fips", "year", "indicator", "value", *PARTS, "source", "note", "ignore"),
+    *(*GROUPINGS, "stratum"),
+    *("date", "cases", "cumulative_infections", "diagnosis_date", "recency"),
+    *("earliest_infection", "latest_infection"),
+)
 
 
 def parse_years(text: str) -> tuple[int, int]:
@@ -19,6 +29,15 @@ def parse_years(text: str) -> tuple[int, int]:
     if not found or int(found[1]) > int(found[2] or found[1]):
         raise ValueError("give one year, or the first and the last as in 2017-2019")
     return int(found[1]), int(found[2] or found[1])
+
+
+def _flattened(values: dict[Any, Any]) -> Iterator[tuple[Any, Any]]:
+    """A dot in a header or a file's name splits the key of --set, and is put back here."""
+    for key, value in values.items():
+        if isinstance(value, dict):
+            yield from ((f"{key}.{rest}", inner) for rest, inner in _flattened(value))
+        else:
+            yield key, value
 
 
 class ReadSettings(Settings):
@@ -31,6 +50,11 @@ class ReadSettings(Settings):
     """Names or patterns of files. Where two disagree, the one listed first wins."""
     indicators: dict[str, str] = {}
     """By file name or pattern, the indicator of a file that does not name its own."""
+    columns: dict[str, str] = {}
+    """By a header, or a row's label, the column or indicator that it stands for."""
+    area: str = ""
+    """The area of a table that names none."""
+    preliminary: Literal["fit", "leave-out"] = "fit"
     encoding: str = ""
     decimal_mark: Literal["", "point", "comma"] = ""
     date_order: Literal["", "day-first", "month-first"] = ""
@@ -50,6 +74,25 @@ class ReadSettings(Settings):
     @classmethod
     def _one_or_many(cls, names: object) -> object:
         return [names] if isinstance(names, str) else names
+
+    @field_validator("indicators", "columns", mode="before")
+    @classmethod
+    def _keys_with_dots(cls, values: object) -> object:
+        return dict(_flattened(values)) if isinstance(values, dict) else values
+
+    @field_validator("columns")
+    @classmethod
+    def _known_columns(cls, columns: dict[str, str]) -> dict[str, str]:
+        parts = {f"{name}_{part}" for name in INDICATORS for part in PARTS}
+        for name in set(columns.values()) - {*_ROLES, *INDICATORS, *parts}:
+            hint = suggest(name, (*_ROLES, *INDICATORS)).rstrip(".")
+            raise ValueError(f"'{name}' is no column or indicator. {hint}")
+        return columns
+
+    @field_validator("area", mode="before")
+    @classmethod
+    def _a_name(cls, area: object) -> object:
+        return " ".join(str(area).split()) if type(area) in (str, int) else area
 
     @field_validator("indicators")
     @classmethod

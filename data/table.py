@@ -7,9 +7,15 @@ import pandas as pd
 
 from hivcal.data.checks import consistency, plausibility, releases
 from hivcal.data.errors import InputError, first_few
-from hivcal.data.files.limits import MOST_AREAS, MOST_ROWS, MOST_YEARS, check_limit
+from hivcal.data.files.limits import (
+    MOST_AREAS,
+    MOST_ROWS,
+    MOST_WITH_SUBGROUPS,
+    MOST_YEARS,
+    check_limit,
+)
 from hivcal.data.files.reader import Source, readings
-from hivcal.data.formats.records import COLUMNS, FROM_PERCENT
+from hivcal.data.formats.records import BAD_CELLS, COLUMNS, FROM_PERCENT, forgiven
 from hivcal.data.formats.yearly import YEARLY
 from hivcal.data.options import ReadSettings, parse_years
 from hivcal.data.values import geographies
@@ -31,18 +37,20 @@ def load_table(
 ) -> Loaded:
     """`earlier` is a saved run's table. Its cells stand except where `sources` revise them."""
     settings = settings or ReadSettings()
-    parts, inputs, warnings = list[pd.DataFrame](), [], []
+    parts, records, warnings, faults = list[pd.DataFrame](), {}, [], []
+    inputs, totals = list[dict[str, Any]](), 0
     for reading in readings(sources, settings, YEARLY):
         parts += reading.rows
-        inputs += [reading.record] if reading.record else []
+        if reading.record:
+            inputs.append(reading.record)
+            records |= {part["origin"].iloc[0]: reading.record for part in reading.rows}
         warnings += reading.warnings
-        check_limit("The data", sum(map(len, parts)), MOST_ROWS, "rows in all")
+        faults += [reading.fault] if reading.fault else []
+        totals += sum(int((part["stratum"] == "").sum()) for part in reading.rows)
+        check_limit("The data", totals, MOST_ROWS, "rows in all")
+        check_limit("The data", sum(map(len, parts)), MOST_WITH_SUBGROUPS, "rows with subgroups")
     if not parts:
-        others = first_few(x for record in inputs for x in record["set_aside"])
-        raise InputError(
-            f"{first_few(x['name'] for x in inputs) or sources[0]}: holds no HIV indicator that "
-            f"hivcal reads{f', only {others}' if others else ''}. Check what was downloaded."
-        )
+        raise faults[0] if faults and not inputs else _nothing_read(inputs, warnings)
     read = pd.concat(parts if earlier is None else [_as_read(earlier), *parts], ignore_index=True)
     everything, doubtful_names = geographies.matched(read)
     check_limit("The data", everything["geography"].nunique(), MOST_AREAS, "areas")
@@ -51,17 +59,41 @@ def load_table(
     table = _selected(everything, settings, list(aliases))
     unselected = len(everything) - len(table)
     _check_span(table)
-    consistency.check_rows(table)
+    table = _without(consistency.checked_rows(table), table, records, warnings)
     table, overrides = releases.resolved(table, settings.prefer)
-    consistency.check_nesting(table)
+    table = _without(consistency.checked_nesting(table), table, records, warnings)
     table = table.sort_values(consistency.CELL, kind="stable", ignore_index=True)
     warnings += [*doubtful_names, *overrides, *plausibility.doubts(table)]
     return Loaded(
-        table.drop(columns="country").assign(date=""),
+        table.drop(columns=["country", "download"]).assign(date=""),
         inputs,
         list(dict.fromkeys(warnings)),
         unselected,
     )
+
+
+def _nothing_read(inputs: list[dict[str, Any]], warnings: list[str]) -> InputError:
+    others = first_few(x for record in inputs for x in record["set_aside"])
+    why = " ".join(warnings[:3]) or "Check what was downloaded."
+    return InputError(
+        f"{first_few(x['name'] for x in inputs)}: holds no HIV indicator that hivcal reads"
+        f"{f', only {others}' if others else ''}. {why}"
+    )
+
+
+def _without(
+    faults: dict[Any, str],
+    table: pd.DataFrame,
+    records: dict[str, dict[str, Any]],
+    warnings: list[str],
+) -> pd.DataFrame:
+    """Set downloads' faulty rows aside, in their files' records and with a warning."""
+    for origin, rows in table.loc[list(faults)].groupby("origin", sort=False):
+        record = records[str(origin)]
+        warnings.append(forgiven([faults[at] for at in rows.index], record["rows"]))
+        record["rows"] -= len(rows)
+        record["set_aside"][BAD_CELLS] = record["set_aside"].get(BAD_CELLS, 0) + len(rows)
+    return table.drop(list(faults))
 
 
 def _as_read(saved: pd.DataFrame) -> pd.DataFrame:
@@ -74,6 +106,7 @@ def _as_read(saved: pd.DataFrame) -> pd.DataFrame:
         place=releases.EARLIER_RUN,
         origin=releases.EARLIER_RUN,
         country=False,
+        download=False,
     )
 
 

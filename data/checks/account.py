@@ -32,7 +32,7 @@ def files_read(inputs: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
             "Format": record.get("format", "surveillance table"),
             "Rows": record.get("rows", ""),
             "Set aside": first_few(
-                (f"{x} ({n:,})" for x, n in record.get("set_aside", {}).items()), 10
+                (f"{x} ({n:,})" for x, n in record.get("set_aside", {}).items()), 100
             ),
         }
         for record in inputs

@@ -22,19 +22,23 @@ _NESTED = (
 )
 
 
-def check_rows(table: pd.DataFrame) -> None:
+def checked_rows(table: pd.DataFrame) -> dict[Any, str]:
+    """Refuse a row that cannot be right. Those of a download are returned instead, by index."""
     known = table[table["indicator"].isin(INDICATORS) & (table["status"] != "unavailable")]
+    faults = {}
     for row in known.itertuples():
         if fault := _size_fault(row) or (_fault if row.status == "observed" else _bound_fault)(row):
-            raise InputError(f"{row.place}: {describe(row)} {fault}.")
+            faults[row.Index] = f"{row.place}: {describe(row)} {fault}."
+            if not row.download:
+                raise InputError(faults[row.Index])
     # A few fractions among percentages get a warning. Here there is nothing else.
     for _, rows in known[known["status"] == "observed"].groupby("indicator"):
         if is_fraction(rows).all():
             row = next(rows.itertuples())
             raise InputError(
-                f"{row.place}: {describe(row)} is {shown(row)}. Give a percentage, as in 87.5; in "
-                "a workbook, take the percent format off the cells and multiply them by 100."
+                f"{row.place}: {describe(row)} is {shown(row)}. Give a percentage, as in 87.5."
             )
+    return faults
 
 
 def is_fraction(table: pd.DataFrame) -> "pd.Series[bool]":
@@ -104,19 +108,25 @@ def shown(row: Any) -> str:
     return f"{row.value:.10g}{out_of}{limits}"
 
 
-def check_nesting(table: pd.DataFrame) -> None:
-    observed = table[table["status"] == "observed"]
+def checked_nesting(table: pd.DataFrame) -> dict[Any, str]:
+    """Refuse a part that exceeds its whole. Where both are downloaded, return it by index."""
+    nested = {name for pair in _NESTED for name in pair[:2]}
+    observed = table[(table["status"] == "observed") & table["indicator"].isin(nested)]
     cells: dict[tuple[Any, ...], Any] = {
         (row.geography, row.year, row.stratum, row.indicator): row for row in observed.itertuples()
     }
+    faults = {}
     for part_name, whole_name, reason in _NESTED:
         for (*where, indicator), part in cells.items():
             whole = cells.get((*where, whole_name)) if indicator == part_name else None
             if whole is not None and _exceeds(part, whole):
-                raise InputError(
+                faults[part.Index] = (
                     f"{part.place}: {describe(part)} is {shown(part)}, more than {whole_name}, "
                     f"which is {shown(whole)} ({whole.place}). Correct one: {reason}."
                 )
+                if not (part.download and whole.download):
+                    raise InputError(faults[part.Index])
+    return faults
 
 
 def _exceeds(part: Any, whole: Any) -> bool:

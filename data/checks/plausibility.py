@@ -10,6 +10,14 @@ from hivcal.data.indicators import INDICATORS
 
 # A slip of units changes a figure by 100 or 1,000 times, and chance in a few cases by less.
 _JUMP, _FEW = 20, 5
+# By a count, its whole, and a share of that which no real count is below.
+_LEAST_SHARES = {
+    "stage3_at_diagnosis": ("diagnoses", 0.08),
+    "in_care": ("diagnosed_prevalence", 0.25),
+    "virally_suppressed": ("diagnosed_prevalence", 0.2),
+}
+# Chance and a pandemic have not taken two fifths off a year with this many diagnoses.
+_FALL, _MANY = 0.6, 50
 
 
 def doubts(table: pd.DataFrame) -> Iterator[str]:
@@ -34,6 +42,31 @@ def doubts(table: pd.DataFrame) -> Iterator[str]:
     )
     if len(excess := flows[flows["value"] > flows["value_whole"] + _FEW]):
         yield f"Mixed units? These exceed the area's diagnosed_prevalence: {_listed(excess)}."
+
+    if len(shares := pd.concat(_like_percentages(rows))):
+        yield f"Mixed units? These look like percentages, not people: {_listed(shares)}."
+    before, is_last = series["value"].shift(), rows["year"] == series["year"].transform("max")
+    fell = is_last & (series["year"].diff() == 1) & (before >= _MANY) & (ratio < _FALL)
+    if len(short := rows[fell & (rows["indicator"] == "diagnoses")]):
+        yield f"Part of a year? These are far below the year before: {_listed(short)}."
+    nines = rows["value"].isin([999, 9999])
+    others = rows["value"].mask(nines).groupby([rows["geography"], rows["indicator"]])
+    if len(codes := rows[nines & (rows["value"] > 2 * others.transform("max"))]):
+        yield f"Codes for a missing figure? If so, empty these cells: {_listed(codes)}."
+
+
+def _like_percentages(rows: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    """Series that never pass 100, and are too small to be people."""
+    most = rows.groupby(["geography", "indicator"])["value"].transform("max")
+    small = rows[(most <= 100) & rows["denominator"].isna()]
+    yield small[(small["indicator"] == "prevalence") & (small["value"] % 1 > 0)]
+    for part, (whole, least) in _LEAST_SHARES.items():
+        if len(parts := small[small["indicator"] == part]):
+            wholes = rows[rows["indicator"] == whole].groupby("geography")["value"].min()
+            yield parts[
+                (most > 5)[parts.index]
+                & (most[parts.index] < least * parts["geography"].map(wholes))
+            ]
 
 
 def _listed(rows: pd.DataFrame) -> str:

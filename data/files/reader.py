@@ -8,8 +8,10 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from hivcal.data.errors import InputError
-from hivcal.data.files.sheets import IsHeader, NoHeaderError, Sheet, file_sheets, frame_sheet
+from hivcal.data.errors import InputError, UnreadDownloadError, UnreadError, first_few
+from hivcal.data.files.headers import IsHeader, Search
+from hivcal.data.files.sheets import Sheet, told_of
+from hivcal.data.files.tables import NoHeaderError, file_sheets, frame_sheet
 from hivcal.data.files.text import read_bytes
 from hivcal.data.formats.entry import Contents
 from hivcal.data.options import ReadSettings
@@ -18,7 +20,6 @@ type Source = Path | pd.DataFrame
 
 # A folder's other text files and workbooks may be notes, so they need not be tables.
 _TABLES, _MAYBE_TABLES = (".csv", ".tsv"), (".txt", ".xlsx", ".xlsm")
-_OTHER_DATA = (".xls", ".ods", ".zip", ".gz")
 
 
 class Reading(NamedTuple):
@@ -27,6 +28,10 @@ class Reading(NamedTuple):
     record: dict[str, Any] | None
     """What the manifest keeps of this input, or None if it was passed over."""
     warnings: list[str]
+    fault: InputError | None = None
+    """Why it was passed over, which is the error if nothing else can be read."""
+    keys_met: frozenset[str] = frozenset()
+    """The keys of `data.columns` that it has as a header or label."""
 
 
 class Family(NamedTuple):
@@ -35,27 +40,26 @@ class Family(NamedTuple):
     is_header: IsHeader
     read: Callable[[list[Sheet], str, ReadSettings], tuple[list[pd.DataFrame], Contents, str]]
     """From one input's sheets and name, to its rows, what was set aside, and its format."""
-    unknown: Callable[[NoHeaderError], str]
+    unknown: Callable[[NoHeaderError, ReadSettings], str]
     """Says what a file in none of them lacks."""
+    may_be_header: IsHeader = lambda _: False
 
 
 def readings(
     sources: Sequence[Source], settings: ReadSettings, family: Family
 ) -> Iterator[Reading]:
-    frames = sum(isinstance(source, pd.DataFrame) for source in sources)
+    frames, met = sum(isinstance(source, pd.DataFrame) for source in sources), set[str]()
     for number, source in enumerate(sources, start=1):
-        try:
-            if isinstance(source, pd.DataFrame):
-                name = f"DataFrame {number}" if frames > 1 else "DataFrame"
-                sheets = [frame_sheet(source, name, family.is_header)]
-                yield _read(sheets, name, source.to_csv(index=False).encode(), settings, family)
-            elif source.is_dir():
-                yield from _read_folder(source, settings, family)
-            else:
-                yield _read_file(source, settings, family)
-        except NoHeaderError as error:
-            fault = family.unknown(error) if error.candidates else "is empty. Get or save it again."
-            raise InputError(f"{error.origin}: {fault}") from None
+        if isinstance(source, Path) and source.is_dir():
+            found = _read_folder(source, settings, family)
+        else:
+            name = f"DataFrame {number}" if frames > 1 else "DataFrame"
+            found = iter([_read_one(source, name, settings, family)])
+        for reading in found:
+            met |= reading.keys_met
+            yield reading
+    if unmet := [f"'{key}'" for key in settings.columns if key not in met]:
+        yield Reading([], None, [f"data.columns names {first_few(unmet)}, which no table has."])
 
 
 def matches(origin: str, pattern: str) -> bool:
@@ -67,34 +71,71 @@ def matches(origin: str, pattern: str) -> bool:
 def _read_folder(folder: Path, settings: ReadSettings, family: Family) -> Iterator[Reading]:
     # A spreadsheet keeps a lock file, starting with ~$, beside an open workbook.
     files = sorted(x for x in folder.iterdir() if not x.name.startswith((".", "~$")))
-    if not any(file.suffix.lower() in _TABLES + _MAYBE_TABLES for file in files):
+    tables = [x for x in files if x.suffix.lower() in _TABLES + _MAYBE_TABLES and not x.is_dir()]
+    if not tables:
         raise InputError(f"{folder}: this folder holds no .csv, .tsv or .xlsx file.")
+    faults, has_download = [], False
     for file in files:
-        suffix = file.suffix.lower()
-        if file.is_dir() or suffix in _OTHER_DATA:
+        if file not in tables:
             yield Reading([], None, [f"{file.name}, inside {folder}, was not opened."])
-        elif suffix in _TABLES + _MAYBE_TABLES:
-            try:
-                yield _read_file(file, settings, family)
-            except NoHeaderError:
-                if suffix in _TABLES:
-                    raise
-                if not file.name.lower().startswith(("readme", "licen")):
-                    yield Reading(
-                        [], None, [f"{file.name} is in no known format, and was not read."]
-                    )
+            continue
+        try:
+            reading = _read_one(file, "", settings, family)
+        except UnreadError as error:
+            if isinstance(error.__cause__, NoHeaderError) and file.suffix.lower() not in _TABLES:
+                unknown = f"{file.name} is in no known format, and was not read."
+                yield Reading([], None, [unknown], error)
+            else:
+                faults.append((file, error))
+            continue
+        has_download |= any("download" in x and x["download"].any() for x in reading.rows)
+        yield reading
+    # What comes with a publisher's files is beyond its user's control. Their own table is not.
+    for file, fault in faults:
+        is_own = file.suffix.lower() in _TABLES or isinstance(fault, _UnopenedError)
+        if is_own and not has_download:
+            raise fault
+        yield _passed_over(fault)
 
 
-def _read_file(path: Path, settings: ReadSettings, family: Family) -> Reading:
-    content = read_bytes(path)
-    sheets = file_sheets(content, path, family.is_header, settings.encoding)
-    return _read(sheets, str(path), content, settings, family)
+class _UnopenedError(UnreadError):
+    """A file that is damaged before its format can be told."""
+
+
+def _passed_over(fault: InputError) -> Reading:
+    return Reading([], None, [f"Set aside, and not read: {fault}"], fault)
+
+
+def _read_one(source: Source, name: str, settings: ReadSettings, family: Family) -> Reading:
+    """`name` is for a DataFrame."""
+    search = Search(family.is_header, family.may_be_header, settings.columns)
+    try:
+        if isinstance(source, Path):
+            name, content = str(source), read_bytes(source)
+            sheets = file_sheets(content, source, search, settings.encoding)
+        else:
+            sheets, content = (
+                [frame_sheet(source, name, search)],
+                source.to_csv(index=False).encode(),
+            )
+    except NoHeaderError as error:
+        fault = (
+            "is empty. Get or save it again." if error.is_empty else family.unknown(error, settings)
+        )
+        raise UnreadError(f"{error.origin}: {fault}") from error
+    except InputError as error:
+        raise _UnopenedError(str(error)) from None
+    try:
+        return _read(sheets, name, content, settings, family)
+    except UnreadDownloadError as error:
+        return _passed_over(error)
 
 
 def _read(
     sheets: list[Sheet], origin: str, content: bytes, settings: ReadSettings, family: Family
 ) -> Reading:
     rows, contents, form = family.read(sheets, origin, settings)
+    contents.set_aside.update(f"sheet of notes, '{name}'" for name in sheets[0].pages_of_notes)
     record = {
         "name": Path(origin).name,
         "sha256": hashlib.sha256(content).hexdigest(),
@@ -103,4 +144,14 @@ def _read(
         "set_aside": dict(contents.set_aside),
     }
     warnings = [warning for sheet in sheets for warning in sheet.warnings] + contents.warnings
-    return Reading([part.assign(origin=origin) for part in rows], record, warnings)
+    rows = [part.assign(origin=origin) for part in rows]
+    return Reading(rows, record, warnings, keys_met=_keys_met(sheets, settings))
+
+
+def _keys_met(sheets: list[Sheet], settings: ReadSettings) -> frozenset[str]:
+    if not settings.columns:
+        return frozenset()
+    keys = {key: key for key in settings.columns}
+    texts = {x for sheet in sheets for x in sheet.headers.values()}
+    texts |= {x for sheet in sheets for row in sheet.rows for x in row.cells.values()}
+    return frozenset(told_of(text, keys) for text in texts)

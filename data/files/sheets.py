@@ -1,33 +1,31 @@
-"""A header and rows of text cells, found in delimited text, a workbook or a DataFrame."""
+"""A header and rows of text cells, with the text above and below them."""
 
-import csv
-import datetime
-import itertools
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any, NamedTuple
-
-import numpy as np
-import pandas as pd
+from collections.abc import Container, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from hivcal.data.errors import InputError
-from hivcal.data.files.decoding import decode_table
-from hivcal.data.files.limits import MOST_COLUMNS, MOST_ROWS, check_limit
-from hivcal.data.files.workbooks import is_workbook, worksheets
+from hivcal.data.files.limits import MOST_COLUMNS, check_limit
+from hivcal.data.values.headings import heading_in, label_in
+from hivcal.data.values.periods import period_in
 
-_DELIMITERS = ",\t;|"
-_TITLE_LINES = 100
-_END = "\0"
+IGNORE = "ignore"
+
 _DATE_WORDS = re.compile(
     r"(?i)\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*|(?<=\d)(st|nd|rd|th|t)"
 )
+_NOTE_START = re.compile(r"(?i)[*^†‡§¶]|((foot)?notes?|(data )?sources?|abbreviations?)(:|$)")
 
-type IsHeader = Callable[[Sequence[str]], bool]
-type _Lines = Iterable[tuple[str, list[str]]]
+type Lines = Iterable[tuple[str, list[str]]]
+
+
+class MergedText(str):
+    """The text of a cell that spans several."""
+
+    __slots__ = ()
 
 
 class Row(NamedTuple):
@@ -38,6 +36,15 @@ class Row(NamedTuple):
     def text(self, column: str) -> str:
         return self.cells.get(column, "")
 
+    def figure(self, column: str) -> str:
+        text = self.cells.get(column, "")
+        if isinstance(text, MergedText) and re.search("[0-9]", text):
+            raise InputError(
+                f"{self.place}: {column} '{text}' is merged over several cells, so it may be the "
+                "figure of each or their sum. Unmerge them, and give each its own."
+            )
+        return text
+
 
 @dataclass(frozen=True)
 class Sheet:
@@ -45,153 +52,128 @@ class Sheet:
     title: str
     """Whatever stands above the header."""
     columns: list[str]
+    """The names of those with a header, as `data.columns` leaves them. A repeat ends in '.1'."""
     rows: list[Row]
     delimiter: str
     """Empty for a workbook or DataFrame."""
     warnings: list[str]
+    headers: dict[str, str] = field(default_factory=dict)
+    """By name, every column's header as it was typed, or 'Column 3' if it has none."""
+    told: dict[str, str] = field(default_factory=dict)
+    """By name, what `data.columns` says that a column is."""
+    repeats: dict[str, str] = field(default_factory=dict)
+    """By name, the earlier column that one shares its header with."""
+    notes: str = ""
+    """The text below the table, and on its workbook's pages of notes."""
+    name: str = ""
+    """Of a workbook's sheet."""
+    pages_of_notes: Sequence[str] = ()
 
+    @property
+    def unnamed(self) -> list[str]:
+        return [x for x in self.headers if x not in self.columns and x not in self.told]
 
-class NoHeaderError(InputError):
-    """Nothing in the file is the header that was looked for."""
-
-    def __init__(self, origin: object, lines: Iterable[Sequence[str]]) -> None:
-        super().__init__(f"{origin}: has no header row")
-        self.origin = origin
-        self.candidates = [[as_name(cell) for cell in line] for line in lines if any(line)]
+    def refuse_repeats(self, used: Container[str] | None = None) -> None:
+        for name in (x for x in self.repeats.values() if used is None or x in used):
+            raise InputError(f"{self.origin}: two columns are named '{name}'. Remove one.")
 
 
 def as_name(text: str) -> str:
     return "_".join(text.lower().split())
 
 
-def file_sheets(content: bytes, path: Path, is_header: IsHeader, encoding: str = "") -> list[Sheet]:
-    if is_workbook(content):
-        return _workbook_sheets(content, path, is_header)
-    check_limit(path, max(content.count(b"\n"), content.count(b"\r")), MOST_ROWS, "rows")
-    text, warnings = decode_table(content, path, encoding)
-    lines = text.split("\n")
-    candidates = []
-    # Each line is tried afresh, since a title's quotes need not be balanced.
-    for start, delimiter in itertools.product(range(min(len(lines), _TITLE_LINES)), _DELIMITERS):
-        records = _records(lines, start, delimiter, path)
-        try:
-            _, header = next(records, ("", []))
-        except InputError:
-            continue
-        if is_header([as_name(cell) for cell in header]):
-            title = "\n".join(lines[:start])
-            return [_sheet(str(path), title, header, records, delimiter, warnings)]
-        candidates.append(header)
-    raise NoHeaderError(path, candidates)
-
-
-def frame_sheet(frame: pd.DataFrame, origin: str, is_header: IsHeader) -> Sheet:
-    check_limit(origin, len(frame), MOST_ROWS, "rows")
-    header = [str(column) for column in frame.columns]
-    if not is_header([as_name(cell) for cell in header]):
-        raise NoHeaderError(origin, [header])
-    lines = (
-        (f"{origin}, row {index}", list(map(_as_text, cells)))
-        for index, *cells in frame.itertuples(name=None)
-    )
-    return _sheet(origin, "", header, lines, "", [])
-
-
-def _workbook_sheets(content: bytes, path: Path, is_header: IsHeader) -> list[Sheet]:
-    sheets, candidates, passed_over = [], [], []
-    for name, rows in worksheets(content, path):
-        origin, above = f"{path}, sheet '{name}'", list[list[str]]()
-        lines = (
-            (f"{origin}, row {number}", list(map(_as_text, cells)))
-            for number, cells in enumerate(rows, start=1)
-        )
-        for _, cells in itertools.islice(lines, _TITLE_LINES):
-            if is_header([as_name(cell) for cell in cells]):
-                title = "\n".join(" ".join(line).strip() for line in above)
-                sheets.append(_sheet(origin, title, cells, lines, "", []))
-                break
-            above.append(cells)
-        else:
-            candidates += above
-            # One column of text is a page of notes, not a table with a fault in its header.
-            if any(sum(map(bool, line)) > 2 for line in above):
-                passed_over.append(f"Sheet '{name}' of {path.name} has no known header. Not read.")
-    if not sheets:
-        raise NoHeaderError(path, candidates)
-    sheets[0].warnings.extend(passed_over)
-    return sheets
-
-
-def _as_text(cell: Any) -> str:
-    if isinstance(cell, str):
-        return cell
-    if pd.isna(cell) is True:
-        return ""
-    if isinstance(cell, datetime.date):
-        return cell.isoformat()[:10]
-    if isinstance(cell, float | np.floating):
-        # A fourth decimal shows that the point is no thousands separator.
-        return re.sub(r"^(-?[0-9]+\.[0-9]{3})$", r"\g<1>0", str(cell).removesuffix(".0"))
-    return str(cell)
-
-
-def _records(
-    lines: list[str], start: int, delimiter: str, path: Path
-) -> Iterator[tuple[str, list[str]]]:
-    source = itertools.chain((f"{x}\n" for x in itertools.islice(lines, start, None)), [_END])
-    reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)
-    while True:
-        place = f"{path}, line {start + reader.line_num + 1}"
-        try:
-            cells = next(reader)
-        except csv.Error:
-            cells = [f'"{_END}']
-        if cells == [_END]:
-            return
-        if cells and cells[-1].endswith(_END):
-            raise InputError(
-                f"{place}: has a quote that is not closed. Close it, or if the file was cut "
-                "short, download it again."
-            )
-        yield place, cells
-
-
-def _is_footer(row: Row) -> bool:
-    filled = [cell for cell in row.cells.values() if cell]
-    is_sum = filled and re.fullmatch(r"(grand )?totals?:?|sum", filled[0].lower())
-    # A line list's row may hold a date alone.
-    is_note = len(filled) <= 1 and bool(re.search(r"[^\W\d]", _DATE_WORDS.sub("", "".join(filled))))
-    return (
-        is_note
-        or not filled
-        or bool(is_sum and not re.fullmatch(r"[12][0-9]{3}", row.text("year")))
+def as_key(header: str) -> str:
+    """How `data.columns` knows a header: without what a shell or --set would take for its own."""
+    return " ".join(
+        re.sub(r"[\"'`$!\\=_\x00-\x1f]", " ", unicodedata.normalize("NFC", header)).split()
     )
 
 
-def _sheet(
-    origin: str, title: str, header: list[str], lines: _Lines, delimiter: str, warnings: list[str]
+def told_of(header: str, columns: Mapping[str, str]) -> str:
+    """What `data.columns` says of a header or label, if anything."""
+    key = as_key(header).lower() if columns else ""
+    return next((role for name, role in columns.items() if as_key(name).lower() == key), "")
+
+
+def names_of(header: Sequence[str], columns: Mapping[str, str]) -> list[str]:
+    """Empty for a column that has no header, or is to be ignored."""
+    typed = _typed(header)
+    names = (told_of(x or f"Column {n}", columns) or as_name(x) for n, x in enumerate(typed, 1))
+    return ["" if name == IGNORE else name for name in names]
+
+
+def _typed(header: Sequence[str]) -> list[str]:
+    # pandas makes up a header where a file has none.
+    return [" ".join(re.sub(r"(?i)^\s*unnamed: \d+\s*$", "", cell).split()) for cell in header]
+
+
+def sheet_of(
+    origin: str,
+    title: str,
+    header: list[str],
+    lines: Lines,
+    delimiter: str,
+    columns: Mapping[str, str],
 ) -> Sheet:
     check_limit(origin, len(header), MOST_COLUMNS, "columns")
-    names = [as_name(cell) for cell in header]
-    if repeated := [name for name, times in Counter(names).items() if name and times > 1]:
-        raise InputError(f"{origin}: two columns are named '{repeated[0]}'. Remove one.")
-    rows = []
-    for place, raw in lines:
-        cells = [" ".join(unicodedata.normalize("NFC", cell).split()) for cell in raw]
-        # Some AtlasPlus rows end with a stray "null".
-        if any(cell not in ("", "null") for cell in cells[len(names) :]):
-            raise InputError(
-                f"{place}: has {len(cells)} cells, but the header has {len(names)}. Put quotes "
-                "around names and numbers that hold a comma."
-            )
-        is_header_again = all(as_name(x) == y for x, y in zip(cells, names, strict=False))
-        if any(cells) and not is_header_again:
-            rows.append(Row(place, dict(zip(names, cells, strict=False))))
+    headers, told, repeats, named, seen = {}, {}, {}, [], Counter[str]()
+    for number, (text, given) in enumerate(
+        zip(_typed(header), names_of(header, columns), strict=True), 1
+    ):
+        first = given or f"column {number}"
+        name = f"{first}.{seen[first]}" if seen[first] else first
+        seen[first] += 1
+        headers[name] = text or f"Column {number}"
+        if role := told_of(headers[name], columns):
+            told[name] = role
+        if name != first:
+            repeats[name] = first
+        if given:
+            named.append(name)
+    rows = _rows(lines, header, list(headers))
     footer = []
-    while rows and _is_footer(rows[-1]):
-        footer.append(rows.pop().place)
+    while rows and _is_footer(rows[-1], named):
+        footer.append(rows.pop())
     if not rows:
         raise InputError(f"{origin}: has a header but no rows. Add the data.")
-    if footer:
-        warnings = [*warnings, f"{footer[-1]} on was taken for a note or sum below the table."]
-    return Sheet(origin, title, [name for name in names if name], rows, delimiter, warnings)
+    warnings = [f"{x.place} on was taken for a note or sum below the table." for x in footer[-1:]]
+    notes = "\n".join(" ".join(filter(None, row.cells.values())) for row in reversed(footer))
+    return Sheet(origin, title, named, rows, delimiter, warnings, headers, told, repeats, notes)
+
+
+def _rows(lines: Lines, header: list[str], names: list[str]) -> list[Row]:
+    rows, again = [], [as_name(cell) for cell in header]
+    for place, raw in lines:
+        cells = list(map(_tidied, raw))
+        # Some AtlasPlus rows end with a stray "null".
+        if any(cell not in ("", "null") for cell in cells[len(names) :]):
+            if not _NOTE_START.match(cells[0]):
+                raise InputError(
+                    f"{place}: has {len(cells)} cells, but the header has {len(names)}. Put "
+                    "quotes around names and numbers that hold a comma."
+                )
+            cells = [", ".join(cells)]
+        if any(cells) and not all(as_name(x) == y for x, y in zip(cells, again, strict=False)):
+            rows.append(Row(place, dict(zip(names, cells, strict=False))))
+    return rows
+
+
+def _tidied(cell: str) -> str:
+    text = " ".join(unicodedata.normalize("NFC", cell).split())
+    return MergedText(text) if isinstance(cell, MergedText) else text
+
+
+def _is_footer(row: Row, columns: list[str]) -> bool:
+    filled = [cell for cell in row.cells.values() if cell]
+    if len(filled) <= 1:
+        # A line list's row may hold a date alone.
+        text = "".join(filled)
+        return bool(re.search(r"[^\W\d]", _DATE_WORDS.sub("", text)) or _NOTE_START.match(text))
+    years = [name for name in columns if label_in(name) == "year"]
+    if any(period_in(row.text(name)) for name in years) and not _NOTE_START.match(filled[0]):
+        return False
+    if _NOTE_START.match(filled[0]):
+        return not any(re.fullmatch(r"[<>0-9., ]+", cell) for cell in filled[2:])
+    # With years across the top, a last row of totals is a series like any other.
+    is_across = not years and any((x := heading_in(name)) and x.year for name in columns)
+    return bool(re.fullmatch(r"(grand )?totals?:?|sum", filled[0].lower())) and not is_across

@@ -1,11 +1,18 @@
-"""Table exports from CDC's NCHHSTP AtlasPlus."""
+"""Table exports from CDC's NCHHSTP AtlasPlus, as downloaded or tidied."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
 
-from hivcal.data.errors import InputError, first_few
-from hivcal.data.files.sheets import Row, Sheet
-from hivcal.data.formats.entry import NOTES, Contents, Entry, Format, Hints, Strata, strata_of
+from hivcal.data.errors import InputError, UnreadError, first_few
+from hivcal.data.files.sheets import Row, Sheet, told_of
+from hivcal.data.formats.advice import AREA_SETTING, column_setting, columns_found
+from hivcal.data.formats.entry import Contents, Entry, Format, Hints, check_not_a_share
+from hivcal.data.formats.layout import are_figures, is_grouping
+from hivcal.data.indicators import INDICATORS
+from hivcal.data.values.cells import STATUS_WORDS, with_limits
+from hivcal.data.values.headings import heading_in, is_share, label_in, words_of
+from hivcal.data.values.subgroups import Strata, strata_of
 
 _INDICATORS = {
     "estimated hiv incidence": "incidence",
@@ -17,53 +24,99 @@ _INDICATORS = {
     "receipt of hiv medical care": "in_care",
     "hiv viral suppression": "virally_suppressed",
 }
-# Each grouping's column, its name in the table, and how a title lists its subgroups.
+# Each grouping's name in the table, its headers, and how a title lists its subgroups.
 _GROUPINGS = {
-    "age_group": ("age", r"[0-9]+ ?(-|–|to) ?[0-9]+|[0-9]+\+|ages [0-9].*"),
-    "sex": ("sex", r"male|female|transgender .*|additional gender identity"),
-    "race/ethnicity": (
-        "race_ethnicity",
+    "age": (r"age( ?group)?", r"[0-9]+ ?(-|–|to) ?[0-9]+|[0-9]+\+|ages [0-9].*"),
+    "sex": (r"sex", r"male|female|transgender .*|additional gender identity"),
+    "race_ethnicity": (
+        r"race ?ethnicity",
         r"american indian.*|asian|black.*|hispanic.*|multi(racial|ple races)|native haw.*|white",
     ),
     "transmission_category": (
-        "transmission_category",
+        r"transmission ?category",
         r".*sexual contact.*|injection drug use|perinatal|other",
     ),
 }
 _NOT_A_GROUPING = re.compile(
-    rf"indicator|year|geography|state|county|fips|{NOTES}"
-    r"|(cases|rate|percent|rse|population).*"
+    r"indicator|year|geography|state|county|fips|source|(cases|rate|percent|rse|population).*"
 )
-_INLINE_LIMITS = re.compile(r"(.+?) ?\((.+?) [-–] (.+?)(?:[,;] .*)?\)")
 _FOOTNOTE_MARKS = "*^ "
 
 
-def _is_header(names: Sequence[str]) -> bool:
+class _Columns(NamedTuple):
+    figures: dict[tuple[str, str], str]
+    """By cases or percent, and by value, lower or upper."""
+    groupings: dict[str, str]
+    """With each one's name in the table."""
+    status: str
+    remarks: list[str]
+
+
+def is_header(names: Sequence[str]) -> bool:
     has_figures = any(name.startswith(("cases", "percent", "rate_per")) for name in names)
     return {"indicator", "year"} <= set(names) and has_figures
 
 
-def _read(sheet: Sheet, _: Hints) -> Contents:
-    if "geography" not in sheet.columns:
-        raise InputError(
+def _claims(sheet: Sheet) -> bool:
+    """Someone's own table can have the same header, with other words for its indicators."""
+    if not is_header(sheet.columns):
+        return False
+    labels = {row.text("indicator") for row in sheet.rows}
+    is_typed = any(
+        (x := heading_in(label)) and x.indicator for label in labels if not _named(label)
+    )
+    is_titled = re.search(r"(?i)date printed|title:", sheet.title)
+    has_area = "geography" in sheet.columns or "fips" in sheet.columns
+    is_elsewhere = not has_area and any(label_in(x) == "geography" for x in sheet.columns)
+    return bool(is_titled or not (is_typed or is_elsewhere))
+
+
+def _named(label: str) -> str:
+    return _INDICATORS.get(label.lower().replace("_", " ").strip(_FOOTNOTE_MARKS), "")
+
+
+def _read(sheet: Sheet, hints: Hints) -> Contents:
+    if "geography" not in sheet.columns and not hints.area:
+        areas = [sheet.headers[x] for x in sheet.columns if label_in(x) == "geography"]
+        fix = column_setting(areas[-1], "geography") if areas else AREA_SETTING
+        raise UnreadError(
             f"{sheet.origin}: this AtlasPlus export has no Geography column, so its rows belong "
-            "to no area. Export it again with Geography shown."
+            f"to no area. {columns_found(sheet)} Export it again with Geography shown, or "
+            f"{'add' if areas else 'if it is all of one area, name it:'} {fix}."
         )
-    groupings = [name for name in sheet.columns if not _NOT_A_GROUPING.fullmatch(name)]
-    titled = _strata_in_title(sheet)
+    columns = _columns(sheet)
+    titled = _strata_in_title(sheet, columns.groupings.values())
+    used = {"indicator", "year", "geography", "fips", columns.status, *columns.groupings}
     contents, incomplete = Contents(), set()
     for row in sheet.rows:
         if sheet.columns[-1] not in row.cells:
             raise InputError(f"{row.place}: is cut short. Download the file again.")
-        indicator = _INDICATORS.get(row.text("indicator").lower().strip(_FOOTNOTE_MARKS))
-        if row.text("indicator") and not indicator:
-            contents.set_aside[f"rows of '{row.text('indicator')}'"] += 1
+        label = row.text("indicator")
+        if told := told_of(label, hints.columns):
+            check_not_a_share(sheet.origin, label, told, "data.columns")
+        indicator = told or _named(label)
+        if label and indicator not in INDICATORS:
+            contents.set_aside[f"rows of '{label}'"] += 1
             continue
-        named = ((_GROUPINGS.get(name, [name])[0], row.text(name)) for name in groupings)
-        entry = _entry(sheet, row, indicator or "", strata_of([*named, *titled]))
+        named = ((group, row.text(name)) for name, group in columns.groupings.items())
+        geography = row.cells.get("geography", hints.area).rstrip("^ ")
+        entry = Entry(
+            row.place,
+            geography,
+            "US" if geography.lower() == "united states" else row.text("fips"),
+            row.text("year"),
+            indicator,
+            *_figures(sheet, row, columns, indicator, used),
+            status=row.text(columns.status),
+            source="CDC NCHHSTP AtlasPlus",
+            strata=strata_of([*named, *titled]),
+            remark="; ".join(map(row.text, columns.remarks)),
+        )
         contents.entries.append(entry)
         if row.text("geography").endswith("^") and indicator == "deaths":
             incomplete.add(entry.geography)
+    sheet.refuse_repeats(used)
+    contents.set_other_columns_aside(sheet, used)
     if incomplete:
         contents.warnings.append(
             "CDC marks the latest year's deaths as incomplete in: "
@@ -72,48 +125,59 @@ def _read(sheet: Sheet, _: Hints) -> Contents:
     return contents
 
 
-def _entry(sheet: Sheet, row: Row, indicator: str, strata: Strata) -> Entry:
+def _columns(sheet: Sheet) -> _Columns:
+    figures, groupings, status, remarks, measure = {}, {}, "", [], ""
+    for name in sheet.columns:
+        words, cells = words_of(name), {row.text(name).lower() for row in sheet.rows}
+        found = re.search(r"\b(cases|percent)\b", re.sub(r"95 percent", "", words))
+        heading = heading_in(words.replace(found[0], "number", 1) if found else words)
+        is_plain = heading and not (heading.indicator or heading.strata or heading.year)
+        # A bare 'Lower' is about the column before it.
+        measure = (found[0] if found else measure) if is_plain or words == "rse" else ""
+        if re.search(r"status|flag", words) and cells <= set(STATUS_WORDS):
+            status = status or ("" if is_share(words) else name)
+        elif measure and (found or (heading and heading.part in ("lower", "upper"))):
+            part = heading.part if heading and heading.part in ("lower", "upper") else "value"
+            figures.setdefault((measure, part), name)
+        elif name.startswith(("cases_(", "percent_(")):
+            figures.setdefault((name.partition("_")[0], "value"), name)
+        elif label_in(name) == "note":
+            remarks.append(name)
+        elif not (_NOT_A_GROUPING.fullmatch(name) or is_share(name) or label_in(name)):
+            known = (x for x, (headers, _) in _GROUPINGS.items() if re.fullmatch(headers, words))
+            if is_grouping(name) or not are_figures(cells):
+                groupings[name] = next(known, name)
+    return _Columns(figures, groupings, status, remarks)
+
+
+def _figures(
+    sheet: Sheet, row: Row, columns: _Columns, indicator: str, used: set[str]
+) -> tuple[str, str, str, str, str]:
+    """The value, its limits, no denominator, and a percentage. Adds their columns to `used`."""
     measure = "percent" if indicator.endswith("_pct") else "cases"
-    if not (column := _column(sheet, measure)):
+    if (measure, "value") not in columns.figures:
         raise InputError(
             f"{sheet.origin}: this AtlasPlus export has no {measure.capitalize()} column, which "
             f"'{row.text('indicator')}' needs. Export it again with that column shown."
         )
-    columns = (column, f"{measure}_lci", f"{measure}_uci")
-    value, lower, upper = (row.text(name).strip(_FOOTNOTE_MARKS) for name in columns)
-    if len(value) < 100 and (inline := _INLINE_LIMITS.fullmatch(value)):
-        value, lower, upper = (part.strip(_FOOTNOTE_MARKS) for part in inline.groups())
-    is_share = indicator in ("in_care", "virally_suppressed")
-    percent = row.text(_column(sheet, "percent")).partition("(")[0] if is_share else ""
-    geography = row.text("geography").rstrip("^ ")
-    fips = "US" if geography.lower() == "united states" else row.text("fips")
-    return Entry(
-        row.place,
-        geography,
-        fips,
-        row.text("year"),
-        indicator,
-        value,
-        lower,
-        upper,
-        percent=percent.strip(_FOOTNOTE_MARKS),
-        source="CDC NCHHSTP AtlasPlus",
-        strata=strata,
-    )
+    names = [columns.figures.get((measure, part), "") for part in ("value", "lower", "upper")]
+    is_of_whole = indicator in ("in_care", "virally_suppressed")
+    names.append(columns.figures.get(("percent", "value"), "") if is_of_whole else "")
+    used.update(names)
+    value, lower, upper, percent = (row.figure(name).strip(_FOOTNOTE_MARKS) for name in names)
+    if inline := with_limits(value):
+        value, lower, upper = (part.strip(_FOOTNOTE_MARKS) for part in inline)
+    return value, lower, upper, "", percent.partition("(")[0].strip(_FOOTNOTE_MARKS)
 
 
-def _column(sheet: Sheet, measure: str) -> str:
-    return next((x for x in sheet.columns if x == measure or x.startswith(f"{measure}_(")), "")
-
-
-def _strata_in_title(sheet: Sheet) -> Strata:
+def _strata_in_title(sheet: Sheet, shown: Collection[str]) -> Strata:
     """An export may hide a grouping's column, and then only its title says whom it counts."""
     title = next((x for x in sheet.title.split("\n") if "title:" in x[:12].lower()), "")
     choices = [choice.strip('",;\t ') for choice in title.split("|")]
     found: Strata = ()
-    for column, (name, subgroup) in _GROUPINGS.items():
+    for name, (_, subgroup) in _GROUPINGS.items():
         chosen = strata_of((name, x) for x in choices if re.fullmatch(subgroup, x.lower()))
-        if column not in sheet.columns:
+        if name not in shown:
             if len(chosen) > 1:
                 raise InputError(
                     f"{sheet.origin}: its title lists {first_few(x for _, x in chosen)}, but no "
@@ -123,4 +187,4 @@ def _strata_in_title(sheet: Sheet) -> Strata:
     return found
 
 
-ATLASPLUS = Format("AtlasPlus", _is_header, _read, whole_people=True)
+ATLASPLUS = Format("AtlasPlus", _claims, _read, whole_people=True, download=True)

@@ -10,7 +10,9 @@ import pandas as pd
 
 from hivcal.data.errors import InputError
 from hivcal.data.files.reader import Family
-from hivcal.data.files.sheets import NoHeaderError, Row, Sheet
+from hivcal.data.files.sheets import Row, Sheet
+from hivcal.data.files.tables import NoHeaderError
+from hivcal.data.formats.advice import columns_found
 from hivcal.data.formats.entry import Contents
 from hivcal.data.options import ReadSettings
 from hivcal.data.values.cells import MISSING, Cell, decimal_mark, figure
@@ -51,13 +53,26 @@ def _read(
     sheets: list[Sheet], origin: str, settings: ReadSettings
 ) -> tuple[list[pd.DataFrame], Contents, str]:
     kinds = [_kind(sheet.columns) for sheet in sheets]
-    parts = []
+    parts, contents = [], Contents()
     for sheet, kind in zip(sheets, kinds, strict=True):
+        sheet.refuse_repeats()
+        contents.set_other_columns_aside(sheet, _used(sheet, kind))
         rows = _with_header_as_row(sheet) if kind.endswith("no header") else sheet.rows
         columns = (_cases if kind == "line list" else _series)(rows, sheet, settings)
         sources = [row.text("source") for row in rows]
         parts.append(pd.DataFrame(columns).assign(source=sources, place=[x.place for x in rows]))
-    return parts, Contents(), "; ".join(dict.fromkeys(kinds))
+    return parts, contents, "; ".join(dict.fromkeys(kinds))
+
+
+def _used(sheet: Sheet, kind: str) -> list[str]:
+    date = _first(sheet.columns, (*_DATES, "diagnosis_date"))
+    columns = {
+        "line list": ["diagnosis_date", "latest_infection", "earliest_infection", "recency"],
+        "recency curves": [date, "lower", "upper"],
+        "recency points": [date, "cumulative_infections"],
+        "diagnoses by date": [date, _first(sheet.columns, _COUNTS)],
+    }
+    return ["source", *columns.get(kind, sheet.columns)]
 
 
 def _with_header_as_row(sheet: Sheet) -> list[Row]:
@@ -69,7 +84,8 @@ def _with_header_as_row(sheet: Sheet) -> list[Row]:
 
 
 def _cells(rows: Sequence[Row], column: str, kind: Any = None) -> list[Cell]:
-    return [Cell(row.text(column), f"{row.place}: {column}", kind) for row in rows]
+    text = Row.figure if kind else Row.text
+    return [Cell(text(row, column), f"{row.place}: {column}", kind) for row in rows]
 
 
 def _series(rows: Sequence[Row], sheet: Sheet, settings: ReadSettings) -> dict[str, Any]:
@@ -140,11 +156,12 @@ def _cases(rows: Sequence[Row], _: Sheet, settings: ReadSettings) -> dict[str, A
     }
 
 
-def _unknown(_: NoHeaderError) -> str:
+def _unknown(error: NoHeaderError, _: ReadSettings) -> str:
+    found = f" {columns_found(error.guess)} data.columns can rename them." if error.guess else ""
     return (
         "is not a table of an outbreak. Diagnoses need the columns date and cases; recency curves "
         "date, lower and upper; and a line list diagnosis_date. 'hivcal init outbreak DIR' writes "
-        "examples."
+        f"examples.{found}"
     )
 
 

@@ -1,21 +1,18 @@
 """What every format makes of its rows."""
 
-import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from hivcal.data.errors import InputError
 from hivcal.data.files.sheets import Sheet
+from hivcal.data.indicators import kind_of
+from hivcal.data.values.headings import is_share
+from hivcal.data.values.subgroups import Strata
 
-type Strata = tuple[tuple[str, str], ...]
-
-# An unknown column is taken for a grouping, except these: notes, and a spreadsheet's row numbers.
-NOTES = r"(note|comment|remark)s?|unnamed:_0"
-_EVERYONE = re.compile(
-    r"|all|total|overall|both( sexes)?|ages 13 years and older"
-    r"|all (ages|age groups|sexes|races|races/ethnicities|transmission categories)"
-)
+# An unknown column is taken for a grouping, except these.
+NOTES = r"(note|comment|remark)s?"
 
 
 class Entry(NamedTuple):
@@ -35,32 +32,54 @@ class Entry(NamedTuple):
     status: str = ""
     source: str = ""
     strata: Strata = ()
+    remark: str = ""
+    """What the row's notes say, which may be that its year is not over."""
 
 
 @dataclass
 class Contents:
     entries: list[Entry] = field(default_factory=list)
     set_aside: Counter[str] = field(default_factory=Counter)
-    """How many rows or columns were not read, by what they are."""
+    """How many rows, columns or cells were not read, by what they are."""
     warnings: list[str] = field(default_factory=list)
+
+    def set_columns_aside(self, sheet: Sheet, names: Iterable[str], why: str = "") -> None:
+        for name in names:
+            if cells := sum(bool(row.text(name)) for row in sheet.rows):
+                self.set_aside[f"cells of '{sheet.headers[name]}'{why}"] += cells
+
+    def set_other_columns_aside(self, sheet: Sheet, used: Container[str]) -> None:
+        self.set_columns_aside(sheet, (x for x in sheet.headers if x not in used))
 
 
 class Hints(NamedTuple):
     """What is known of a file besides its cells."""
 
     name: str
-    indicator: str
+    indicator: str = ""
+    area: str = ""
+    columns: Mapping[str, str] = {}
 
 
 class Format(NamedTuple):
     name: str
-    is_header: Callable[[Sequence[str]], bool]
+    claims: Callable[[Sheet], bool]
     read: Callable[[Sheet, Hints], Contents]
     whole_people: bool = False
     """Its estimates of people have no decimals, like its counts."""
     countries: bool = False
+    download: bool = False
+    """A publisher's, which its user cannot be asked to correct."""
 
 
-def strata_of(cells: Iterable[tuple[str, str]]) -> Strata:
-    """The cells that name a subgroup."""
-    return tuple(sorted((name, x) for name, x in cells if not _EVERYONE.fullmatch(x.lower())))
+def by_header(is_header: Callable[[Sequence[str]], bool]) -> Callable[[Sheet], bool]:
+    return lambda sheet: is_header(sheet.columns)
+
+
+def check_not_a_share(origin: str, words: str, indicator: str, setting: str) -> None:
+    """No setting may make people of a percentage."""
+    if is_share(words) and kind_of(indicator) in ("count", "estimate"):
+        raise InputError(
+            f"{origin}: '{words}' says that it holds a rate or percentage, but {setting} makes it "
+            f"'{indicator}', a number of people. Remove that setting, and give the counts."
+        )

@@ -14,14 +14,16 @@ import pandas as pd
 
 from hivcal.data.errors import InputError, first_few
 from hivcal.data.files.reader import Family, Reading, Source, readings
-from hivcal.data.files.sheets import NoHeaderError, Row, Sheet
+from hivcal.data.files.sheets import Row, Sheet
+from hivcal.data.files.tables import NoHeaderError
 from hivcal.data.files.text import BUNDLED
 from hivcal.data.formats.entry import NOTES, Contents
 from hivcal.data.formats.yearly import YEARLY
 from hivcal.data.options import ReadSettings
 from hivcal.data.table import Loaded, load_table
 from hivcal.data.values.ages import Band, age_band, check_apart
-from hivcal.data.values.cells import Cell, decimal_mark, figure, year_in
+from hivcal.data.values.cells import Cell, decimal_mark, figure
+from hivcal.data.values.periods import year_in
 
 PEOPLE, BIRTHS = HOST_INDICATORS = ("host_population", "host_births")
 HOST_YEARS = (2017, 2018, 2019, 2020)
@@ -136,11 +138,15 @@ def _is_host(names: Sequence[str]) -> bool:
     return set(_KEYS) <= set(names) and has_figures and "indicator" not in names
 
 
-def _unknown(error: NoHeaderError) -> str:
+def _unknown(error: NoHeaderError, settings: ReadSettings) -> str:
     raise _NotAHostError(
-        f"{error.origin}: {YEARLY.unknown(error)} A host table needs the columns "
+        f"{error.origin}: {YEARLY.unknown(error, settings)} A host table needs the columns "
         f"{', '.join((*_KEYS, *GROUPS))}."
     )
+
+
+def _may_be_yearly(names: Sequence[str]) -> bool:
+    return YEARLY.may_be_header(names) and not any(_group(x) for x in names if x != "on_art")
 
 
 def _group(column: str) -> str:
@@ -160,17 +166,23 @@ def _read(
         raise _NotAHostError
     contents, parts = Contents(), []
     for sheet in sheets:
+        sheet.refuse_repeats()
         rows = [x for x in sheet.rows if year_in(x.text("year"), x.place) in HOST_YEARS]
         has_people = any(_group(name) for name in sheet.columns if name != "on_art")
         lines = list(_lines(sheet, rows, has_people, settings.mark))
         if unused := len(sheet.rows) - len(lines):
             contents.set_aside["rows of other years, of children or of men's births"] += unused
+        contents.set_other_columns_aside(
+            sheet, {*_KEYS, _EXPERIENCED, *_columns(sheet, has_people)}
+        )
         _check_bands(lines, sheet.origin, has_people)
         parts.append(_banded(lines))
     return parts, contents, _FORMAT
 
 
-_HOSTS = Family(lambda names: _is_host(names) or YEARLY.is_header(names), _read, _unknown)
+_HOSTS = Family(
+    lambda names: _is_host(names) or YEARLY.is_header(names), _read, _unknown, _may_be_yearly
+)
 
 
 def _columns(sheet: Sheet, has_people: bool) -> dict[str, str]:
@@ -194,7 +206,7 @@ def _lines(sheet: Sheet, rows: list[Row], has_people: bool, mark: str) -> Iterat
     columns = _columns(sheet, has_people)
 
     def cell(row: Row, name: str) -> Cell:
-        return Cell(row.text(name), f"{row.place}: {name}", "estimate")
+        return Cell(row.figure(name), f"{row.place}: {name}", "estimate")
 
     mark = mark or decimal_mark((cell(row, x) for row in rows for x in columns), sheet.delimiter)
     for row in rows:

@@ -3,52 +3,109 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 
 import pandas as pd
 
-from hivcal.data.errors import InputError
-from hivcal.data.formats.entry import Entry, Format
-from hivcal.data.indicators import kind_of
-from hivcal.data.values.cells import Cell, Figure, decimal_mark, figure, fips_in, year_in
+from hivcal.data.errors import InputError, first_few
+from hivcal.data.formats.entry import Contents, Entry, Format
+from hivcal.data.indicators import Kind, kind_of
+from hivcal.data.values.cells import (
+    SPREADSHEET_ERROR,
+    STATUS_WORDS,
+    Cell,
+    Figure,
+    decimal_mark,
+    figure,
+    figure_in,
+    fips_in,
+)
+from hivcal.data.values.periods import year_in
+from hivcal.data.values.subgroups import Strata
 
 NUMBERS = ("value", "lower", "upper", "denominator")
 STATUSES = ("observed", "suppressed", "unavailable")
 COLUMNS = ("geography", "fips", "year", "indicator", *NUMBERS, "status", "source")
 FROM_PERCENT = "percent"
+BAD_CELLS = "figures that cannot be right"
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ufffe\uffff]")
 _LONGEST_NAME = 200
+_PARTS = ("value", "lower", "upper", "denominator", "percent")
 
 
-def records(entries: Sequence[Entry], form: Format, delimiter: str, mark: str) -> pd.DataFrame:
-    cells = (cell for entry in entries for cell in _cells(entry))
-    if form.whole_people:
-        cells = (x._replace(kind="count") if x.kind == "estimate" else x for x in cells)
-    mark = mark or decimal_mark(cells, delimiter)
+def records(contents: Contents, form: Format, delimiter: str, mark: str) -> pd.DataFrame:
+    """A download's few bad cells are set aside, in `contents`."""
+    mark = mark or decimal_mark(_cells_with_marks(contents.entries, form), delimiter)
+    rows, faults = [], []
+    for entry in contents.entries:
+        try:
+            rows.append(_record(entry, mark))
+        except InputError as fault:
+            if not form.download:
+                raise
+            faults.append(str(fault))
+    if faults:
+        contents.warnings.append(forgiven(faults, len(contents.entries)))
+        contents.set_aside[BAD_CELLS] += len(faults)
     names = [*COLUMNS, "stratum", "strata", "denominator_from", "place"]
-    table = pd.DataFrame([_record(entry, form, mark) for entry in entries], columns=names)
-    return table.astype(dict.fromkeys(NUMBERS, float))
+    table = pd.DataFrame(rows, columns=names).astype(dict.fromkeys(NUMBERS, float))
+    return _with_whole_people(table, form, contents) if form.whole_people else table
 
 
-def _cells(entry: Entry) -> Iterator[Cell]:
+def forgiven(faults: Sequence[str], among: int) -> str:
+    """The warning for a download's bad cells. Many show a damaged file, whose rest is in doubt."""
+    if len(faults) > max(3, among // 10) or len(faults) == among:
+        raise InputError(faults[0])
+    listed = first_few((re.sub(r"(?<!\d\.\d)\. [A-Z][^:]*$", "", x) for x in faults), 10)
+    return f"{len(faults):,} figure(s) in a download cannot be right, and are left out: {listed}."
+
+
+def _with_whole_people(table: pd.DataFrame, form: Format, contents: Contents) -> pd.DataFrame:
+    people = table[table["indicator"].map(kind_of).isin(["estimate", "count"])]
+    broken = people[people["value"] % 1 > 0]
+    if broken.empty:
+        return table
+    faults = [
+        f"{row.place}: '{row.value:g}' is not whole, as {form.name}'s numbers of people are. A "
+        "spreadsheet may have taken a thousands separator for a decimal mark. Use the file as it "
+        "was downloaded."
+        for row in broken.itertuples()
+    ]
+    # That slip makes 4 of 4,000 as well, unless some thousands are there to show otherwise.
+    if not (people["value"] >= 1000).any():
+        raise InputError(faults[0])
+    contents.warnings.append(forgiven(faults, len(table)))
+    contents.set_aside[BAD_CELLS] += len(faults)
+    return table.drop(broken.index)
+
+
+def _texts(entry: Entry) -> Iterator[tuple[str, Kind | None]]:
     kind = kind_of(entry.indicator)
-    for column in ("value", "lower", "upper"):
-        yield Cell(getattr(entry, column), f"{entry.place}: {column}", kind)
-    yield Cell(entry.denominator, f"{entry.place}: denominator", "count")
-    yield Cell(entry.percent, f"{entry.place}: percent", "percent")
+    kinds: tuple[Kind | None, ...] = (kind, kind, kind, "count", "percent")
+    texts = (entry.value, entry.lower, entry.upper, entry.denominator, entry.percent)
+    return zip(texts, kinds, strict=True)
 
 
-def _record(entry: Entry, form: Format, mark: str) -> tuple[object, ...]:
+def _cells_with_marks(entries: Sequence[Entry], form: Format) -> Iterator[Cell]:
+    seen = set()
+    for entry in entries:
+        for part, (text, kind) in zip(_PARTS, _texts(entry), strict=True):
+            if ("." in text or "," in text) and (text, kind) not in seen:
+                seen.add((text, kind))
+                is_whole = form.whole_people and kind == "estimate"
+                yield Cell(text, f"{entry.place}: {part}", "count" if is_whole else kind)
+
+
+def _record(entry: Entry, mark: str) -> tuple[object, ...]:
     fips = fips_in(entry.fips)
-    _check_labels(entry, fips)
-    value, lower, upper, denominator, percent = (figure(cell, mark) for cell in _cells(entry))
+    if fault := _label_fault(entry.geography or fips, entry.year, entry.indicator):
+        raise InputError(f"{entry.place}: {fault}")
+    value, lower, upper, denominator, percent = (
+        figure_in(text, kind, mark) or figure(Cell(text, f"{entry.place}: {part}", kind), mark)
+        for part, (text, kind) in zip(_PARTS, _texts(entry), strict=True)
+    )
     status = _status(entry, value)
-    if form.whole_people and kind_of(entry.indicator) == "estimate" and value.value % 1 > 0:
-        raise InputError(
-            f"{entry.place}: '{entry.value}' is not whole, as {form.name}'s estimates are. A "
-            "spreadsheet may have taken a thousands separator for a decimal mark. Use the file "
-            "as it was downloaded."
-        )
     limits = (value.lower, value.upper)
     if all(map(math.isnan, limits)):
         # A limit given as "<100" or ">95" is taken at its widest.
@@ -64,7 +121,7 @@ def _record(entry: Entry, form: Format, mark: str) -> tuple[object, ...]:
         round(min(100 * value.value / percent.value, 1e18)) if derived else denominator.value,
         status,
         entry.source,
-        ", ".join(f"{name}={group}" for name, group in entry.strata),
+        _stratum(entry.strata, entry.place),
         entry.strata,
         FROM_PERCENT if derived else "",
         entry.place,
@@ -75,27 +132,35 @@ def _either(first: float, second: float) -> float:
     return second if math.isnan(first) else first
 
 
-def _check_labels(entry: Entry, fips: str) -> None:
-    labels = {"geography": entry.geography or fips, "year": entry.year}
-    for column, text in (labels | {"indicator": entry.indicator}).items():
+def _stratum(strata: Strata, place: str) -> str:
+    for name, group in strata:
+        if group.startswith("#") and SPREADSHEET_ERROR.fullmatch(group):
+            raise InputError(f"{place}: '{name}' is '{group}', a spreadsheet's error. Mend it.")
+    return ", ".join([f"{name}={group}" for name, group in strata])
+
+
+@lru_cache(maxsize=64)
+def _label_fault(*labels: str) -> str:
+    for column, text in zip(("geography", "year", "indicator"), labels, strict=True):
         if not text:
-            raise InputError(f"{entry.place}: '{column}' is empty. Fill it in, or remove the row.")
+            return f"'{column}' is empty. Fill it in, or remove the row."
         if _CONTROL.search(text):
-            raise InputError(
-                f"{entry.place}: '{column}' holds a control character. Retype the cell."
-            )
+            return f"'{column}' holds a control character. Retype the cell."
+        if SPREADSHEET_ERROR.fullmatch(text.upper()) or text == "#N/A":
+            return f"'{column}' is '{text}', a spreadsheet's error. Mend it."
         if len(text) > _LONGEST_NAME:
-            raise InputError(
-                f"{entry.place}: '{column}' is longer than {_LONGEST_NAME} characters. Shorten "
-                "it, or look for a stray quote."
+            return (
+                f"'{column}' is longer than {_LONGEST_NAME} characters. Shorten it, or look for a "
+                "stray quote."
             )
+    return ""
 
 
 def _status(entry: Entry, value: Figure) -> str:
-    status = entry.status.lower() or value.status
-    if status not in STATUSES:
+    if entry.status.lower() not in STATUS_WORDS:
         known = ", ".join(STATUSES)
         raise InputError(f"{entry.place}: status '{entry.status}' is unknown. Use {known}.")
+    status = STATUS_WORDS[entry.status.lower()] or value.status
     if status == "observed" != value.status:
         raise InputError(
             f"{entry.place}: status is 'observed' but the value is "

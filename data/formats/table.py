@@ -1,80 +1,222 @@
-"""hivcal's own surveillance table: long, or with a column for each indicator."""
+"""Tables as people type them: long, with a column for each indicator, or with years across."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping
+from functools import cache
 
-from hivcal.data.files.sheets import Row, Sheet, as_name
+from hivcal.data.errors import UnreadError
+from hivcal.data.files.sheets import IGNORE, Row, Sheet, as_name, told_of
 from hivcal.data.files.text import unescaped
-from hivcal.data.formats.entry import NOTES, Contents, Entry, Format, Hints, strata_of
-from hivcal.data.indicators import INDICATORS
-from hivcal.data.values.cells import MISSING, SUPPRESSED
+from hivcal.data.formats.advice import advice, both_meanings, column_setting, possible_areas
+from hivcal.data.formats.entry import Contents, Entry, Format, Hints, check_not_a_share
+from hivcal.data.formats.layout import Layout, is_exact, is_grouping, layout_of
+from hivcal.data.indicators import INDICATORS, kind_of
+from hivcal.data.values.cells import with_limits
+from hivcal.data.values.headings import TWO_MEANINGS, Heading, heading_in, is_share, label_in
+from hivcal.data.values.periods import TO, YEAR
+from hivcal.data.values.subgroups import strata_of
 
-REQUIRED = ("geography", "year", "indicator", "value")
+UNNAMED_AREA = "My area"
 
-_PARTS = ("lower", "upper", "denominator", "status")
-_SHARED = ("geography", "fips", "year", "source")
-# With what a run's own data.csv brings.
-_IGNORED = re.compile(rf"{NOTES}|left_out|year_weight|denominator_from")
-# These name subgroups even when their cells are numbers, such as 13-24.
-_GROUPING = re.compile(r"(.*_)?(age|sex|gender|race|ethnicity|group|category|stratum)(_.*)?")
-_FIGURE = re.compile(r"[-<>=≤≥–0-9.,% ]+")
-
-
-def _entry(row: Row, indicator: str, value: str, prefix: str, strata: Sequence[str]) -> Entry:
-    lower, upper, denominator, status = (row.text(f"{prefix}{part}") for part in _PARTS)
-    return Entry(
-        f"{row.place}, column {indicator}" if prefix else row.place,
-        unescaped(row.text("geography")),
-        unescaped(row.text("fips")),
-        row.text("year"),
-        indicator,
-        value,
-        lower,
-        upper,
-        denominator,
-        status=status,
-        source=unescaped(row.text("source")),
-        strata=strata_of((unescaped(name), unescaped(row.text(name))) for name in strata),
-    )
+_COUNT_AND_SHARE = re.compile(r"([0-9][0-9., ]*?) ?\(<?[0-9.,]+ ?%?\)")
+_LIMITS = re.compile(r"[(\[]?(.+?) ?(?:[-–\u2014]|to|[,;] ) ?(.+?)[)\]]?")
+_WITHHELD = re.compile(r"9{2,3}([,. ]?999)+|9{5,}")
+_TITLE_TRIMMINGS = re.compile(
+    rf"(?i)^\W*(table|figure) [\w.]+[.:]?|{YEAR}({TO}{YEAR})?|\bby [a-z ,]+?(?=\W*({YEAR}|$))"
+)
 
 
-def _others(sheet: Sheet, known: Sequence[str]) -> list[str]:
-    others = [x for x in sheet.columns if x not in (*_SHARED, *known) and not _IGNORED.fullmatch(x)]
-    return [name for name in others if name != "date" or any(x.text(name) for x in sheet.rows)]
-
-
-def _read_long(sheet: Sheet, _: Hints) -> Contents:
-    strata = _others(sheet, (*REQUIRED, *_PARTS))
-    return Contents(
-        [
-            _entry(row, as_name(unescaped(row.text("indicator"))), row.text("value"), "", strata)
-            for row in sheet.rows
-        ]
-    )
-
-
-def _read_wide(sheet: Sheet, _: Hints) -> Contents:
-    indicators = [name for name in sheet.columns if name in INDICATORS]
-    parts = [f"{name}_{part}" for name in indicators for part in _PARTS]
-    contents, strata = Contents(), []
-    for name in _others(sheet, (*indicators, *parts)):
-        cells = {row.text(name).lower() for row in sheet.rows} - MISSING - SUPPRESSED
-        if not _GROUPING.fullmatch(name) and all(map(_FIGURE.fullmatch, cells)):
-            contents.set_aside[f"cells of '{name}', which is not an indicator"] = len(sheet.rows)
-        else:
-            strata.append(name)
-    contents.entries = [
-        _entry(row, name, row.text(name), f"{name}_", strata)
-        for row in sheet.rows
-        for name in indicators
-    ]
+def _read(sheet: Sheet, hints: Hints) -> Contents:
+    layout, contents = layout_of(sheet, hints.columns), Contents()
+    is_named = "indicator" in layout.labels or any(x.indicator for x in layout.series)
+    of_table = Heading() if is_named else _table_heading(sheet, hints, contents)
+    has_area = bool(layout.areas or "fips" in layout.labels or hints.area)
+    lacks = {
+        "geography": not has_area and possible_areas(sheet, layout),
+        "year": "year" not in layout.labels and not layout.is_across,
+        "indicator": not (layout.series and (is_named or of_table.indicator)),
+    }
+    if lacking := [name for name, is_lacking in lacks.items() if is_lacking]:
+        raise UnreadError(f"{sheet.origin}: {advice(sheet, layout, hints.name, lacking)}")
+    if not has_area:
+        contents.warnings.append(
+            f"{hints.name} names no area, so its rows are of '{UNNAMED_AREA}'. Name it with "
+            "data.area."
+        )
+    found = list(_entries(sheet, layout, of_table, hints, contents))
+    contents.entries = _without_codes(_settled(found, sheet, hints, contents), contents)
+    contents.set_columns_aside(sheet, layout.unknown_figures, ", which is not an indicator")
+    contents.set_other_columns_aside(sheet, {*layout.used, *layout.unknown_figures})
+    contents.warnings += _doubtful_strata(sheet, layout, hints.name)
     return contents
 
 
-def _is_wide(names: Sequence[str]) -> bool:
-    has_figures = any(name in INDICATORS for name in names)
-    return {"geography", "year"} <= set(names) and has_figures and "indicator" not in names
+def _table_heading(sheet: Sheet, hints: Hints, contents: Contents) -> Heading:
+    """What a table counts, if neither its header nor its rows say."""
+    if hints.indicator:
+        for words in (hints.name, sheet.name, sheet.title.strip().partition("\n")[0]):
+            check_not_a_share(sheet.origin, words, hints.indicator, "data.indicators")
+        return Heading(hints.indicator)
+    titles = [*sheet.title.split("\n"), sheet.name]
+    for title in [] if any(map(is_share, titles)) else titles:
+        words = _TITLE_TRIMMINGS.sub("", title[:200]).strip("\"',;:.()\t ")
+        if (found := heading_in(words)) and found.indicator in INDICATORS and found.part == "value":
+            contents.warnings.append(
+                f"{sheet.origin} was read as '{found.indicator}', going by the words '{words}'."
+            )
+            return found
+    return Heading()
 
 
-LONG = Format("surveillance table", lambda names: set(REQUIRED) <= set(names), _read_long)
-WIDE = Format("surveillance table, wide", _is_wide, _read_wide)
+def _entries(
+    sheet: Sheet, layout: Layout, of_table: Heading, hints: Hints, contents: Contents
+) -> Iterator[tuple[Entry, str]]:
+    """Each with the header or label that gave it its indicator."""
+    is_long = {"indicator", "value"} <= set(sheet.columns)
+
+    @cache
+    def meaning(label: str) -> Heading | None:
+        if told := told_of(label, hints.columns):
+            check_not_a_share(sheet.origin, label, told, "data.columns")
+            return Heading(told) if told in INDICATORS else None
+        # A model of the user's own may have indicators of its own.
+        if is_long and label == as_name(label) and is_exact(sheet.columns):
+            return Heading(label)
+        found = heading_in(label)
+        if found and found.indicator and found.part in ("value", "limits") and not found.year:
+            return found
+        return Heading(as_name(label)) if is_long or not label else None
+
+    for row in sheet.rows:
+        fips, year, label, source, unit = (
+            unescaped(row.text(layout.labels.get(x, "")))
+            for x in ("fips", "year", "indicator", "source", "unit")
+        )
+        if not (of_row := meaning(label) if "indicator" in layout.labels else of_table):
+            contents.set_aside[f"rows of '{label}'"] += 1
+            continue
+        area = ", ".join(filter(None, (unescaped(row.text(name)) for name in layout.areas)))
+        if not (layout.areas or fips):
+            area = "" if "fips" in layout.labels else hints.area or UNNAMED_AREA
+        strata = [(unescaped(name), unescaped(row.text(name))) for name in layout.strata]
+        remark = "; ".join(_remark(sheet, row, name) for name in layout.remarks if row.text(name))
+        for heading, columns in layout.series.items():
+            indicator, header = (
+                heading.indicator or of_row.indicator,
+                sheet.headers[columns["value"]],
+            )
+            if unit and is_share(unit) and kind_of(indicator) not in ("percent", "rate"):
+                contents.set_aside[f"figures of '{unit}'"] += 1
+                continue
+            place = row.place if heading == Heading() else f"{row.place}, column {header}"
+            value, lower, upper = _figures(row, columns, header, contents)
+            entry = Entry(
+                *(place, area, fips, heading.year or year, indicator, value, lower, upper),
+                denominator=row.figure(columns.get("denominator", "")),
+                status=row.text(columns.get("status", "")),
+                source=source,
+                strata=strata_of({*strata, *heading.strata, *of_row.strata}),
+                remark=remark,
+            )
+            yield entry, header if heading.indicator else label
+
+
+def _remark(sheet: Sheet, row: Row, name: str) -> str:
+    """A column such as 'Preliminary' or 'Months reported' makes a note with its header."""
+    header, text = sheet.headers[name], row.text(name)
+    if name.startswith("month") and text.isdigit():
+        return f"{text} months"
+    is_flag = label_in(header) == "note" and text.lower() in ("y", "yes", "true", "1", "x")
+    return header if is_flag else text
+
+
+def _figures(
+    row: Row, columns: Mapping[str, str], header: str, contents: Contents
+) -> tuple[str, str, str]:
+    value, lower, upper, both = (
+        row.figure(columns.get(part, "")) for part in ("value", "lower", "upper", "limits")
+    )
+    if both and not (lower or upper):
+        found = _LIMITS.fullmatch(both[:100])
+        return (value, found[1], found[2]) if found else (value, both, both)
+    if not value.endswith((")", "]")):
+        return value, lower, upper
+    if (count := _COUNT_AND_SHARE.fullmatch(value[:100])) and "%" in header + value:
+        contents.set_aside[f"percentages beside the counts of '{header}'"] += 1
+        return count[1], lower, upper
+    return (not (lower or upper) and with_limits(value)) or (value, lower, upper)
+
+
+def _settled(
+    found: list[tuple[Entry, str]], sheet: Sheet, hints: Hints, contents: Contents
+) -> list[Entry]:
+    """Words with two meanings. Limits show an estimate, and so does the count beside it."""
+    present = {entry.indicator for entry, _ in found}
+    with_bounds = {words for entry, words in found if entry.lower and entry.upper}
+    settled: dict[str, str] = {}
+    for indicator, words in dict.fromkeys((entry.indicator, words) for entry, words in found):
+        word = f"{indicator.rstrip('?')}?"
+        if word not in TWO_MEANINGS or told_of(words, hints.columns) or not words:
+            continue
+        counted, estimated = TWO_MEANINGS[word]
+        is_estimate = words in with_bounds or counted in present
+        doubt = both_meanings(words, word)
+        if indicator == estimated:
+            if not is_estimate and as_name(words) == estimated:
+                contents.warnings.append(f"In {hints.name}, {doubt}. It was read as the second.")
+        elif is_estimate and estimated not in present and not is_exact(sheet.columns):
+            settled[words] = estimated
+            contents.warnings.append(f"In {hints.name}, {doubt}. It was read as the second.")
+        elif is_exact(sheet.columns) and present - set(TWO_MEANINGS):
+            contents.warnings.append(f"In {hints.name}, {doubt}. It is set aside until you say.")
+        else:
+            raise UnreadError(f"{sheet.origin}: {doubt}. Say which.")
+    entries = []
+    for entry, words in found:
+        if entry.indicator not in TWO_MEANINGS:
+            entries.append(entry)
+        elif words in settled:
+            entries.append(entry._replace(indicator=settled[words]))
+        else:
+            contents.set_aside[f"figures of '{words}', which has two meanings"] += 1
+    return entries
+
+
+def _without_codes(entries: list[Entry], contents: Contents) -> list[Entry]:
+    """Open data portals write 99999 for a figure that is withheld."""
+    coded = [at for at, x in enumerate(entries) if _WITHHELD.fullmatch(x.value) and not x.status]
+    coded = [at for at in coded if entries[at].indicator in INDICATORS]
+    if coded:
+        first = entries[coded[0]]
+        contents.warnings.append(
+            f"{first.place}: {first.value} looks like a code for a withheld figure, so it is taken "
+            f"as unavailable ({len(coded):,} such cell(s)). If it is a true count, give it the "
+            "status 'observed'."
+        )
+    for at in coded:
+        contents.set_aside[f"cells of {entries[at].value}"] += 1
+        entries[at] = entries[at]._replace(value="")
+    return entries
+
+
+def _doubtful_strata(sheet: Sheet, layout: Layout, file: str) -> Iterator[str]:
+    for name in layout.strata:
+        header, cells = sheet.headers[name], [row.text(name) for row in sheet.rows]
+        named = [cell for cell in cells if cell]
+        is_spaced = all(
+            not below for cell, below in zip(cells, [*cells[1:], "end"], strict=True) if cell
+        )
+        if cells[0] and is_spaced and len(set(named)) == len(named):
+            yield (
+                f"In {file}, rows with nothing under '{header}' were read as totals. If they "
+                f"belong to the '{cells[0]}' above them, as merged cells do, fill them in."
+            )
+        if not is_grouping(name) and all(strata_of([(name, cell)]) for cell in set(cells)):
+            yield (
+                f"In {file}, '{header}' makes every row a subgroup's. If it names none, add "
+                f"{column_setting(header, IGNORE)}."
+            )
+
+
+LONG = Format("surveillance table", lambda sheet: "indicator" in sheet.columns, _read)
+WIDE = Format("surveillance table, wide", lambda _: True, _read)

@@ -1,4 +1,4 @@
-"""What the text of one cell says: a number, a withheld figure, a year or a code."""
+"""What the text of one cell says: a number, a withheld figure or a code."""
 
 import math
 import re
@@ -9,13 +9,29 @@ from typing import NamedTuple
 
 from hivcal.data.errors import InputError
 from hivcal.data.indicators import Kind
+from hivcal.data.values.periods import DAY, GAP, MONTH
 
 MISSING = frozenset(
     {"", "na", "n/a", "#n/a", "nan", "null", "...", "…", "missing", "unavailable"}
     | {"not available", "data not available"}
 )
 SUPPRESSED = frozenset({"suppressed", "data suppressed"})
+# What a column of statuses may say, and the status that it gives. Empty leaves that to the value.
+STATUS_WORDS = {
+    "observed": "observed",
+    **dict.fromkeys(
+        ("unavailable", "not available", "data not available", "missing"), "unavailable"
+    ),
+    **dict.fromkeys(("not_available", "data_not_available"), "unavailable"),
+    **dict.fromkeys((*SUPPRESSED, "data_suppressed"), "suppressed"),
+    **dict.fromkeys(("", "ok", "final", "reported", "available", "complete", "na", "n/a"), ""),
+    **dict.fromkeys(("preliminary", "provisional", "partial", "partial year", "ytd"), ""),
+    **dict.fromkeys(("year to date", "incomplete"), ""),
+}
 MARKS = ".,"
+UNCALCULATED = "#UNCALCULATED!"
+"""Stands for a formula that its workbook holds no result of."""
+SPREADSHEET_ERROR = re.compile(r"#(DIV/0|[A-Z]{3,12})[!?]|#{3,}|Err:[0-9]{3}")
 
 _NUMBER = {
     mark: re.compile(
@@ -25,23 +41,11 @@ _NUMBER = {
     for mark, other in ((".", ","), (",", "."))
 }
 _BOUND = re.compile(r"(<=?|>=?|≤|≥) ?(.+)")
+_WITH_LIMITS = re.compile(r"(.+?) ?[(\[](.+?) ?(?:[-–\u2014]|to|[,;] ) ?(.+?)(?:[,;] .*)?[)\]]")
 _RANGE = re.compile(r"([0-9][0-9., ]*?) ?(?:[-–\u2014]|to) ?([0-9][0-9., ]*)")
 
-_YEAR = r"(?P<year>(?:19|20)[0-9]{2})"
-_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
-_DAY, _GAP = r"[0-9]{1,2}(?:st|nd|rd|th)?", r"[-/., ]+"
-_TIME = r"(?:[ t][0-9]{1,2}:[0-9:.]+ ?(?:am|pm|z|[+-][0-9:]+)?)?"
-_YEAR_FORMS = [
-    re.compile(form)
-    for form in (
-        rf"{_YEAR}(?:[.,]0+)?(?: ?\([^()]*\))?[*^]*",
-        rf"{_YEAR}{_GAP}(?:{_DAY}|{_MONTH}){_GAP}{_DAY}{_TIME}",
-        rf"(?:(?:{_DAY}|{_MONTH}){_GAP}){{2}}{_YEAR}{_TIME}",
-        rf"{_MONTH}{_GAP}{_YEAR}",
-    )
-]
 _DATE = re.compile(
-    rf"[0-9]{{4}}-[0-9]{{2}}-[0-9]{{2}}|{_DAY}{_GAP}{_MONTH}|{_MONTH}{_GAP}{_DAY}"
+    rf"[0-9]{{4}}-[0-9]{{2}}-[0-9]{{2}}|{DAY}{GAP}{MONTH}|{MONTH}{GAP}{DAY}"
     r"|[0-9]{1,2}[/.][0-9]{1,2}[/.][0-9]{2,4}"
 )
 
@@ -63,23 +67,36 @@ class Figure(NamedTuple):
 
 def figure(cell: Cell, mark: str) -> Figure:
     """Read a cell whose decimal mark is `mark`."""
-    text = _bare(cell)
+    if found := figure_in(cell.text, cell.kind, mark):
+        return found
+    raise _not_a_number(cell)
+
+
+@lru_cache(maxsize=65536)
+def figure_in(text: str, kind: Kind | None, mark: str) -> Figure | None:
+    text = _bare(text, kind)
     if text in MISSING:
         return Figure("unavailable")
     if text in SUPPRESSED:
         return Figure("suppressed")
     numbers = [_number(part, mark) for part in _parts(text)]
     if not all(map(math.isfinite, numbers)):
-        raise _not_a_number(cell)
+        return None
     if len(numbers) == 2:
         return Figure("suppressed", math.nan, *numbers)
     if not (bound := _BOUND.fullmatch(text)):
         return Figure("observed", numbers[0])
-    step = cell.kind == "count" and bound[1] in "<>"
+    step = kind == "count" and bound[1] in "<>"
     if bound[1][0] in "<≤":
         return Figure("suppressed", lower=0, upper=numbers[0] - step)
-    most = 100 if cell.kind == "percent" else math.nan
+    most = 100 if kind == "percent" else math.nan
     return Figure("suppressed", lower=numbers[0] + step, upper=most)
+
+
+def with_limits(text: str) -> tuple[str, str, str] | None:
+    """The three figures of a cell such as '3,700 (3,200 - 4,200)'."""
+    found = _WITH_LIMITS.fullmatch(text) if len(text) < 100 else None
+    return (found[1], found[2], found[3]) if found else None
 
 
 def decimal_mark(cells: Iterable[Cell], delimiter: str) -> str:
@@ -89,7 +106,7 @@ def decimal_mark(cells: Iterable[Cell], delimiter: str) -> str:
     for cell in cells:
         if not any(mark in cell.text for mark in MARKS):
             continue
-        for part in _parts(_bare(cell)):
+        for part in _parts(_bare(cell.text, cell.kind)):
             fits = [mark for mark in MARKS if not math.isnan(_number(part, mark))]
             used = "." if "." in part else ","
             if len(fits) == 1:
@@ -124,9 +141,9 @@ def _likely_mark(doubtful: list[tuple[str, Cell]], delimiter: str) -> str:
     return "."
 
 
-def _bare(cell: Cell) -> str:
-    text = cell.text.lower().replace("−", "-")
-    return text.replace("%", "").strip() if cell.kind == "percent" else text
+def _bare(text: str, kind: Kind | None) -> str:
+    text = text.lower().replace("−", "-")
+    return text.replace("%", "").strip() if kind == "percent" else text
 
 
 def _parts(text: str) -> tuple[str, ...]:
@@ -143,28 +160,21 @@ def _number(text: str, mark: str) -> float:
 def _not_a_number(cell: Cell) -> InputError:
     if _DATE.fullmatch(cell.text.lower()):
         fix = "It is a date. If a spreadsheet made it from a range such as 1-4, write '1 to 4'"
+    elif cell.text == UNCALCULATED:
+        fix = "It is a formula with no result. Open the workbook in a spreadsheet, and save it"
+    elif SPREADSHEET_ERROR.fullmatch(cell.text):
+        fix = "It is a spreadsheet's error. Mend the formula, or empty the cell"
+    elif re.search(r"%|per ?cent|pct", cell.text.lower()) and cell.kind in ("count", "estimate"):
+        return InputError(
+            f"{cell.where} '{cell.text[:80]}' is a percentage, but a count of people is wanted. "
+            "Work out how many people that is; taking the % sign off does not make it a count."
+        )
     else:
         fix = (
             "Write it as in 1234.5. Write a withheld figure as <5, 1-4 or 'suppressed', and "
             "leave a missing one empty"
         )
     return InputError(f"{cell.where} '{cell.text[:80]}' is not a number. {fix}.")
-
-
-def year_in(text: str, place: str) -> int:
-    """A year, or the year of a date. Day and month may come in either order."""
-    if year := _year(text):
-        return year
-    raise InputError(
-        f"{place}: year '{text[:80]}' is not one calendar year. Write all four digits, as in 2019."
-    )
-
-
-@lru_cache(maxsize=1024)
-def _year(text: str) -> int | None:
-    # A number format can put a separator in the year too.
-    text = re.sub(r"^([12])[,. ']([09][0-9]{2})(?:[.,]00)?$", r"\1\2", text.lower())
-    return next((int(x["year"]) for form in _YEAR_FORMS if (x := form.fullmatch(text))), None)
 
 
 @lru_cache(maxsize=1024)

@@ -12,7 +12,10 @@ from hivcal.data.errors import InputError, suggest
 
 TOTALS = ("US", "GLOBAL", "TOTAL")
 """The codes of areas that hold others."""
-_SUMS = ("total", "totals", "grand total")
+_SUMS = (
+    *("total", "totals", "grand total", "all", "overall", "statewide", "citywide", "state total"),
+    *("all areas", "all counties", "all states", "all regions", "all districts"),
+)
 
 
 def folded(name: str) -> str:

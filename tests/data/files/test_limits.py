@@ -7,7 +7,7 @@ import pytest
 
 import hivcal
 from hivcal import InputError
-from hivcal.data.files import limits, sheets, workbooks
+from hivcal.data.files import limits, tables, workbooks
 from tests.samples import AIDSVU, HEADER, workbook
 
 SHEET = "xl/worksheets/sheet1.xml"
@@ -16,7 +16,7 @@ SHEET = "xl/worksheets/sheet1.xml"
 @pytest.fixture
 def unparsed(monkeypatch):
     """A file past a limit must be refused before the costly step."""
-    monkeypatch.setattr(sheets, "decode_table", lambda *_: pytest.fail("It was decoded."))
+    monkeypatch.setattr(tables, "decode_table", lambda *_: pytest.fail("It was decoded."))
     monkeypatch.delattr(workbooks, "CalamineWorkbook")
 
 

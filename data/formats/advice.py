@@ -1,0 +1,121 @@
+"""What to tell someone whose table cannot be read as it stands: its columns, and what to paste."""
+
+import re
+from collections.abc import Iterable, Iterator
+
+from hivcal.data.errors import first_few
+from hivcal.data.files.sheets import Sheet, as_key
+from hivcal.data.formats.layout import Layout, is_grouping
+from hivcal.data.values.cells import figure_in
+from hivcal.data.values.headings import TWO_MEANINGS, is_share, words_of
+from hivcal.data.values.periods import period_in
+from hivcal.data.values.subgroups import is_everyone, without_subgroups
+
+AREA_SETTING = '--set "data.area=My area"'
+
+_COUNTS = "diagnoses, deaths, diagnosed_prevalence or stage3_at_diagnosis"
+_MOST_LISTED = 40
+
+
+def column_setting(header: str, role: str) -> str:
+    """In double quotes, which mean the same to every shell."""
+    return f'--set "data.columns.{as_key(header)}={role}"'
+
+
+def indicator_setting(file: str, indicator: str) -> str:
+    pattern = re.sub(r"""["'`$!\\=\[\]]""", "?", file)
+    return f'--set "data.indicators.{pattern}={indicator}"'
+
+
+def columns_found(sheet: Sheet) -> str:
+    named = (f"'{sheet.headers[name][:60]}'" for name in sheet.headers)
+    return f"Its columns are: {first_few(named, _MOST_LISTED)}."
+
+
+def both_meanings(header: str, word: str) -> str:
+    meanings = (
+        f"{meaning} ({column_setting(header, indicator)})"
+        for indicator, meaning in TWO_MEANINGS[word].items()
+    )
+    return f"'{header}' can mean {', or '.join(meanings)}"
+
+
+def exceeds_any_percentage(cells: Iterable[str]) -> bool:
+    """Only then can a hint offer to read figures as people."""
+    figures = [x for text in set(cells) if (x := figure_in(text, "count", "."))]
+    values = [x.value for x in figures if x.status == "observed"]
+    return any(x > 100 for x in values) and not any(x % 1 for x in values)
+
+
+def possible_areas(sheet: Sheet, layout: Layout) -> list[str]:
+    """Columns of words that are not known to name anything else."""
+    words = [x for x in (*layout.strata, *sheet.unnamed) if x not in layout.labels.values()]
+    return [
+        name
+        for name in words
+        if not (is_grouping(name) or name in sheet.told or _grouping_in(sheet, name))
+        and any(re.search(r"[^\W\d]", row.text(name)) for row in sheet.rows)
+    ]
+
+
+def advice(sheet: Sheet, layout: Layout, file: str, lacks: Iterable[str]) -> str:
+    """`lacks` holds some of geography, year and indicator."""
+    steps = {
+        "geography": _for_area(sheet, layout),
+        "year": _for_year(sheet),
+        "indicator": _for_indicator(sheet, layout, file),
+    }
+    lacking = [name for name in steps if name in lacks]
+    sentences = [f"no column named {' or '.join(lacking)}.", columns_found(sheet)]
+    sentences += [sentence for name in lacking for sentence in steps[name]]
+    for name in (x for x in layout.strata if not is_grouping(x)):
+        if grouping := _grouping_in(sheet, name):
+            header = sheet.headers[name]
+            sentences.append(
+                f"For the subgroups in '{header}': {column_setting(header, grouping)}."
+            )
+    return " ".join(sentences)
+
+
+def _grouping_in(sheet: Sheet, name: str) -> str:
+    cells = {row.text(name) for row in sheet.rows}
+    read = [without_subgroups(words_of(x)) for x in cells if not is_everyone(x)]
+    groupings = {strata[0][0] if strata and not rest else "" for rest, strata in read}
+    return groupings.pop() if len(groupings) == 1 else ""
+
+
+def _for_area(sheet: Sheet, layout: Layout) -> Iterator[str]:
+    for name in possible_areas(sheet, layout)[:1]:
+        header = sheet.headers[name]
+        yield f"If '{header}' names the areas, add {column_setting(header, 'geography')}."
+    yield f"If the table is all of one area, name it: {AREA_SETTING}."
+
+
+def _for_year(sheet: Sheet) -> Iterator[str]:
+    for name, header in sheet.headers.items():
+        if all(period_in(row.text(name)) for row in sheet.rows):
+            yield f"If '{header}' is the calendar year, add {column_setting(header, 'year')}."
+            return
+    yield "Add a column of calendar years, headed Year."
+
+
+def _for_indicator(sheet: Sheet, layout: Layout, file: str) -> Iterator[str]:
+    values = [columns["value"] for columns in layout.series.values()]
+    if is_share(f"{sheet.title[:200]} {sheet.name} {file}") and values:
+        yield "Its title or name speaks of rates or percentages, but numbers of people are needed."
+    elif values:
+        is_people = exceeds_any_percentage(row.text(x) for row in sheet.rows for x in values)
+        setting = indicator_setting(file, "diagnoses" if is_people else "INDICATOR")
+        yield (
+            "If its figures are numbers of people, not rates or percentages, say what they count "
+            f"({_COUNTS}, for example): {setting}."
+        )
+    years = [x for x in sheet.headers if all(period_in(row.text(x)) for row in sheet.rows)]
+    unknown = [sheet.headers[x] for x in layout.unknown_figures if x not in years[:1]]
+    if not values and (counts := [header for header in unknown if not is_share(header)]):
+        yield (
+            "For each column that holds numbers of people, not rates or percentages, say what it "
+            f"counts ({_COUNTS}, for example): {column_setting(counts[0], 'INDICATOR')}."
+        )
+    elif not values:
+        yield "None holds numbers of people that hivcal knows; 'hivcal init' writes an example."

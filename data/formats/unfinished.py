@@ -1,0 +1,120 @@
+"""Years that are not over are left out. Preliminary ones are named, and left out on request."""
+
+import datetime
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+
+from hivcal.data.errors import first_few
+from hivcal.data.files.sheets import Sheet
+from hivcal.data.formats.entry import Contents, Entry
+from hivcal.data.indicators import kind_of
+from hivcal.data.options import ReadSettings, parse_years
+from hivcal.data.values.footnotes import Note, has_footnote, notes_in
+from hivcal.data.values.periods import Period, Standing, is_year_end, period_in
+
+type _Verdict = tuple[Standing, str]
+
+_GRAVEST_FIRST = ("part", "preliminary", "unclear", "whole")
+
+
+@dataclass(frozen=True)
+class _Evidence:
+    """All that a table says of its years."""
+
+    text: str
+    notes: Sequence[Note]
+    last_year: int
+    ends_in_december: bool
+    """Whether every earlier year is labelled with its last day."""
+    is_download: bool
+
+    def verdict(self, label: str, period: Period, indicator: str, remark: str) -> _Verdict:
+        """How a figure stands, and what shows it."""
+        found: list[_Verdict] = [(period.standing, f"it is labelled '{label}'")]
+        if self.ends_in_december and period.is_date and not is_year_end(label):
+            found.append(("part", f"it is dated '{label}', and earlier years in December"))
+        for note in self.notes:
+            is_marked = note.mark and note.mark == period.mark
+            is_meant = period.year in note.years if note.years else is_marked
+            if is_meant and (note.indicators is None or indicator in note.indicators):
+                found.append((note.standing, f"the file says '{note.text[:160]}'"))
+        for note in notes_in(remark, period.year):
+            if period.year in (note.years or [period.year]):
+                found.append((note.standing, f"its row says '{note.text[:160]}'"))
+        if period.mark and not has_footnote(self.text, period.mark):
+            found.append(("unclear", f"it is labelled '{label}', with no footnote"))
+        if period.year == datetime.date.today().year and kind_of(indicator) == "count":
+            found.append(("part" if self.is_download else "unclear", "that year has not ended"))
+        return min(found, key=lambda x: _GRAVEST_FIRST.index(x[0]))
+
+
+def leave_out_unfinished(
+    contents: Contents, sheet: Sheet, file: str, settings: ReadSettings, is_download: bool
+) -> None:
+    periods = {x: period for x in {x.year for x in contents.entries} if (period := period_in(x))}
+    if not periods:
+        return
+    evidence = _evidence(sheet, file, periods, is_download)
+    verdict = cache(evidence.verdict)
+    left_out = ("part", "preliminary") if settings.preliminary == "leave-out" else ("part",)
+    kept: list[Entry] = []
+    indicators: dict[tuple[int, Standing, str], set[str]] = defaultdict(set)
+    for entry in contents.entries:
+        period = periods.get(entry.year)
+        if not period or entry.source[:9].lower() == "simulated":
+            kept.append(entry)
+            continue
+        remark = f"{entry.remark}; {entry.status}" if entry.status else entry.remark
+        standing, why = verdict(entry.year, period, entry.indicator, remark)
+        if standing != "whole":
+            indicators[period.year, standing, why].add(entry.indicator)
+        if standing in left_out:
+            what = "part of" if standing == "part" else "preliminary"
+            contents.set_aside[f"figures for {what} {period.year}"] += 1
+        else:
+            kept.append(entry)
+    contents.entries = kept
+    first, last = parse_years(settings.years or "1900-2099")
+    contents.warnings += [
+        _warning(file, year, standing, why, names, standing in left_out)
+        for (year, standing, why), names in sorted(indicators.items())
+        if first <= year <= last
+    ]
+    if not any(
+        x.years or x.mark in {p.mark for p in periods.values()} - {""} for x in evidence.notes
+    ):
+        contents.warnings += [
+            f"{file} says '{note.text[:160]}', but not of which year, so every year was read as "
+            "whole and final. Leave out any that is not, with --years."
+            for note in evidence.notes[:1]
+        ]
+
+
+def _evidence(sheet: Sheet, file: str, periods: dict[str, Period], is_download: bool) -> _Evidence:
+    last_year = max(period.year for period in periods.values())
+    text = f"{sheet.title}\n{sheet.notes}"
+    names = re.sub(r"_|\.\w+$", " ", f"{sheet.name}\n{file}")
+    notes = [*notes_in(text, last_year), *(x for x in notes_in(names, last_year) if x.years)]
+    earlier = [
+        x.is_date and is_year_end(label) for label, x in periods.items() if x.year < last_year
+    ]
+    return _Evidence(text, notes, last_year, bool(earlier) and all(earlier), is_download)
+
+
+def _warning(
+    file: str, year: int, standing: Standing, why: str, indicators: set[str], is_left_out: bool
+) -> str:
+    start = f"{year} in {file} ({first_few(sorted(indicators))})"
+    if standing == "part":
+        return f"{start} is only part of a year, and is left out: {why}."
+    if standing == "unclear":
+        return f"{start} was read as a whole, final year, though {why}. If it is not, remove it."
+    if is_left_out:
+        return f"{start} is preliminary, and is left out as data.preliminary says: {why}."
+    return (
+        f"{start} is preliminary, so it may be too low: {why}. It is kept; to leave it out, add "
+        "--set data.preliminary=leave-out."
+    )

@@ -1,0 +1,162 @@
+"""What a header or a row's label means, as people type it.
+
+The whole of it must be understood: 'AIDS diagnoses' and 'Diagnosis rate' are not diagnoses.
+"""
+
+import re
+import unicodedata
+from functools import lru_cache
+from typing import NamedTuple
+
+from hivcal.data.indicators import INDICATORS
+from hivcal.data.values.periods import YEAR, period_in
+from hivcal.data.values.subgroups import Strata, without_subgroups
+
+PARTS = ("lower", "upper", "denominator", "status")
+# Words with two meanings, and the indicator for each.
+TWO_MEANINGS = {
+    "prevalence?": {
+        "diagnosed_prevalence": "people living with diagnosed HIV",
+        "prevalence": "an estimate of everyone with HIV, diagnosed or not",
+    },
+    "incidence?": {"diagnoses": "new diagnoses", "incidence": "an estimate of new infections"},
+}
+
+_PLACES = (
+    r"geography|geo|area|jurisdiction|county|state|country|region|city|district|province|place"
+    r"|location|municipality|parish|territory|nation|msa|local authority|entity"
+)
+_LABELS = {
+    "geography": rf"((reporting|geographic(al)?|health|residence|metro) )?({_PLACES})"
+    rf"( (or )?({_PLACES}))?( ?name| of residence( at diagnosis)?)?|(countie|countrie|state|area)s",
+    "fips": r"fips( code)?|geo ?id",
+    "year": r"((hiv )?(diagnosis|dx)|calendar|report(ing)?|data|surveillance)? ?(years?|yr)"
+    r"|(year|yr) (of )?(hiv )?(diagnosis|diagnosed|dx|report|death)|(time )?period|año|année|jahr",
+    "note": r"((foot|data )?note|comment|remark)s?|months( reported| covered| of data| included)?"
+    r"|(is )?(preliminary|provisional|partial)( year| data)?",
+}
+_SHARE = re.compile(
+    r"\b(percent(age)?s?|pct|perc|rates?|ratio|share|proportion|fraction|per (?!year|annum)\w+"
+    r"|per100\w*|100k|change|coverage)\b"
+)
+_LIMITS = re.compile(
+    r"\b(95 (percent )?)?(ci|ui|cri|(confidence|credible|uncertainty) (interval|limit|bound)s?)\b"
+    r"|\b95( percent)?\b|\brange\b"
+)
+_PART_WORDS = {
+    "lower": r"(lower|low|lo|lci|lcl|ll|lb)(95)?( bound| limit| estimate)?",
+    "upper": r"(upper|high|hi|uci|ucl|ul|ub)(95)?( bound| limit| estimate)?",
+    "denominator": r"denom(inator)?",
+}
+_REWORDED = (
+    (r"\bhiv aids\b|\ball causes?\b|\bany cause\b|\b(per|each|in the) year\b|\ball ages\b", ""),
+    (r"\b(at )?(year end|end of (the )?year)\b|\badults and (adolescents|children)\b", ""),
+    (r"\b(living )?with (a )?diagnos(ed|is of)\b", "living diagnosed"),
+    (r"\b(people|persons) with hiv\b|\b(plwha?|plhiv|pwh|plwhiv|prevalent)\b", "living"),
+    (r"\b(plwdh|pwdh|pldh)\b", "living diagnosed"),
+    (
+        r"\bnew (hiv )?cases\b|\bnewly (diagnosed|reported)\b|\b(new ?)?(dx|diagnosis)\b",
+        "diagnoses",
+    ),
+    (r"\b(pct|percentage)\b", "percent"),
+    (r"\b(est|estimates?)\b", "estimated"),
+)
+_FILLER = re.compile(
+    r"\b(number|no|num|n|counts?|totals?|annual|all|hiv|persons|people|individuals|cases|values?"
+    r"|of|the|with|who|are|were|in|among|for|their|reported|infection)\b"
+)
+_MEANINGS = {
+    "diagnoses": r"(new )?diagnoses( infections)?|diagnoses new",
+    "deaths": r"(deaths?|died)( living)?( diagnosed)?( living)?",
+    "aids_deaths": r"(estimated )?((aids|(aids )?related) deaths|deaths (due to|from)( aids)?)",
+    "diagnosed_prevalence": r"(living|prevalence) diagnosed|diagnosed (and )?(living|prevalence)",
+    "prevalence": r"estimated (living|prevalence)|(living|prevalence) estimated|(estimated )?"
+    r"(living|prevalence) (diagnosed (and|or) undiagnosed|undiagnosed and diagnosed)",
+    "prevalence?": r"living|prevalence",
+    "incidence": r"(estimated )?(new infections|newly infected)( estimated)?"
+    r"|estimated (incidence|infections)|incidence estimated",
+    "incidence?": r"incidence",
+    "stage3_at_diagnosis": r"late( stage)? diagnoses|diagnosed late|diagnoses late"
+    r"|(late diagnoses )?stage ?(3|iii)( aids)? at diagnoses|late diagnoses stage ?3",
+    "recent_at_diagnosis": r"recent at diagnoses",
+    "in_care": r"(living )?(receipt |receiv(ed|ing) (any )?)?(medical )?care",
+    "virally_suppressed": r"(living )?viral(ly)?( load)? suppress(ed|ion)",
+    "knowledge_of_status_pct": r"knowledge status( percent)?"
+    r"|percent (aware|know(ledge)?)( status)?|(aware|know)( status)? percent",
+    "on_treatment": r"(living )?(on|receiving) (art|treatment|antiretroviral therapy)",
+    "treatment_coverage_pct": r"(art|treatment) coverage( percent)?"
+    r"|percent on (art|treatment)|on (art|treatment) percent",
+    "prevalence_pct": r"(estimated )?(prevalence percent|percent prevalence)",
+    "": r"|estimated",
+}
+_COUNT_AND_SHARE = re.compile(r"(?i)\b(n|no\.?|number|count) ?\(%\)")
+
+
+class Heading(NamedTuple):
+    indicator: str = ""
+    """Empty in a header such as 'Cases' or '2019', whose indicator is named elsewhere."""
+    part: str = "value"
+    """Or one of PARTS, or 'limits' for a header that speaks of both."""
+    strata: Strata = ()
+    year: str = ""
+
+
+def words_of(text: str) -> str:
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])|(?<=[A-Z]{3})(?=[A-Z][a-z]{2})", " ", text)
+    text = unicodedata.normalize("NFC", re.sub("[¹²³⁴⁵ᵃᵇᶜᵈ]", "", text)).lower()
+    text = text.replace("%", " percent ").replace("#", " number ")
+    return " ".join(re.findall(r"[^\W_]+\+?|[<>≤≥]", text))
+
+
+@lru_cache(maxsize=4096)
+def label_in(text: str) -> str:
+    """geography, fips, year or note, for a header of labels. Otherwise empty."""
+    words = words_of(text[:200])
+    return next((role for role, form in _LABELS.items() if re.fullmatch(form, words)), "")
+
+
+def is_share(text: str) -> bool:
+    """Whether a header or a name speaks of a rate or a percentage."""
+    return bool(_SHARE.search(_LIMITS.sub("", words_of(_COUNT_AND_SHARE.sub("", text)))))
+
+
+@lru_cache(maxsize=4096)
+def heading_in(text: str) -> Heading | None:
+    """None for what is no header of figures that hivcal reads."""
+    if not text or len(text) > 200:
+        return None
+    name = "_".join(text.lower().split())
+    stem, _, part = name.rpartition("_")
+    if name in INDICATORS:
+        return Heading(name)
+    if part in PARTS and stem in ("", *INDICATORS):
+        return Heading(stem, part)
+    if (period := period_in(text)) and not re.search(r"[a-z]{4}.*\(", name):
+        is_known = period.standing != "unclear" or not is_share(text)
+        inner = _heading(re.sub(YEAR, "", text)) if period.standing == "unclear" else None
+        return (inner or Heading())._replace(year=text) if is_known else None
+    years = re.findall(rf"{YEAR}(?:[*^†‡]+| ?\([^()]*\))?", text)
+    if len(years) == 1 and not is_share(text) and (found := _heading(text.replace(years[0], " "))):
+        return found._replace(year=years[0])
+    return None if years else _heading(text)
+
+
+def _heading(text: str) -> Heading | None:
+    words = words_of(_COUNT_AND_SHARE.sub("number", text))
+    if not words:
+        return None
+    words, limits = _LIMITS.subn("", words)
+    part = "limits" if limits else "value"
+    for name, form in _PART_WORDS.items():
+        if re.search(rf"\b{form}\b", words):
+            words, part = re.sub(rf"\b{form}\b", "", words), name
+            break
+    for old, new in _REWORDED:
+        words = re.sub(old, new, " ".join(words.split()))
+    words, strata = without_subgroups(words)
+    words = " ".join(_FILLER.sub("", words).split())
+    indicator = next((x for x, form in _MEANINGS.items() if re.fullmatch(form, words)), None)
+    # 'HIV cases' may be new or living, so it names no indicator, but neither is it a mere 'Cases'.
+    if indicator is None or (not indicator and "hiv" in text.lower()):
+        return None
+    return Heading(indicator, part, strata)

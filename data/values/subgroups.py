@@ -1,0 +1,70 @@
+"""Whom a figure counts: everyone, or a subgroup that a cell or a header names."""
+
+import re
+from collections.abc import Iterable
+from functools import lru_cache
+
+type Strata = tuple[tuple[str, str], ...]
+
+GROUPINGS = ("age", "sex", "race_ethnicity", "transmission_category")
+
+_EVERYONE = re.compile(
+    r"|all|totals?|overall|everyone|both( sexes| genders)?"
+    r"|(ages?d? )?(13 ?\+|(≥|>=) ?13|13 (years )?(and|or|&) (older|over|up|above))( years)?"
+    r"|all (ages|age groups|sexes|genders|persons|people|groups|categories|risk groups"
+    r"|races?( ?[/ ] ?ethnicit(y|ies))?|ethnicities|transmission categor(y|ies))"
+)
+# In AtlasPlus's words, so that one subgroup is one series whichever publisher it came from.
+# A name comes before any that is part of it.
+_NAMED = [
+    (grouping, group, re.compile(rf"\b(?:{spellings})\b"))
+    for grouping, groups in {
+        "transmission_category": {
+            "Male-to-male sexual contact and injection drug use": "msm (idu|pwid)",
+            "Male-to-male sexual contact": "msm|men who have sex with men",
+            "Injection drug use": "idu|pwid",
+            "Heterosexual contact": "heterosexual( contact)?",
+            "Other": "other transmission (category|route)",
+        },
+        "race_ethnicity": {
+            "American Indian/Alaska Native": "american indian alaskan? native",
+            "Native Hawaiian/Other Pacific Islander": "native hawaiian (other )?pacific islander",
+            "Asian": "asian",
+            "Black/African American": "black( african american)?",
+            "Hispanic/Latino": "hispanic( latino)?",
+            "Multiracial": "multiracial|multiple races?",
+            "White": "white",
+        },
+        "sex": {"Male": "males?|men", "Female": "females?|women"},
+    }.items()
+    for group, spellings in groups.items()
+]
+_AGES = re.compile(
+    r"\b(?:(?:adults?|children|young(?: people)?) )?(?:ages? |aged )?"
+    r"([0-9]{1,2})(?: (?:to )?([0-9]{1,2})\b|\+)(?: years)?"
+)
+
+
+@lru_cache(maxsize=4096)
+def is_everyone(text: str) -> bool:
+    return bool(_EVERYONE.fullmatch(text.lower().replace("_", " ")))
+
+
+def strata_of(cells: Iterable[tuple[str, str]]) -> Strata:
+    """The cells that name a subgroup."""
+    return tuple(sorted((name, x) for name, x in cells if not is_everyone(x)))
+
+
+def without_subgroups(words: str) -> tuple[str, Strata]:
+    """What is left of a header's words, and the subgroup that the others name.
+
+    A second group of one grouping, as in 'men and women', stays among the words.
+    """
+    found: dict[str, str] = {}
+    for grouping, group, spellings in _NAMED:
+        if grouping not in found and spellings.search(words):
+            found[grouping], words = group, spellings.sub("", words, count=1)
+    if ages := _AGES.search(words := " ".join(words.split())):
+        found["age"] = f"{ages[1]}-{ages[2]}" if ages[2] else f"{ages[1]}+"
+        words = words.replace(ages[0], "", 1)
+    return " ".join(words.split()), strata_of(found.items())
