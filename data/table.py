@@ -37,7 +37,8 @@ def load_table(
 ) -> Loaded:
     """`earlier` is a saved run's table. Its cells stand except where `sources` revise them."""
     settings = settings or ReadSettings()
-    parts, records, warnings, faults = list[pd.DataFrame](), {}, [], []
+    parts, warnings, faults = list[pd.DataFrame](), [], []
+    records: dict[str, dict[str, Any]] = {}
     inputs, totals = list[dict[str, Any]](), 0
     for reading in readings(sources, settings, YEARLY):
         parts += reading.rows

@@ -54,7 +54,7 @@ def possible_areas(sheet: Sheet, layout: Layout) -> list[str]:
         name
         for name in words
         if not (is_grouping(name) or name in sheet.told or _grouping_in(sheet, name))
-        and any(re.search(r"[^\W\d]", row.text(name)) for row in sheet.rows)
+        and any(re.match(r"[^\W\d]{2}", row.text(name)) for row in sheet.rows)
     ]
 
 
@@ -66,7 +66,8 @@ def advice(sheet: Sheet, layout: Layout, file: str, lacks: Iterable[str]) -> str
         "indicator": _for_indicator(sheet, layout, file),
     }
     lacking = [name for name in steps if name in lacks]
-    sentences = [f"no column named {' or '.join(lacking)}.", columns_found(sheet)]
+    names = ("value" if x == "indicator" and x in layout.labels else x for x in lacking)
+    sentences = [f"no column named {' or '.join(names)}.", columns_found(sheet)]
     sentences += [sentence for name in lacking for sentence in steps[name]]
     for name in (x for x in layout.strata if not is_grouping(x)):
         if grouping := _grouping_in(sheet, name):
@@ -93,7 +94,8 @@ def _for_area(sheet: Sheet, layout: Layout) -> Iterator[str]:
 
 def _for_year(sheet: Sheet) -> Iterator[str]:
     for name, header in sheet.headers.items():
-        if all(period_in(row.text(name)) for row in sheet.rows):
+        periods = [period_in(text) for text in {row.text(name) for row in sheet.rows}]
+        if len({period.year for period in periods if period}) == len(periods):
             yield f"If '{header}' is the calendar year, add {column_setting(header, 'year')}."
             return
     yield "Add a column of calendar years, headed Year."
@@ -112,7 +114,10 @@ def _for_indicator(sheet: Sheet, layout: Layout, file: str) -> Iterator[str]:
         )
     years = [x for x in sheet.headers if all(period_in(row.text(x)) for row in sheet.rows)]
     unknown = [sheet.headers[x] for x in layout.unknown_figures if x not in years[:1]]
-    if not values and (counts := [header for header in unknown if not is_share(header)]):
+    counts = [] if values else [header for header in unknown if not is_share(header)]
+    if counts and "indicator" in layout.labels:
+        yield f"If '{counts[0]}' holds the figures, add {column_setting(counts[0], 'value')}."
+    elif counts:
         yield (
             "For each column that holds numbers of people, not rates or percentages, say what it "
             f"counts ({_COUNTS}, for example): {column_setting(counts[0], 'INDICATOR')}."

@@ -55,7 +55,9 @@ def _read(sheet: Sheet, hints: Hints) -> Contents:
         contents.entries += [
             Entry(
                 *(f"{row.place}, column {year}", country, country_code(country), year, indicator),
-                *(row.figure(year + part) for part in ("", "_lower", "_upper")),
+                row.figure(year),
+                row.figure(f"{year}_lower"),
+                row.figure(f"{year}_upper"),
                 source=source,
                 strata=strata,
                 remark=row.text(f"{year}_footnote"),

@@ -126,7 +126,8 @@ def _read(sheet: Sheet, hints: Hints) -> Contents:
 
 
 def _columns(sheet: Sheet) -> _Columns:
-    figures, groupings, status, remarks, measure = {}, {}, "", [], ""
+    figures: dict[tuple[str, str], str] = {}
+    groupings, status, remarks, measure = {}, "", [], ""
     for name in sheet.columns:
         words, cells = words_of(name), {row.text(name).lower() for row in sheet.rows}
         found = re.search(r"\b(cases|percent)\b", re.sub(r"95 percent", "", words))

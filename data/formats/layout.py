@@ -112,9 +112,10 @@ def _find_labels(layout: Layout, sheet: Sheet, cells: Mapping[str, set[str]]) ->
             "could be the year. Remove one, or set it to 'ignore' in data.columns."
         )
     layout.remarks = [x for x in cells if label_in(_words(sheet, x)) == "note"]
-    # The smallest areas are the most numerous, and come last where there are as many.
-    areas = sorted(holding("geography")[::-1], key=lambda x: -len(cells[x]))
-    areas.sort(key=lambda x: bool(re.match("state|country|nation", x)))
+    # The smallest areas are the most numerous.
+    areas = sorted(
+        holding("geography"), key=lambda x: (bool(re.match("state|country", x)), -len(cells[x]))
+    )
     for name in areas:
         if not layout.areas or _groups(sheet, [*layout.areas, name]) > _groups(sheet, layout.areas):
             layout.areas.append(name)

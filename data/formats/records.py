@@ -57,8 +57,15 @@ def forgiven(faults: Sequence[str], among: int) -> str:
     """The warning for a download's bad cells. Many show a damaged file, whose rest is in doubt."""
     if len(faults) > max(3, among // 10) or len(faults) == among:
         raise InputError(faults[0])
-    listed = first_few((re.sub(r"(?<!\d\.\d)\. [A-Z][^:]*$", "", x) for x in faults), 10)
-    return f"{len(faults):,} figure(s) in a download cannot be right, and are left out: {listed}."
+    # Each names its file, and ends with a fix that is not for a download.
+    file = re.split(r", (?:line|row) ", faults[0])[0]
+    briefs = (
+        re.sub(r"(?<!St)\. [A-Z].*", "", x.removeprefix(f"{file}, "), flags=re.S) for x in faults
+    )
+    return (
+        f"{file}: {len(faults):,} figure(s) cannot be right, and are left out: "
+        f"{first_few(briefs, 10)}."
+    )
 
 
 def _with_whole_people(table: pd.DataFrame, form: Format, contents: Contents) -> pd.DataFrame:

@@ -47,7 +47,9 @@ def _read(sheet: Sheet, _: Hints) -> Contents:
         contents.entries += [
             Entry(
                 *(f"{row.place}, column {headers[stem]}", *labels, indicator),
-                *(_in_units(row.figure(stem + part)) for part in _PARTS),
+                _in_units(row.figure(f"{stem}_estimate")),
+                _in_units(row.figure(f"{stem}_low")),
+                _in_units(row.figure(f"{stem}_high")),
                 source=source,
                 strata=strata,
             )
@@ -73,6 +75,9 @@ def _labels(sheet: Sheet) -> tuple[str, str]:
 
 
 def _in_units(text: str) -> str:
+    """UNAIDS writes a million as '1.0 m', or now and then as '1000 000'."""
+    if text == "1000 000":
+        return "1000000"
     found = text.endswith(("m", "n")) and _MILLIONS.fullmatch(text)
     return f"{int(found[1])}{found[2] or '':0<6}" if found else text
 
