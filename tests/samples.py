@@ -3,6 +3,7 @@
 import csv
 import datetime
 import io
+import zipfile
 
 import xlsxwriter
 
@@ -54,9 +55,42 @@ AIDSINFO = (
     "Côte d'Ivoire,260 000 ,190 000 , 1 340 000,,... ,... , ...,\n"
 )
 AIDSINFO_NAME = "New HIV infections_New HIV infections - All ages_Population_ All ages.csv"
+AIDSVU_PREVALENCE = [
+    ["2020 State Prevalence Data - AIDSVu"],
+    [
+        *("GEO ID", "State", "Year", "State Cases", "State Rate", "Female Cases"),
+        *("MSM and Age 25-34 Cases", "MSM Percent"),
+    ],
+    [1, "Alabama", 2020, 14000, 341.5, 3800, 2000, 77.5],
+    [2, "Alaska", 2020, 700, 120.5, -1, -9, 60.5],
+]
+UNAIDS_ESTIMATES = [
+    ["HIV estimates with uncertainty bounds"],
+    [],
+    [
+        *("", "", "", "Adults (15-49) prevalence (%)", "", ""),
+        *("Estimated adults and children living with HIV", "", ""),
+        *("All ages incidence (per 1000 uninfected population)", "", ""),
+    ],
+    ["", "", "", *("Estimate", "Low", "High") * 3],
+    [2023, "NOR", "Northland", 6.5, 6.1, 7, "990 000", "950 000", "1.1 m", 0.5, 0.4, 0.6],
+    [2024, "NOR", "Northland", "<0.1", "<0.1", 0.2, "1.2 m", "1000 000", "12.5 m", 0.5, 0.4, 0.6],
+]
+TYPED = (
+    "Jurisdiction,Year of diagnosis,New HIV diagnoses,Rate,People living with diagnosed HIV\n"
+    'Doña Ana,2022,"1,200",12.5,"14,000"\n'
+    'Doña Ana,2023,<5,,"14,500"\n'
+    'Doña Ana,2024 (Jan-Jun),600,6.5,"14,600"\n'
+)
+ACROSS = (
+    "County,Measure,2021,2022,2023 YTD\n"
+    'Doña Ana,New diagnoses,"1,200",<5,40\n'
+    "Doña Ana,Deaths,0,,3\n"
+    "Doña Ana,Death rate,0.5,1.5,2.5\n"
+)
 
 
-def workbook(**sheets):
+def workbook(merged=(), formats=(), **sheets):
     content = io.BytesIO()
     options = {"strings_to_formulas": False, "default_date_format": "d-mmm", "in_memory": True}
     with xlsxwriter.Workbook(content, options) as book:
@@ -65,7 +99,20 @@ def workbook(**sheets):
             sheet = book.add_worksheet(name)
             for number, row in enumerate(rows):
                 sheet.write_row(number, 0, row)
+            for top, left, bottom, right in merged:
+                sheet.merge_range(top, left, bottom, right, rows[top][left], book.add_format())
+            for row, column, shown in formats:
+                sheet.write(row, column, rows[row][column], book.add_format({"num_format": shown}))
     return content.getvalue()
+
+
+def altered(content, change, part="xl/worksheets/sheet1.xml"):
+    """A workbook with the XML of one part changed."""
+    result = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(content)) as old, zipfile.ZipFile(result, "w") as new:
+        for name in old.namelist():
+            new.writestr(name, change(old.read(name)) if name.endswith(part) else old.read(name))
+    return result.getvalue()
 
 
 def as_text(rows, delimiter=","):
@@ -77,3 +124,12 @@ def as_text(rows, delimiter=","):
 def cells_of(text):
     """A line at a time, as a title's quotes are not balanced."""
     return [next(csv.reader([line]), []) for line in text.lstrip("\ufeff").splitlines()]
+
+
+def listed(table, *labels):
+    """Each row's labels, then whichever of its value, limits and denominator it has."""
+    figures = table[["value", "lower", "upper", "denominator"]].to_numpy().tolist()
+    return [
+        [*names, *(x for x in numbers if x == x)]
+        for names, numbers in zip(table[list(labels)].to_numpy().tolist(), figures, strict=True)
+    ]

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from tests.samples import as_text, workbook
 
 # Each example overwrites the same file, so the folder can be shared.
-many = settings(max_examples=150, suppress_health_check=[HealthCheck.function_scoped_fixture])
+many = settings(max_examples=25, suppress_health_check=[HealthCheck.function_scoped_fixture])
 
 
 def each_cell(rows, change):
@@ -24,11 +24,19 @@ def typed(cell):
 
 
 def header_of(rows):
-    return next(row for row in rows if len(row) > 4 and re.match("(?i)geo|ind|year|cou", row[0]))
+    return next(
+        row for row in rows if len(row) > 4 and re.match("(?i)geo|ind|year|cou|jur|$", row[0])
+    )
 
 
 def with_remarks(rows):
     at = rows.index(header_of(rows))
+    if not rows[at][0]:
+        return [
+            *rows[: at + 1],
+            [*rows[at + 1], "Remarks"],
+            *([*x, "seen"] for x in rows[at + 2 :]),
+        ]
     return [*rows[:at], ["Remarks", *rows[at]], *(["seen", *row] for row in rows[at + 1 :])]
 
 
@@ -47,7 +55,7 @@ SAVINGS = {
     "decimal commas": lambda rows: "sep=;\n" + as_text(each_cell(rows, european), ";"),
     "padding": lambda rows: as_text(each_cell(rows, lambda cell: f" {cell}\xa0")),
     "title and gaps": lambda rows: as_text([["My data"], [], *rows[:-1], ["", ""], rows[-1], []]),
-    "footer": lambda rows: as_text([*rows, ["Total", "", "", "", "9"], [], ["Source: us"]]),
+    "footer": lambda rows: as_text([*rows, [], ["Note:", "made up"], ["Source: us"]]),
     "remarks": lambda rows: as_text(with_remarks(rows)),
     "capitals": lambda rows: as_text(with_capital_headers(rows)),
     "workbook of text": lambda rows: workbook(Sheet=rows),

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from hivcal.data.files.sheets import names_of
+from hivcal.data.files.sheets import names_of, renamed
 from hivcal.data.values.headings import heading_in, is_share
 
 type IsHeader = Callable[[Sequence[str]], bool]
@@ -18,7 +18,7 @@ class Search(NamedTuple):
 
     is_header: IsHeader
     may_be_header: IsHeader = lambda _: False
-    """A looser test, for a file in which nothing passes the first."""
+    """A looser test, of the headers as typed, for a file in which nothing passes the first."""
     columns: Mapping[str, str] = {}
     """The setting `data.columns`."""
 
@@ -55,7 +55,7 @@ def likely_header(found: Sequence[Candidate], search: Search) -> Candidate | Non
         x
         for x in found
         if usual <= 2 * _width(x.cells)
-        if search.may_be_header(names_of(x.cells, search.columns))
+        if search.may_be_header(renamed(x.cells, search.columns))
     )
     return max(passing, key=lambda x: _width(x.cells), default=None)
 

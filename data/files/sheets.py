@@ -95,11 +95,14 @@ def told_of(header: str, columns: Mapping[str, str]) -> str:
     return next((role for name, role in columns.items() if as_key(name).lower() == key), "")
 
 
-def names_of(header: Sequence[str], columns: Mapping[str, str]) -> list[str]:
+def renamed(header: Sequence[str], columns: Mapping[str, str]) -> list[str]:
     """Empty for a column that has no header, or is to be ignored."""
-    typed = _typed(header)
-    names = (told_of(x or f"Column {n}", columns) or as_name(x) for n, x in enumerate(typed, 1))
-    return ["" if name == IGNORE else name for name in names]
+    texts = (told_of(x or f"Column {n}", columns) or x for n, x in enumerate(_typed(header), 1))
+    return ["" if text == IGNORE else text for text in texts]
+
+
+def names_of(header: Sequence[str], columns: Mapping[str, str]) -> list[str]:
+    return [as_name(text) for text in renamed(header, columns)]
 
 
 def _typed(header: Sequence[str]) -> list[str]:
@@ -132,7 +135,7 @@ def sheet_of(
             named.append(name)
     rows = _rows(lines, header, list(headers))
     footer = []
-    while rows and _is_footer(rows[-1], named):
+    while rows and _is_footer(rows[-1], headers | told):
         footer.append(rows.pop())
     if not rows:
         raise InputError(f"{origin}: has a header but no rows. Add the data.")
@@ -163,17 +166,17 @@ def _tidied(cell: str) -> str:
     return MergedText(text) if isinstance(cell, MergedText) else text
 
 
-def _is_footer(row: Row, columns: list[str]) -> bool:
+def _is_footer(row: Row, columns: Mapping[str, str]) -> bool:
     filled = [cell for cell in row.cells.values() if cell]
     if len(filled) <= 1:
         # A line list's row may hold a date alone.
         text = "".join(filled)
         return bool(re.search(r"[^\W\d]", _DATE_WORDS.sub("", text)) or _NOTE_START.match(text))
-    years = [name for name in columns if label_in(name) == "year"]
+    years = [name for name, text in columns.items() if "year" in (name, label_in(text))]
     if any(period_in(row.text(name)) for name in years) and not _NOTE_START.match(filled[0]):
         return False
     if _NOTE_START.match(filled[0]):
         return not any(re.fullmatch(r"[<>0-9., ]+", cell) for cell in filled[2:])
     # With years across the top, a last row of totals is a series like any other.
-    is_across = not years and any((x := heading_in(name)) and x.year for name in columns)
+    is_across = not years and any((x := heading_in(y)) and x.year for y in columns.values())
     return bool(re.fullmatch(r"(grand )?totals?:?|sum", filled[0].lower())) and not is_across

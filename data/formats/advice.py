@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from hivcal.data.errors import first_few
 from hivcal.data.files.sheets import Sheet, as_key
 from hivcal.data.formats.layout import Layout, is_grouping
-from hivcal.data.values.cells import figure_in
+from hivcal.data.values.cells import MISSING, figure_in
 from hivcal.data.values.headings import TWO_MEANINGS, is_share, words_of
 from hivcal.data.values.periods import period_in
 from hivcal.data.values.subgroups import is_everyone, without_subgroups
@@ -54,7 +54,7 @@ def possible_areas(sheet: Sheet, layout: Layout) -> list[str]:
         name
         for name in words
         if not (is_grouping(name) or name in sheet.told or _grouping_in(sheet, name))
-        and any(re.match(r"[^\W\d]{2}", row.text(name)) for row in sheet.rows)
+        and any(x[:1].isalpha() for x in {row.text(name).lower() for row in sheet.rows} - MISSING)
     ]
 
 

@@ -29,7 +29,8 @@ _TOPIC = (
 )
 _COPY = re.compile(
     r"(\.(csv|tsv|txt|xlsx|xlsm)| ?[(\[][0-9]{1,2}[)\]]|(?<=[a-z)])(?<!aged)[-_ ]+[0-9]{1,2}"
-    r"|[-–_ ]+\(?(another |[0-9]+\w\w )?(copy|kopie|kopia|kopi|copie|copia|cópia|копия)\)?"
+    r"|[-–_ ]+\(?(another |[0-9]+\w\w )?(copy|kopie|kopia|kopi|copie|copia|cópia|копия|副本)\)?"
+    r"| ?\([^()]*copy[^()]*\)"
     r"|[-_ ]+[0-9]{4}-?[0-9]{2}-?[0-9]{2}(t[0-9.]+)?)$"
 )
 _SAYS_NOTHING = re.compile(
@@ -59,8 +60,11 @@ def named_in(file: str, countries: Iterable[str]) -> tuple[str, str]:
     words = " ".join(_SUBGROUP.sub("", words).split())
     forms = {name: rf"({_TOPIC} )?(number )?({form})" for name, form in _NAMES.items()}
     indicator = next((name for name, form in forms.items() if re.fullmatch(form, words)), "")
-    if telling(population):
-        return indicator, _as_label(population, telling(population))
+    # After 'All', only a subgroup's words count: the rest was added to the name since.
+    whom = telling(population)
+    if whom and not (population.strip().startswith("all") and not _SUBGROUP.search(whom)):
+        group = found[0].strip() if (found := _SUBGROUP.match(whom)) else whom
+        return indicator, _as_label(population, group)
     return indicator, _as_label(measure, in_measure[-1]) if in_measure else ""
 
 

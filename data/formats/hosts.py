@@ -14,7 +14,7 @@ import pandas as pd
 
 from hivcal.data.errors import InputError, first_few
 from hivcal.data.files.reader import Family, Reading, Source, readings
-from hivcal.data.files.sheets import Row, Sheet
+from hivcal.data.files.sheets import Row, Sheet, as_name
 from hivcal.data.files.tables import NoHeaderError
 from hivcal.data.files.text import BUNDLED
 from hivcal.data.formats.entry import NOTES, Contents
@@ -145,8 +145,9 @@ def _unknown(error: NoHeaderError, settings: ReadSettings) -> str:
     )
 
 
-def _may_be_yearly(names: Sequence[str]) -> bool:
-    return YEARLY.may_be_header(names) and not any(_group(x) for x in names if x != "on_art")
+def _may_be_yearly(headers: Sequence[str]) -> bool:
+    names = map(as_name, headers)
+    return YEARLY.may_be_header(headers) and not any(_group(x) for x in names if x != "on_art")
 
 
 def _group(column: str) -> str:

@@ -68,7 +68,7 @@ def may_be_table(names: Sequence[str]) -> bool:
     if any(_FIGURE.fullmatch(name) and not period_in(name) for name in names) or not years:
         return False
     if len(years) == 1:
-        return any(label_in(name) == "geography" or name == "indicator" for name in names)
+        return any(label_in(name) == "geography" or name.lower() == "indicator" for name in names)
     return min(later - year for year, later in pairwise(years)) <= _WIDEST_STEP
 
 
@@ -104,14 +104,17 @@ def _find_labels(layout: Layout, sheet: Sheet, cells: Mapping[str, set[str]]) ->
     layout.labels = {x: x for x in ("indicator", "source") if x in cells}
     if codes := holding("fips"):
         layout.labels["fips"] = codes[0]
-    if len(years := holding("year")) == 1:
+    dated = [x for x in cells if label_in(_words(sheet, x)) == "year"]
+    # A 'Period' of 'Jan-Jun' is a note on the year.
+    within = [x for x in dated if len(dated) > 1 and not any(map(period_in, cells[x]))]
+    if len(years := [x for x in holding("year") if x not in within]) == 1:
         layout.labels["year"] = years[0]
     elif years:
         raise InputError(
             f"{sheet.origin}: both '{sheet.headers[years[0]]}' and '{sheet.headers[years[1]]}' "
             "could be the year. Remove one, or set it to 'ignore' in data.columns."
         )
-    layout.remarks = [x for x in cells if label_in(_words(sheet, x)) == "note"]
+    layout.remarks = within + [x for x in cells if label_in(_words(sheet, x)) == "note"]
     # The smallest areas are the most numerous.
     areas = sorted(
         holding("geography"), key=lambda x: (bool(re.match("state|country", x)), -len(cells[x]))

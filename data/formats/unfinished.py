@@ -28,19 +28,22 @@ class _Evidence:
     notes: Sequence[Note]
     last_year: int
     ends_in_december: bool
-    """Whether every earlier year is labelled with its last day."""
+    """Whether every earlier year is labelled as a year, or with its last day."""
     is_download: bool
 
     def verdict(self, label: str, period: Period, indicator: str, remark: str) -> _Verdict:
         """How a figure stands, and what shows it."""
         found: list[_Verdict] = [(period.standing, f"it is labelled '{label}'")]
         if self.ends_in_december and period.is_date and not is_year_end(label):
-            found.append(("part", f"it is dated '{label}', and earlier years in December"))
+            found.append(("part", f"it is dated '{label}', unlike the years before"))
         for note in self.notes:
             is_marked = note.mark and note.mark == period.mark
             is_meant = period.year in note.years if note.years else is_marked
             if is_meant and (note.indicators is None or indicator in note.indicators):
                 found.append((note.standing, f"the file says '{note.text[:160]}'"))
+        for text in filter(None, remark.split("; ")):
+            if (said := period_in(f"{period.year} {text}")) and said.standing != "unclear":
+                found.append((said.standing, f"its row says '{text}'"))
         for note in notes_in(remark, period.year):
             if period.year in (note.years or [period.year]):
                 found.append((note.standing, f"its row says '{note.text[:160]}'"))
@@ -99,7 +102,7 @@ def _evidence(sheet: Sheet, file: str, periods: dict[str, Period], is_download: 
     names = re.sub(r"_|\.\w+$", " ", f"{sheet.name}\n{file}")
     notes = [*notes_in(text, last_year), *(x for x in notes_in(names, last_year) if x.years)]
     earlier = [
-        x.is_date and is_year_end(label) for label, x in periods.items() if x.year < last_year
+        not x.is_date or is_year_end(label) for label, x in periods.items() if x.year < last_year
     ]
     return _Evidence(text, notes, last_year, bool(earlier) and all(earlier), is_download)
 

@@ -24,15 +24,16 @@ _WHEN = (
 _QUARTER = r"(?:q[1-3]\b|quarter [1-3]\b|(?:first|second|third|1st|2nd|3rd) quarter|week [0-9])"
 _CLAIM = re.compile(
     r"\b(?:(?P<printed>(?:printed|downloaded|accessed|extracted|retrieved|generated|exported"
-    rf"|updated|created|run date|report date)\W+(?:on )?(?:[a-z]+day\W+)?{_WHEN})"
+    rf"|updated|created|run date|report date)\W+(?:on )?(?:[a-z]+day\W+)?{_WHEN}"
+    rf"|date printed.*?{YEAR})"
     rf"|(?P<early>{PRELIMINARY}|may be incomplete|incomplete (?:due|because|owing))"
     r"|(?P<part>partial(?!ly)|part[- ]year|part of (?:the|a) year|ytd\b|year[- ]to[- ]date"
     r"|incomplete(?! report)|not (?:yet )?(?:a )?(?:full|whole|complete)\b|half[- ](?:a )?year"
     rf"|first (?:half|quarter|{_FEW} (?:months|quarters))|h1\b|q1(?:{TO}q?[23])?\b(?!{TO}q?4)"
-    rf"|(?:only|covers?|includes?) {_FEW} (?:months|quarters)|^{_FEW} months"
+    rf"|(?:only|covers?|includes?|is|are|for) {_FEW} (?:months|quarters)|^{_FEW} months"
     rf"|{_FEW} (?:months|quarters) (?:only|of (?:data|{YEAR})))"
     rf"|(?P<span>(?:{DAY} )?jan(?:uary)?\.?(?: {DAY})?{TO}{_WHEN}|{MONTH}{TO}{MONTH} only)"
-    r"|(?P<until>(?:through|thru|until|to|as of|as at|ending|(?<=[0-9]{4}) ?[-–]) ?(?:the )?"
+    r"|(?P<until>(?:through|thru|until|to|as of|as at|ending|by|including|(?<=[0-9]{4}) ?[-–]) ?(?:the )?"
     rf"(?:end of )?(?:the )?(?:{_WHEN}|{_QUARTER}(?: (?:of )?{YEAR})?))"
     r"|(?P<settled>final\b|complete\b))"
 )
@@ -130,5 +131,5 @@ def _topics(subject: str, kind: str | None) -> frozenset[str] | None:
     named = [names for words, names in _TOPICS.items() if re.search(rf"\b(?:{words})\b", subject)]
     indicators = frozenset(name for names in named for name in names)
     # A table of 'diagnoses, to June' has no whole year of anything else either.
-    is_general = kind != "early" and "diagnoses" in indicators
+    is_general = "diagnoses" in indicators and not (kind == "early" and "data" in subject)
     return None if is_general or not named else indicators

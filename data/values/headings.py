@@ -9,7 +9,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from hivcal.data.indicators import INDICATORS
-from hivcal.data.values.periods import YEAR, period_in
+from hivcal.data.values.periods import MARK, YEAR, period_in
 from hivcal.data.values.subgroups import Strata, without_subgroups
 
 PARTS = ("lower", "upper", "denominator", "status")
@@ -62,7 +62,7 @@ _REWORDED = (
     (r"\b(est|estimates?)\b", "estimated"),
 )
 _FILLER = re.compile(
-    r"\b(number|no|num|n|counts?|totals?|annual|all|hiv|persons|people|individuals|cases|values?"
+    r"\b(number|no(?= of|$)|num|n|counts?|totals?|annual|all|hiv|persons|people|individuals|cases|values?"
     r"|of|the|with|who|are|were|in|among|for|their|reported|infection)\b"
 )
 _MEANINGS = {
@@ -117,7 +117,8 @@ def label_in(text: str) -> str:
 
 def is_share(text: str) -> bool:
     """Whether a header or a name speaks of a rate or a percentage."""
-    return bool(_SHARE.search(_LIMITS.sub("", words_of(_COUNT_AND_SHARE.sub("", text)))))
+    words = words_of(_COUNT_AND_SHARE.sub("", text.replace("_", " ")))
+    return bool(_SHARE.search(_LIMITS.sub("", words)))
 
 
 @lru_cache(maxsize=4096)
@@ -131,18 +132,28 @@ def heading_in(text: str) -> Heading | None:
         return Heading(name)
     if part in PARTS and stem in ("", *INDICATORS):
         return Heading(stem, part)
-    if (period := period_in(text)) and not re.search(r"[a-z]{4}.*\(", name):
-        is_known = period.standing != "unclear" or not is_share(text)
-        inner = _heading(re.sub(YEAR, "", text)) if period.standing == "unclear" else None
-        return (inner or Heading())._replace(year=text) if is_known else None
-    years = re.findall(rf"{YEAR}(?:[*^†‡]+| ?\([^()]*\))?", text)
-    if len(years) == 1 and not is_share(text) and (found := _heading(text.replace(years[0], " "))):
-        return found._replace(year=years[0])
-    return None if years else _heading(text)
+    text = text.replace("_", " ")
+    if not (years := re.findall(YEAR, text)):
+        return _heading(text)
+    if is_share(text):
+        return None
+    if (
+        len(years) == 1
+        and not re.search(r"\([0-9]\)", text)
+        and (found := _heading(text.replace(years[0], " ")))
+    ):
+        marks = re.search(rf"{YEAR}(?:{MARK})?", text)
+        return found._replace(year=marks[0] if marks else years[0])
+    if period_in(text):
+        return Heading(year=text)
+    label = re.search(rf"{YEAR}[*^†‡]* ?(\([^()]*\)|(?i:ytd)\b)", text)
+    if label and period_in(label[0]) and (found := _heading(text.replace(label[0], " "))):
+        return found._replace(year=label[0])
+    return None
 
 
 def _heading(text: str) -> Heading | None:
-    words = words_of(_COUNT_AND_SHARE.sub("number", text))
+    words = words_of(re.sub(r"(?i)\bno\.", "number ", _COUNT_AND_SHARE.sub("number", text)))
     if not words:
         return None
     words, limits = _LIMITS.subn("", words)

@@ -86,6 +86,10 @@ def _standing(text: str, year: int) -> Standing:
     text = " ".join(text.replace(str(year), " ").split())
     if re.search(rf"(?<![a-z])(?!jan){MONTH}(?: {DAY})?{TO}(?:{DAY} )?dec", text):
         return "part"
+    if re.search(r"not (a )?(full|whole|complete)|dec\w*\.? (30|[12]?[0-9])\b", text):
+        return "part"
+    if re.search("not (yet )?final", text):
+        return "preliminary"
     remark = _WHOLE.sub(" ", text).strip(" ()[]-–,:.")
     if _PART.search(remark):
         return "part"

@@ -1,6 +1,10 @@
+import re
+import shlex
+
 import pytest
 
 import hivcal
+from hivcal.workflows.assignments import parse_assignments
 
 
 @pytest.fixture
@@ -17,3 +21,14 @@ def read(tmp_path):
         return hivcal.read([tmp_path / name for name in files], settings=settings)
 
     return written
+
+
+@pytest.fixture
+def pasted():
+    """The settings that a message offers, as the command line would take them."""
+
+    def settings(message):
+        offered = re.findall(r'--set ("[^"]*")', str(message))
+        return parse_assignments([shlex.split(x)[0] for x in offered])
+
+    return settings

@@ -84,6 +84,20 @@ def test_signs_of_mixed_units_are_named(read, caplog, columns, cells, warning):
     assert "line 3" in next(x for x in caplog.messages if warning in x)
 
 
+@pytest.mark.parametrize(
+    ("columns", "cells", "warning"),
+    [
+        ("in_care,diagnosed_prevalence", ("71,3000", "74,3100"), "look like percentages"),
+        ("prevalence", ("0.3", "0.4"), "look like percentages"),
+        ("diagnoses", ("500", "240"), "Part of a year?"),
+        ("deaths", ("100", "999"), "Codes for a missing figure?"),
+    ],
+)
+def test_figures_that_may_be_something_else_are_named(read, caplog, columns, cells, warning):
+    read(f"geography,year,{columns}\nA,2019,{cells[0]}\nA,2020,{cells[1]}")
+    assert "line 3" in next(x for x in caplog.messages if warning in x)
+
+
 def test_areas_are_chosen_by_name_or_code(read):
     for wanted in ("alabama", "1", "01"):
         assert read(LONG, years="2019", geographies=[wanted])["value"].tolist() == [4500]

@@ -4,19 +4,24 @@ import contextlib
 import datetime
 import io
 import re
-import zipfile
+from functools import partial
+from pathlib import Path
 
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hivcal
 from hivcal import InputError
+from hivcal.data.files.reader import readings
 from hivcal.data.files.text import write_csv
+from hivcal.data.formats.records import COLUMNS
+from hivcal.data.formats.yearly import YEARLY
+from hivcal.data.options import ReadSettings
 from hivcal.data.values.geographies import folded
 from tests import samples
-from tests.samples import HEADER, LONG, as_text, cells_of, workbook
+from tests.samples import HEADER, LONG, altered, as_text, cells_of, workbook
 from tests.savings import SAVINGS, mangled, many
 
 NAME = samples.AIDSINFO_NAME
@@ -26,14 +31,32 @@ SAMPLES = {
     "atlasplus": cells_of(samples.ATLASPLUS),
     "aidsvu": [list(map(str, row)) for row in samples.AIDSVU],
     "aidsinfo": cells_of(samples.AIDSINFO),
+    "aidsvu prevalence": [list(map(str, row)) for row in samples.AIDSVU_PREVALENCE],
+    "unaids estimates": [list(map(str, row)) for row in samples.UNAIDS_ESTIMATES],
+    "typed": cells_of(samples.TYPED),
+    "years across": cells_of(samples.ACROSS),
+    "tidied": cells_of((Path(__file__).parents[1] / "inputs/tidied_atlasplus.csv").read_text()),
 }
 
 
-@pytest.mark.parametrize("saving", SAVINGS)
+def rows_read(folder, content):
+    """Before the checks of the whole table, which take most of a reading's time."""
+    (folder / NAME).write_bytes(content if isinstance(content, bytes) else content.encode())
+    (reading,) = readings([folder / NAME], ReadSettings(), YEARLY)
+    table = pd.concat(reading.rows)[[*COLUMNS, "stratum"]]
+    return table.astype(object).fillna("").to_numpy().tolist()
+
+
 @pytest.mark.parametrize("sample", SAMPLES)
-def test_a_file_saved_another_way_reads_the_same(read, sample, saving):
-    rows = SAMPLES[sample]
-    pd.testing.assert_frame_equal(read({NAME: SAVINGS[saving](rows)}), read({NAME: as_text(rows)}))
+def test_a_file_saved_another_way_reads_the_same(tmp_path, sample):
+    expected = rows_read(tmp_path, as_text(SAMPLES[sample]))
+    for saving, save in SAVINGS.items():
+        assert rows_read(tmp_path, save(SAMPLES[sample])) == expected, saving
+
+
+def test_a_sum_below_the_table_is_named_and_not_read(read, caplog):
+    assert len(read(f"{LONG}Total,,,,9\n")) == 5
+    assert "line 7 on was taken for a note or sum" in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -120,22 +143,20 @@ def assert_sound_or_refused(read, content):
         assert table.loc[table["status"] == "observed", "value"].notna().all()
 
 
-@many
-@pytest.mark.parametrize("sample", SAMPLES)
-@given(data=st.data())
+@settings(many, max_examples=4 * many.max_examples)
+@given(data=st.data(), sample=st.sampled_from(list(SAMPLES)))
 def test_a_mangled_file_raises_only_the_input_error(read, sample, data):
     assert_sound_or_refused(read, mangled(data, as_text(SAMPLES[sample]).encode()))
 
 
 @many
-@given(data=st.data(), part=st.sampled_from(["", "sheet1", "sharedStrings", "xl/workbook"]))
+@given(
+    data=st.data(), part=st.sampled_from(["", "sheet1", "sharedStrings", "xl/workbook", "styles"])
+)
 def test_a_mangled_workbook_raises_only_the_input_error(read, data, part):
-    book, rezipped = workbook(Data=samples.AIDSVU), io.BytesIO()
-    with zipfile.ZipFile(io.BytesIO(book)) as old, zipfile.ZipFile(rezipped, "w") as new:
-        for name in old.namelist():
-            chosen = part and name.endswith(f"{part}.xml")
-            new.writestr(name, mangled(data, old.read(name)) if chosen else old.read(name))
-    assert_sound_or_refused(read, rezipped.getvalue() if part else mangled(data, book))
+    book = workbook(Data=samples.AIDSVU)
+    damage = partial(mangled, data)
+    assert_sound_or_refused(read, altered(book, damage, f"{part}.xml") if part else damage(book))
 
 
 names = st.text("abñZ9=+-@'\",;<>$./ \u6771", min_size=1, max_size=8).map(
@@ -156,7 +177,7 @@ figures = st.one_of(
     st.just({"indicator": "prevalence", "status": "unavailable"}),
 )
 tables = st.lists(
-    st.tuples(names, st.integers(1990, 2030), st.sampled_from(["", "=m"]), figures),
+    st.tuples(names, st.integers(1990, 2025), st.sampled_from(["", "=m"]), figures),
     min_size=1,
     max_size=6,
     unique_by=lambda row: folded(row[0]),

@@ -7,6 +7,7 @@ from python_calamine import CalamineWorkbook
 import hivcal
 from hivcal import InputError
 from hivcal.data.files.text import BUNDLED
+from hivcal.data.options import ReadSettings
 from hivcal.data.table import load_table
 
 pytestmark = pytest.mark.reference_data
@@ -34,8 +35,12 @@ def test_state_tables_are_read_cell_for_cell(reference_data):
     assert texas.loc["in_care", ["value", "denominator"]].tolist() == [66453, 87350]
 
 
+def totals(table):
+    return table[(table.iloc[:, 10:] == "").all(axis=1)]
+
+
 def cell(table, geography, year):
-    rows = table[(table["geography"] == geography) & (table["year"] == year)]
+    rows = totals(table[(table["geography"] == geography) & (table["year"] == year)])
     return rows[["value", "lower", "upper", "denominator"]].dropna(axis=1).values.tolist()
 
 
@@ -63,6 +68,7 @@ def test_every_atlasplus_export_matches_its_raw_cells(reference_data):
         if "inline" in path.name:
             with pytest.raises(InputError, match="has no Geography column"):
                 hivcal.read(path)
+            assert len(hivcal.read(path, settings={"data.area": "United States"})) == 210
             continue
         table = hivcal.read(path)
         expected = [
@@ -101,7 +107,7 @@ def test_every_aidsvu_workbook_matches_its_raw_cells(reference_data):
         total = next(at for at, name in enumerate(header) if "Cases" in name or "Number" in name)
         codes = {-1: "suppressed", -2: "suppressed", -4: "unavailable", -9: "unavailable"}
         expected = {int(x[header.index("GEO ID")]): codes.get(x[total], x[total]) for x in rows}
-        found = hivcal.read(path).itertuples()
+        found = totals(hivcal.read(path)).itertuples()
         assert {int(x.fips): x.status if pd.isna(x.value) else x.value for x in found} == expected
 
 
@@ -123,6 +129,56 @@ def test_every_aidsinfo_export_matches_its_raw_cells(reference_data, name, indic
         assert raw[x.geography][str(x.year)].replace(" ", "") in withheld.get(
             x.status, [f"{x.value:.0f}"]
         )
+
+
+@pytest.mark.parametrize(
+    ("name", "area", "indicator", "total", "men"),
+    [
+        ("State_Prev_2020.xlsx", "Alabama", "diagnosed_prevalence", 14158, 10316),
+        ("State_Death_2020.xlsx", "Alabama", "deaths", 268, 181),
+        ("National_NewDX_2020.xlsx", "United States", "diagnoses", 30632, 25142),
+        ("County_Prev_2018.csv", "01001", "diagnosed_prevalence", 107, 80),
+    ],
+)
+def test_more_of_aidsvu(reference_data, name, area, indicator, total, men):
+    path = reference_data / "more_downloads" / f"AIDSVu_{name}"
+    loaded = load_table([path], ReadSettings(geographies=[area]))
+    values = loaded.table.set_index(["indicator", "stratum"])["value"][indicator]
+    assert (values[""], values["sex=Male"]) == (total, men)
+    assert not [x for x in loaded.inputs[0]["set_aside"] if "Cases" in x]
+
+
+def test_unaids_workbook_of_estimates(reference_data):
+    path = reference_data / "more_downloads/HIV_estimates_from_1990-to-2025.xlsx"
+    loaded = load_table([path], ReadSettings(geographies=["Malawi"], years="2024"))
+    adults = loaded.table.query("stratum == 'age=15+'").set_index("indicator")
+    assert adults.loc["prevalence", ["value", "lower", "upper"]].tolist() == [940e3, 890e3, 1e6]
+    assert adults.loc["incidence", "value"] == 9600
+    assert [x.split("'")[1] for x in loaded.warnings] == [
+        "HIV-Test-&-Treat_ByYear",
+        "HIV-Test-&-Treat_ByArea",
+    ]
+
+
+def test_aidsinfo_exports_with_bad_cells_and_of_another_indicator(reference_data):
+    paths = sorted(reference_data.glob("more_downloads/*Population_*.csv"))
+    loaded = load_table(paths)
+    assert set(loaded.table["indicator"]) == {"prevalence"}
+    assert (loaded.table["geography"] == "Kyrgyzstan").sum() == 30 - 8
+    assert len(loaded.table) == 30 * len(raw_rows(paths[0])) - 8
+    assert any(x.count("Kyrgyzstan") == 8 for x in loaded.warnings)
+    assert any(x.startswith("Set aside") and paths[1].name in x for x in loaded.warnings)
+
+
+def test_real_footnotes_name_preliminary_years_by_indicator(reference_data):
+    path = reference_data / "atlasplus/state_multi_receipt_of_care_2018-2022.csv"
+    table = hivcal.read(path, settings={"data.preliminary": "leave-out"})
+    assert table.groupby("indicator")["year"].max().to_dict() == {
+        "deaths": 2021,
+        "diagnosed_prevalence": 2021,
+        "diagnoses": 2022,
+        "in_care": 2022,
+    }
 
 
 def test_two_releases_disagree_until_one_is_preferred(reference_data):

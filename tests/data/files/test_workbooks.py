@@ -1,0 +1,49 @@
+"""What a workbook shows on the screen, and its cells' values alone do not."""
+
+import pytest
+
+from hivcal import InputError
+from tests.samples import altered, listed, workbook
+
+ROWS = [["geography", "year", "deaths"], ["A", 2019, 40], ["A", 2020, 41]]
+
+
+@pytest.mark.parametrize(
+    ("cell", "message"),
+    [
+        ('<c r="C3" t="e"><f>X!A1</f><v>#REF!</v></c>', "'#REF!'.*spreadsheet's error"),
+        ('<c r="C3" t="e"><v>#NAME?</v></c>', r"'#NAME\?'.*spreadsheet's error"),
+        ('<c r="C3"><f>C2+1</f><v></v></c>', "formula with no result"),
+        ('<c r="C3"><f>C2+1</f></c>', "formula with no result"),
+    ],
+)
+def test_a_formula_that_gave_no_number_is_refused(read, cell, message):
+    book = altered(workbook(S=ROWS), lambda x: x.replace(b'<c r="C3"><v>41</v></c>', cell.encode()))
+    with pytest.raises(InputError, match=f"row 3, column deaths.*{message}"):
+        read(book)
+
+
+def test_a_formula_gives_its_result(read):
+    book = altered(workbook(S=ROWS), lambda x: x.replace(b"<v>41", b"<f>C2+1</f><v>41"))
+    assert listed(read(book)) == [[40], [41]]
+
+
+def test_a_merged_label_is_of_each_row_but_a_merged_figure_of_none(read):
+    assert listed(read(workbook([(1, 0, 2, 0)], S=ROWS)), "geography") == [["A", 40], ["A", 41]]
+    with pytest.raises(InputError, match="row 2: deaths '40' is merged"):
+        read(workbook([(1, 2, 2, 2)], S=ROWS))
+    with pytest.raises(InputError, match="row 2: 2019 '81' is merged"):
+        read(workbook([(1, 1, 1, 2)], S=[["Measure", 2019, 2020], ["Deaths", 81]]))
+
+
+@pytest.mark.parametrize(("shown", "value"), [("0%", 19), ("0.0%", 19), ('0.00"%"', 0.19)])
+def test_a_percent_format_is_read_as_it_is_shown(read, shown, value):
+    rows = [["geography", "year", "prevalence_pct"], ["A", 2019, 0.19]]
+    assert listed(read(workbook(formats=[(1, 2, shown)], S=rows))) == [[value]]
+
+
+def test_a_hidden_sheet_is_named(read, caplog):
+    book = workbook(S=ROWS, Old=[ROWS[0], ["A", 2018, 9]])
+    hidden = altered(book, lambda x: x.replace(b'"Old"', b'"Old" state="hidden"'), "workbook.xml")
+    assert len(read(hidden)) == 2
+    assert "Sheet 'Old' of table.csv is hidden" in caplog.text
