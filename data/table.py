@@ -56,7 +56,9 @@ def load_table(
     everything, doubtful_names = geographies.matched(read)
     check_limit("The data", everything["geography"].nunique(), MOST_AREAS, "areas")
 
-    aliases = dict.fromkeys(zip(read["geography"], everything["geography"], strict=True))
+    aliases = dict.fromkeys(
+        zip(read["geography"].tolist(), everything["geography"].tolist(), strict=True)
+    )
     table = _selected(everything, settings, list(aliases))
     unselected = len(everything) - len(table)
     _check_span(table)
@@ -89,6 +91,8 @@ def _without(
     warnings: list[str],
 ) -> pd.DataFrame:
     """Set downloads' faulty rows aside, in their files' records and with a warning."""
+    if not faults:
+        return table
     for origin, rows in table.loc[list(faults)].groupby("origin", sort=False):
         record = records[str(origin)]
         warnings.append(forgiven([faults[at] for at in rows.index], record["rows"]))
@@ -116,7 +120,7 @@ def _selected(table: pd.DataFrame, settings: ReadSettings, aliases: list[Any]) -
     # An area that an earlier run excluded need not be in the new files.
     is_new = not (table["origin"] == releases.EARLIER_RUN).any()
     unwanted = geographies.areas_named(table, settings.exclude_geographies, aliases, is_new)
-    table = table[table["geography"].isin((wanted or set(table["geography"])) - unwanted)]
+    table = table[table["geography"].isin((wanted or set(table["geography"].unique())) - unwanted)]
     if table.empty:
         raise InputError("setting 'data.exclude_geographies' leaves no area. Remove some names.")
     if not settings.years:
@@ -142,6 +146,8 @@ def _check_span(table: pd.DataFrame) -> None:
 
 def for_users(table: pd.DataFrame) -> pd.DataFrame:
     """The documented columns, then one for each grouping, which is empty in a total."""
+    if not any(table["strata"]):
+        return table[list(COLUMNS)]
     strata = pd.DataFrame([dict(pairs) for pairs in table["strata"]], table.index, dtype="str")
     return pd.concat([table[list(COLUMNS)], strata.sort_index(axis=1).fillna("")], axis=1)
 

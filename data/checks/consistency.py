@@ -1,6 +1,7 @@
 """What must hold in a surveillance table, whichever model reads it."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
@@ -22,19 +23,27 @@ _NESTED = (
 )
 
 
+def each_row(table: pd.DataFrame) -> Iterator[Any]:
+    # Columns of text are several times quicker to walk as plain objects.
+    return iter(table.astype(object).itertuples())
+
+
 def checked_rows(table: pd.DataFrame) -> dict[Any, str]:
     """Refuse a row that cannot be right. Those of a download are returned instead, by index."""
     known = table[table["indicator"].isin(INDICATORS) & (table["status"] != "unavailable")]
     faults = {}
-    for row in known.itertuples():
+    for row in each_row(known):
         if fault := _size_fault(row) or (_fault if row.status == "observed" else _bound_fault)(row):
             faults[row.Index] = f"{row.place}: {describe(row)} {fault}."
             if not row.download:
                 raise InputError(faults[row.Index])
     # A few fractions among percentages get a warning. Here there is nothing else.
-    for _, rows in known[known["status"] == "observed"].groupby("indicator"):
-        if is_fraction(rows).all():
-            row = next(rows.itertuples())
+    observed = known[known["status"] == "observed"]
+    fractions = is_fraction(observed)
+    for row in (
+        each_row(observed[fractions].drop_duplicates("indicator")) if fractions.any() else ()
+    ):
+        if fractions[observed["indicator"] == row.indicator].all():
             raise InputError(
                 f"{row.place}: {describe(row)} is {shown(row)}. Give a percentage, as in 87.5."
             )
@@ -110,10 +119,13 @@ def shown(row: Any) -> str:
 
 def checked_nesting(table: pd.DataFrame) -> dict[Any, str]:
     """Refuse a part that exceeds its whole. Where both are downloaded, return it by index."""
-    nested = {name for pair in _NESTED for name in pair[:2]}
+    present = set(table["indicator"].unique())
+    nested = {name for pair in _NESTED if present.issuperset(pair[:2]) for name in pair[:2]}
+    if not nested:
+        return {}
     observed = table[(table["status"] == "observed") & table["indicator"].isin(nested)]
     cells: dict[tuple[Any, ...], Any] = {
-        (row.geography, row.year, row.stratum, row.indicator): row for row in observed.itertuples()
+        (row.geography, row.year, row.stratum, row.indicator): row for row in each_row(observed)
     }
     faults = {}
     for part_name, whole_name, reason in _NESTED:

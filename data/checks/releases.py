@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from hivcal.data.checks.consistency import CELL, describe, shown
+from hivcal.data.checks.consistency import CELL, describe, each_row, shown
 from hivcal.data.errors import InputError, first_few
 from hivcal.data.files.reader import matches
 from hivcal.data.formats.records import FROM_PERCENT
@@ -21,8 +21,10 @@ def resolved(table: pd.DataFrame, prefer: Sequence[str]) -> tuple[pd.DataFrame, 
     """The table with each cell once, and a warning for each file that another overrode."""
     ranks = {origin: _rank(origin, prefer) for origin in table["origin"].unique()}
     repeated = table.duplicated(CELL, keep=False)
+    if not repeated.any():
+        return table, []
     cells: dict[Any, list[Any]] = defaultdict(list)
-    for row in table[repeated].itertuples():
+    for row in each_row(table[repeated]):
         cells[row.geography, row.year, row.indicator, row.stratum].append(row)
     kept, overridden, withdrawn = [], Counter[tuple[str, str]](), []
     for rows in cells.values():

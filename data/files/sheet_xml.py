@@ -49,6 +49,7 @@ class SheetScan:
         self._path, self._percent_styles = path, percent_styles
         self._row = self._column = self._rows = self._columns = 0
         self._cell: dict[str, str] = {}
+        self._awaits_result = False
         self._parser = expat.ParserCreate()
         self._parser.buffer_text = True
         self._parser.StartElementHandler = self._element
@@ -61,7 +62,8 @@ class SheetScan:
 
     def _element(self, name: str, attributes: dict[str, str]) -> None:
         tag = name.rpartition(":")[2]
-        self._parser.CharacterDataHandler = None
+        if self._awaits_result:
+            self._parser.CharacterDataHandler, self._awaits_result = None, False
         if tag == "c":
             self._cell = attributes
             if reference := attributes.get("r"):
@@ -84,7 +86,7 @@ class SheetScan:
             self.errors[place] = UNCALCULATED
         elif tag == "v":
             if kind == "e" or place in self.errors:
-                self._parser.CharacterDataHandler = self._result
+                self._parser.CharacterDataHandler, self._awaits_result = self._result, True
             if self._cell.get("s") in self._percent_styles:
                 self.percentages.append(place)
 

@@ -68,7 +68,7 @@ def matched(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
         if len(codes) > 1:
             name = next(iter(codes.values())).geography
             warnings.append(f"'{name}' is {len(codes)} areas, with FIPS {' and '.join(codes)}.")
-    chosen = [areas[key] for key in table[labels].itertuples(index=False, name=None)]
+    chosen = [areas[key] for key in table[labels].astype(object).itertuples(index=False, name=None)]
     table = table.assign(geography=[x[0] for x in chosen], fips=[x[1] for x in chosen])
     return table, warnings
 
@@ -95,6 +95,8 @@ def areas_named(
     table: pd.DataFrame, wanted: Sequence[str], aliases: Iterable[Any], strict: bool = True
 ) -> set[str]:
     """The areas chosen by name, by FIPS code, or by one of `aliases`' (spelling, name) pairs."""
+    if not wanted:
+        return set()
     known = {folded(spelling): name for spelling, name in aliases}
     for name, fips in table[["geography", "fips"]].drop_duplicates().itertuples(index=False):
         known[folded(name)] = name

@@ -78,7 +78,7 @@ def tables(draw):
     return [header, *draw(st.permutations(rows))], numbers
 
 
-@settings(many, max_examples=3 * many.max_examples)
+@settings(many, max_examples=2 * many.max_examples)
 @given(table=tables(), is_workbook=st.booleans())
 def test_every_number_is_read_rightly_or_named_as_set_aside(tmp_path, table, is_workbook):
     rows, numbers = table

@@ -6,7 +6,9 @@ from python_calamine import CalamineWorkbook
 
 import hivcal
 from hivcal import InputError
+from hivcal.data.files.reader import readings
 from hivcal.data.files.text import BUNDLED
+from hivcal.data.formats.yearly import YEARLY
 from hivcal.data.options import ReadSettings
 from hivcal.data.table import load_table
 
@@ -107,7 +109,8 @@ def test_every_aidsvu_workbook_matches_its_raw_cells(reference_data):
         total = next(at for at, name in enumerate(header) if "Cases" in name or "Number" in name)
         codes = {-1: "suppressed", -2: "suppressed", -4: "unavailable", -9: "unavailable"}
         expected = {int(x[header.index("GEO ID")]): codes.get(x[total], x[total]) for x in rows}
-        found = totals(hivcal.read(path)).itertuples()
+        (reading,) = readings([path], ReadSettings(), YEARLY)
+        found = reading.rows[0].query("stratum == ''").itertuples()
         assert {int(x.fips): x.status if pd.isna(x.value) else x.value for x in found} == expected
 
 
