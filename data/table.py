@@ -53,6 +53,10 @@ def load_table(
     if not parts:
         raise faults[0] if faults and not inputs else _nothing_read(inputs, warnings)
     read = pd.concat(parts if earlier is None else [_as_read(earlier), *parts], ignore_index=True)
+    if settings.area and not (read["geography"] == settings.area).any():
+        warnings.append(
+            "data.area was not used, as each table names its areas. To choose one, use --geography."
+        )
     everything, doubtful_names = geographies.matched(read)
     check_limit("The data", everything["geography"].nunique(), MOST_AREAS, "areas")
 

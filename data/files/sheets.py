@@ -178,5 +178,8 @@ def _is_footer(row: Row, columns: Mapping[str, str]) -> bool:
     if _NOTE_START.match(filled[0]):
         return not any(re.fullmatch(r"[<>0-9., ]+", cell) for cell in filled[2:])
     # With years across the top, a last row of totals is a series like any other.
-    is_across = not years and any((x := heading_in(y)) and x.year for y in columns.values())
+    is_typed = not any(text.lower().endswith("_footnote") for text in columns.values())
+    is_across = (
+        is_typed and not years and any((x := heading_in(y)) and x.year for y in columns.values())
+    )
     return bool(re.fullmatch(r"(grand )?totals?:?|sum", filled[0].lower())) and not is_across

@@ -1,10 +1,10 @@
-"""What to tell someone whose table cannot be read as it stands: its columns, and what to paste."""
+"""What to tell someone whose table is in doubt: its columns, and the settings to paste."""
 
 import re
 from collections.abc import Iterable, Iterator
 
 from hivcal.data.errors import first_few
-from hivcal.data.files.sheets import Sheet, as_key
+from hivcal.data.files.sheets import IGNORE, Sheet, as_key
 from hivcal.data.formats.layout import Layout, is_grouping
 from hivcal.data.values.cells import MISSING, figure_in
 from hivcal.data.values.headings import TWO_MEANINGS, is_share, words_of
@@ -124,3 +124,22 @@ def _for_indicator(sheet: Sheet, layout: Layout, file: str) -> Iterator[str]:
         )
     elif not values:
         yield "None holds numbers of people that hivcal knows; 'hivcal init' writes an example."
+
+
+def doubtful_strata(sheet: Sheet, columns: Iterable[str], file: str) -> Iterator[str]:
+    for name in columns:
+        header, cells = sheet.headers[name], [row.text(name) for row in sheet.rows]
+        named = [cell for cell in cells if cell]
+        is_spaced = all(
+            not below for cell, below in zip(cells, [*cells[1:], "end"], strict=True) if cell
+        )
+        if cells[0] and is_spaced and len(set(named)) == len(named):
+            yield (
+                f"In {file}, rows with nothing under '{header}' were read as totals. If they "
+                f"belong to the '{cells[0]}' above them, as merged cells do, fill them in."
+            )
+        if not is_grouping(name) and not any(map(is_everyone, set(cells))):
+            yield (
+                f"In {file}, '{header}' makes every row a subgroup's. If it names none, add "
+                f"{column_setting(header, IGNORE)}."
+            )

@@ -25,6 +25,8 @@ _AREAS = ("geography", "region", "state")
 # As each workbook's methods sheet defines them. -1 can mean a small population as well as few
 # cases, so it sets no bound on the count.
 _CODES = {"1": "suppressed", "2": "suppressed", "4": "", "8": "", "9": ""}
+# A number format can write -1 as (1) or 1-.
+_CODE = re.compile(r"[-−(]([0-9])(?:[.,]0+)?\)?|([0-9])-")
 
 
 class _Series(NamedTuple):
@@ -118,8 +120,8 @@ def _geography(row: Row, area: str) -> str:
 
 
 def _decoded(text: str) -> str:
-    code = text.startswith(("-", "−")) and re.fullmatch(r".([0-9])(?:[.,]0+)?", text)
-    return _CODES.get(code[1], text) if code else text
+    code = _CODE.fullmatch(text)
+    return _CODES.get(code[1] or code[2], text) if code else text
 
 
 AIDSVU = Format("AIDSVu", by_header(is_header), _read, download=True)

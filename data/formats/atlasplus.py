@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 from hivcal.data.errors import InputError, UnreadError, first_few
 from hivcal.data.files.sheets import Row, Sheet, told_of
-from hivcal.data.formats.advice import AREA_SETTING, column_setting, columns_found
+from hivcal.data.formats.advice import AREA_SETTING, column_setting, columns_found, doubtful_strata
 from hivcal.data.formats.entry import Contents, Entry, Format, Hints, check_not_a_share
-from hivcal.data.formats.layout import are_figures, is_grouping
+from hivcal.data.formats.layout import are_figures, is_code, is_grouping
 from hivcal.data.indicators import INDICATORS
-from hivcal.data.values.cells import STATUS_WORDS, with_limits
+from hivcal.data.values.cells import are_statuses, as_status, with_limits
 from hivcal.data.values.headings import heading_in, is_share, label_in, words_of
 from hivcal.data.values.subgroups import Strata, strata_of
 
@@ -45,7 +45,7 @@ _FOOTNOTE_MARKS = "*^ "
 
 class _Columns(NamedTuple):
     figures: dict[tuple[str, str], str]
-    """By cases or percent, and by value, lower or upper."""
+    """By cases or percent, and by value, lower, upper or limits."""
     groupings: dict[str, str]
     """With each one's name in the table."""
     status: str
@@ -107,7 +107,7 @@ def _read(sheet: Sheet, hints: Hints) -> Contents:
             row.text("year"),
             indicator,
             *_figures(sheet, row, columns, indicator, used),
-            status=row.text(columns.status),
+            status=as_status(columns.status, row.text(columns.status)),
             source="CDC NCHHSTP AtlasPlus",
             strata=strata_of([*named, *titled]),
             remark="; ".join(map(row.text, columns.remarks)),
@@ -117,6 +117,7 @@ def _read(sheet: Sheet, hints: Hints) -> Contents:
             incomplete.add(entry.geography)
     sheet.refuse_repeats(used)
     contents.set_other_columns_aside(sheet, used)
+    contents.warnings += doubtful_strata(sheet, columns.groupings, hints.name)
     if incomplete:
         contents.warnings.append(
             "CDC marks the latest year's deaths as incomplete in: "
@@ -135,18 +136,18 @@ def _columns(sheet: Sheet) -> _Columns:
         is_plain = heading and not (heading.indicator or heading.strata or heading.year)
         # A bare 'Lower' is about the column before it.
         measure = (found[0] if found else measure) if is_plain or words == "rse" else ""
-        if re.search(r"status|flag", words) and cells <= set(STATUS_WORDS):
-            status = status or ("" if is_share(words) else name)
-        elif measure and (found or (heading and heading.part in ("lower", "upper"))):
-            part = heading.part if heading and heading.part in ("lower", "upper") else "value"
-            figures.setdefault((measure, part), name)
+        if are_statuses(name, cells):
+            status = status or name
+        elif measure and heading and (found or heading.part != "value"):
+            is_first = (measure, "value") not in figures and heading.part == "limits"
+            figures.setdefault((measure, "value" if is_first else heading.part), name)
         elif name.startswith(("cases_(", "percent_(")):
             figures.setdefault((name.partition("_")[0], "value"), name)
         elif label_in(name) == "note":
             remarks.append(name)
         elif not (_NOT_A_GROUPING.fullmatch(name) or is_share(name) or label_in(name)):
             known = (x for x, (headers, _) in _GROUPINGS.items() if re.fullmatch(headers, words))
-            if is_grouping(name) or not are_figures(cells):
+            if is_grouping(name) or not (are_figures(cells) or is_code(name)):
                 groupings[name] = next(known, name)
     return _Columns(figures, groupings, status, remarks)
 
@@ -164,9 +165,10 @@ def _figures(
     names = [columns.figures.get((measure, part), "") for part in ("value", "lower", "upper")]
     is_of_whole = indicator in ("in_care", "virally_suppressed")
     names.append(columns.figures.get(("percent", "value"), "") if is_of_whole else "")
+    names.append(columns.figures.get((measure, "limits"), ""))
     used.update(names)
-    value, lower, upper, percent = (row.figure(name).strip(_FOOTNOTE_MARKS) for name in names)
-    if inline := with_limits(value):
+    value, lower, upper, percent, both = (row.figure(x).strip(_FOOTNOTE_MARKS) for x in names)
+    if inline := with_limits(f"{value} ({both.strip('()[]')})" if both else value):
         value, lower, upper = (part.strip(_FOOTNOTE_MARKS) for part in inline)
     return value, lower, upper, "", percent.partition("(")[0].strip(_FOOTNOTE_MARKS)
 

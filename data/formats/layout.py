@@ -9,7 +9,7 @@ from hivcal.data.errors import InputError
 from hivcal.data.files.sheets import IGNORE, Sheet, told_of
 from hivcal.data.formats.entry import check_not_a_share
 from hivcal.data.indicators import INDICATORS
-from hivcal.data.values.cells import MISSING, STATUS_WORDS, SUPPRESSED
+from hivcal.data.values.cells import MISSING, STATUS_WORDS, SUPPRESSED, are_statuses
 from hivcal.data.values.headings import PARTS, Heading, heading_in, is_share, label_in, words_of
 from hivcal.data.values.periods import period_in
 from hivcal.data.values.subgroups import GROUPINGS
@@ -20,12 +20,14 @@ REQUIRED = ("geography", "year", "indicator", "value")
 _BOOKKEEPING = ("left_out", "year_weight", "denominator_from")
 # These name subgroups even when their cells are numbers, such as 13-24.
 _GROUPING = re.compile(
-    r"(.*_)?(age|sex|gender|race|ethnicity|group|category|stratum|quarter|month|half)([_/].*)?"
+    r"(.*_)?(age|sex|gender|race|ethnicity|group|category|stratum|quarter|qtr|month|week|half)"
+    r"([_/].*)?"
 )
 _STATISTIC = re.compile(r"\b(population|pop|rse|se|sd|median|mean|rank|id|index)\b")
-_CODE = re.compile(r".*\b(code|iso[23]?|abbr|abbrev|abbreviation|id|fips)")
+_CODE = re.compile(r".*\b(code|iso[23]?|abbr|abbrev|abbreviation|id|fips|file|filename)")
 _FIGURE = re.compile(r"[-<>=≤≥–0-9.,% ]+")
 _UNITS = re.compile(r"counts?|number|n|no|cases|people|persons")
+_OWN_NAMES = (*INDICATORS, "value", *PARTS)
 _WIDEST_STEP = 5
 
 
@@ -34,7 +36,7 @@ class Layout:
     areas: list[str] = field(default_factory=list)
     """The area's own column, then any that tell areas of one name apart."""
     labels: dict[str, str] = field(default_factory=dict)
-    """By fips, year, indicator, source or unit, its column."""
+    """By fips, year, indicator, source, unit or a whole row's status, its column."""
     series: dict[Heading, dict[str, str]] = field(default_factory=dict)
     """For each value column's heading, the columns of the value and its parts."""
     strata: list[str] = field(default_factory=list)
@@ -130,13 +132,10 @@ def _groups(sheet: Sheet, names: Sequence[str]) -> int:
 
 def _heading(sheet: Sheet, name: str, cells: set[str]) -> Heading | None:
     words = _words(sheet, name)
-    if re.fullmatch(r"((value|data|cases?) )?(status|flag)", words_of(words)):
-        is_status = all(x.lower() in STATUS_WORDS for x in cells)
-        return (
-            Heading(part="status")
-            if is_status or (name == "status" and "value" in sheet.columns)
-            else None
-        )
+    if are_statuses(words, cells) or (name == "status" and "value" in sheet.columns):
+        return Heading(part="status")
+    if name == "status":
+        return None
     if not (heading := heading_in(words)):
         return None
     if name in sheet.told:
@@ -156,40 +155,36 @@ def _names_indicators(cells: Iterable[str], told: Mapping[str, str]) -> bool:
 def _find_series(layout: Layout, sheet: Sheet, headings: Mapping[str, Heading | None]) -> None:
     is_across, by_row = "year" not in layout.labels, "indicator" in layout.labels
     is_wide = not by_row and any(x and x.indicator for x in headings.values())
-    latest: Heading | None = None
     # hivcal's own name for a column outranks another spelling of it.
-    exact = {headings[x] for x in headings if x in (*INDICATORS, "value", *PARTS)}
+    outranked = {headings[name] for name in headings if name in _OWN_NAMES}
+    latest: Heading | None = None
     for name, heading in headings.items():
-        if not heading:
-            latest = None
+        before, latest = latest, None
+        if not heading or (heading in outranked and name.partition(".")[0] not in _OWN_NAMES):
             continue
         key, part = heading._replace(part="value"), heading.part
-        if (
-            key == Heading()
-            and part != "value"
-            and not (by_row and name in PARTS and not is_across)
-        ):
+        if part != "value" and key.indicator.rstrip("?") in headings:
+            key = key._replace(indicator=key.indicator.rstrip("?"))
+        if key == Heading() and part == "status" and (is_wide or is_across):
+            layout.labels["status"] = name
+            layout.remarks.append(name)
+            continue
+        is_of_value = part == "status" or (by_row and name in PARTS and not is_across)
+        if key == Heading() and part != "value" and not is_of_value:
             # A bare 'Lower' or '95% CI' is about the column before it.
-            is_of_row = part == "status" and not (is_wide or is_across)
-            if not (latest or is_of_row) or (part == "status" and not is_of_row):
+            if not before:
                 continue
-            key = Heading() if is_of_row else latest or key
+            key = before
         elif bool(key.indicator) != is_wide or bool(key.year) != is_across:
-            latest = None
             continue
         elif part == "limits" and "value" not in layout.series.get(key, {}):
             part = "value"
-        if heading in exact and name.partition(".")[0] not in (*INDICATORS, "value", *PARTS):
-            latest = None
-            continue
         columns, latest = layout.series.setdefault(key, {}), key
-        if part in columns:
-            first, second = sheet.headers[columns[part]], sheet.headers[name]
+        if columns.setdefault(part, name) != name:
             raise InputError(
-                f"{sheet.origin}: two columns, '{first}' and '{second}', hold the same thing. "
-                "Remove one, or set it to 'ignore' in data.columns."
+                f"{sheet.origin}: two columns, '{sheet.headers[columns[part]]}' and "
+                f"'{sheet.headers[name]}', hold the same thing. Remove one."
             )
-        columns[part] = name
     layout.series = {key: columns for key, columns in layout.series.items() if "value" in columns}
 
 
@@ -216,12 +211,16 @@ def _place_other(layout: Layout, sheet: Sheet, name: str, cells: set[str], is_kn
         layout.unknown_figures.append(name)
     elif _GROUPING.fullmatch(name):
         layout.strata.append(name)
-    elif "geography" not in sheet.columns and (label_in(header) or _CODE.fullmatch(words)):
+    elif "geography" not in sheet.columns and (label_in(header) or is_code(header)):
         return
     elif are_figures(cells) and not (is_own and "indicator" in layout.labels):
         layout.unknown_figures.append(name)
     else:
         layout.strata.append(name)
+
+
+def is_code(header: str) -> bool:
+    return bool(_CODE.fullmatch(words_of(header)))
 
 
 def is_grouping(name: str) -> bool:

@@ -44,7 +44,7 @@ def load_outbreak(
     table = _checked(table[chosen].sort_values(["indicator", "date"], kind="stable"))
     return Loaded(
         table.assign(
-            geography="The outbreak",
+            geography=settings.area or "The outbreak",
             year=table["date"].str[:4].astype(int),
             denominator=np.nan,
             status="observed",

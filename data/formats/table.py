@@ -5,13 +5,13 @@ from collections.abc import Iterator, Mapping
 from functools import cache
 
 from hivcal.data.errors import UnreadError
-from hivcal.data.files.sheets import IGNORE, Row, Sheet, as_name, told_of
+from hivcal.data.files.sheets import Row, Sheet, as_name, told_of
 from hivcal.data.files.text import unescaped
-from hivcal.data.formats.advice import advice, both_meanings, column_setting, possible_areas
+from hivcal.data.formats.advice import advice, both_meanings, doubtful_strata, possible_areas
 from hivcal.data.formats.entry import Contents, Entry, Format, Hints, check_not_a_share
-from hivcal.data.formats.layout import Layout, is_exact, is_grouping, layout_of
+from hivcal.data.formats.layout import Layout, is_exact, layout_of
 from hivcal.data.indicators import INDICATORS, kind_of
-from hivcal.data.values.cells import with_limits
+from hivcal.data.values.cells import STATUS_WORDS, YES, as_status, with_limits
 from hivcal.data.values.headings import TWO_MEANINGS, Heading, heading_in, is_share, label_in
 from hivcal.data.values.periods import TO, YEAR
 from hivcal.data.values.subgroups import strata_of
@@ -47,7 +47,8 @@ def _read(sheet: Sheet, hints: Hints) -> Contents:
     contents.entries = _without_codes(_settled(found, sheet, hints, contents), contents)
     contents.set_columns_aside(sheet, layout.unknown_figures, ", which is not an indicator")
     contents.set_other_columns_aside(sheet, {*layout.used, *layout.unknown_figures})
-    contents.warnings += _doubtful_strata(sheet, layout, hints.name)
+    contents.warnings += doubtful_strata(sheet, layout.strata, hints.name)
+    contents.warnings += _doubtful_units(sheet, layout, hints.name)
     return contents
 
 
@@ -85,7 +86,7 @@ def _entries(
         found = heading_in(label)
         if found and found.indicator and found.part in ("value", "limits") and not found.year:
             return found
-        return Heading(as_name(label)) if is_long or not label else None
+        return Heading(as_name(label)) if is_long or not (label or layout.is_across) else None
 
     for row in sheet.rows:
         fips, year, label, source, unit = (
@@ -93,7 +94,7 @@ def _entries(
             for x in ("fips", "year", "indicator", "source", "unit")
         )
         if not (of_row := meaning(label) if "indicator" in layout.labels else of_table):
-            contents.set_aside[f"rows of '{label}'"] += 1
+            contents.set_aside[f"rows of '{label}'" if label else "rows with no label"] += 1
             continue
         area = ", ".join(filter(None, (unescaped(row.text(name)) for name in layout.areas)))
         if not (layout.areas or fips):
@@ -113,7 +114,7 @@ def _entries(
             entry = Entry(
                 *(place, area, fips, heading.year or year, indicator, value, lower, upper),
                 denominator=row.figure(columns.get("denominator", "")),
-                status=row.text(columns.get("status", "")),
+                status=_status(row, layout, columns, value),
                 source=source,
                 strata=strata_of({*strata, *heading.strata, *of_row.strata}),
                 remark=remark,
@@ -121,12 +122,20 @@ def _entries(
             yield entry, header if heading.indicator else label
 
 
+def _status(row: Row, layout: Layout, columns: Mapping[str, str], value: str) -> str:
+    name = columns.get("status") or layout.labels.get("status", "")
+    status = as_status(name, row.text(name))
+    # One status for a row of figures explains only those that are absent.
+    is_withheld = not value and STATUS_WORDS.get(status.lower()) == "suppressed"
+    return status if "status" in columns or is_withheld else ""
+
+
 def _remark(sheet: Sheet, row: Row, name: str) -> str:
     """A column such as 'Preliminary' or 'Months reported' makes a note with its header."""
     header, text = sheet.headers[name], row.text(name)
     if name.startswith("month") and text.isdigit():
         return f"{text} months"
-    is_flag = label_in(header) == "note" and text.lower() in ("y", "yes", "true", "1", "x")
+    is_flag = label_in(header) == "note" and text.lower() in YES
     return header if is_flag else text
 
 
@@ -199,22 +208,19 @@ def _without_codes(entries: list[Entry], contents: Contents) -> list[Entry]:
     return entries
 
 
-def _doubtful_strata(sheet: Sheet, layout: Layout, file: str) -> Iterator[str]:
-    for name in layout.strata:
-        header, cells = sheet.headers[name], [row.text(name) for row in sheet.rows]
-        named = [cell for cell in cells if cell]
-        is_spaced = all(
-            not below for cell, below in zip(cells, [*cells[1:], "end"], strict=True) if cell
-        )
-        if cells[0] and is_spaced and len(set(named)) == len(named):
+def _doubtful_units(sheet: Sheet, layout: Layout, file: str) -> Iterator[str]:
+    """A title, or a heading among the rows, can change what the figures below it are."""
+    title = next((x for x in sheet.title.split("\n") if re.search(r"\w", x)), "")
+    if is_share(title) and not any(map(is_share, sheet.headers.values())):
+        yield f"The title of {file} speaks of rates or percentages, but it was read as people."
+    values = [columns["value"] for columns in layout.series.values()]
+    for row in sheet.rows if layout.is_across else ():
+        label = row.text(layout.labels.get("indicator", ""))
+        heading = heading_in(label) or Heading()
+        if (is_share(label) or heading.strata) and not any(map(row.text, values)):
             yield (
-                f"In {file}, rows with nothing under '{header}' were read as totals. If they "
-                f"belong to the '{cells[0]}' above them, as merged cells do, fill them in."
-            )
-        if not is_grouping(name) and all(strata_of([(name, cell)]) for cell in set(cells)):
-            yield (
-                f"In {file}, '{header}' makes every row a subgroup's. If it names none, add "
-                f"{column_setting(header, IGNORE)}."
+                f"{row.place}: '{label}' may head the rows below it, which were read as numbers "
+                "of everyone. If it does, say so in each row's label or in a column."
             )
 
 

@@ -12,7 +12,7 @@ from hivcal.data.files.sheets import Sheet
 from hivcal.data.formats.entry import Contents, Entry
 from hivcal.data.indicators import kind_of
 from hivcal.data.options import ReadSettings, parse_years
-from hivcal.data.values.footnotes import Note, has_footnote, notes_in
+from hivcal.data.values.footnotes import Note, footnote, notes_in
 from hivcal.data.values.periods import Period, Standing, is_year_end, period_in
 
 type _Verdict = tuple[Standing, str]
@@ -47,8 +47,10 @@ class _Evidence:
         for note in notes_in(remark, period.year):
             if period.year in (note.years or [period.year]):
                 found.append((note.standing, f"its row says '{note.text[:160]}'"))
-        if period.mark and not has_footnote(self.text, period.mark):
-            found.append(("unclear", f"it is labelled '{label}', with no footnote"))
+        if period.mark and not any(note.mark == period.mark for note in self.notes):
+            text = footnote(self.text, period.mark)
+            explained = f"the footnote '{text[:160]}'" if text else "no footnote"
+            found.append(("unclear", f"it is labelled '{label}', with {explained}"))
         if period.year == datetime.date.today().year and kind_of(indicator) == "count":
             found.append(("part" if self.is_download else "unclear", "that year has not ended"))
         return min(found, key=lambda x: _GRAVEST_FIRST.index(x[0]))

@@ -25,9 +25,11 @@ STATUS_WORDS = {
     **dict.fromkeys(("not_available", "data_not_available"), "unavailable"),
     **dict.fromkeys((*SUPPRESSED, "data_suppressed"), "suppressed"),
     **dict.fromkeys(("", "ok", "final", "reported", "available", "complete", "na", "n/a"), ""),
+    **dict.fromkeys(("not suppressed", "unsuppressed", "valid", "value"), ""),
     **dict.fromkeys(("preliminary", "provisional", "partial", "partial year", "ytd"), ""),
     **dict.fromkeys(("year to date", "incomplete"), ""),
 }
+YES, NO = ("y", "yes", "true", "1", "x"), ("", "n", "no", "false", "0")
 MARKS = ".,"
 UNCALCULATED = "#UNCALCULATED!"
 """Stands for a formula that its workbook holds no result of."""
@@ -91,6 +93,21 @@ def figure_in(text: str, kind: Kind | None, mark: str) -> Figure | None:
         return Figure("suppressed", lower=0, upper=numbers[0] - step)
     most = 100 if kind == "percent" else math.nan
     return Figure("suppressed", lower=numbers[0] + step, upper=most)
+
+
+def are_statuses(header: str, cells: Iterable[str]) -> bool:
+    """Whether a column says which figures are withheld, in words or with yes and no."""
+    words = re.sub(r"[\W_]+", " ", header.lower()).strip()
+    if re.fullmatch(r"((is|data|value|cases) )?suppress(ed|ion)( flag| status)?", words):
+        return all(cell.lower() in (*YES, *NO, *STATUS_WORDS) for cell in cells)
+    is_named = re.fullmatch(r"((value|data|cases?) )?(status|flag)", words)
+    return bool(is_named) and all(cell.lower() in STATUS_WORDS for cell in cells)
+
+
+def as_status(column: str, text: str) -> str:
+    """A cell of such a column, as a status."""
+    is_flag = "suppress" in column and text.lower() in (*YES, *NO)
+    return "suppressed" * (text.lower() in YES) if is_flag else text
 
 
 def with_limits(text: str) -> tuple[str, str, str] | None:

@@ -33,8 +33,8 @@ _CLAIM = re.compile(
     rf"|(?:only|covers?|includes?|is|are|for) {_FEW} (?:months|quarters)|^{_FEW} months"
     rf"|{_FEW} (?:months|quarters) (?:only|of (?:data|{YEAR})))"
     rf"|(?P<span>(?:{DAY} )?jan(?:uary)?\.?(?: {DAY})?{TO}{_WHEN}|{MONTH}{TO}{MONTH} only)"
-    r"|(?P<until>(?:through|thru|until|to|as of|as at|ending|by|including|(?<=[0-9]{4}) ?[-–]) ?(?:the )?"
-    rf"(?:end of )?(?:the )?(?:{_WHEN}|{_QUARTER}(?: (?:of )?{YEAR})?))"
+    r"|(?P<until>(?:through|thru|until|to|as of|as at|ending|by|including|(?<=[0-9]{4}) ?[-–]) ?"
+    rf"(?:the )?(?:end of )?(?:the )?(?:{_WHEN}|{_QUARTER}(?: (?:of )?{YEAR})?))"
     r"|(?P<settled>final\b|complete\b))"
 )
 _SENTENCE_END = re.compile(
@@ -71,19 +71,21 @@ class Note(NamedTuple):
 
 def notes_in(text: str, last_year: int) -> Iterator[Note]:
     """`last_year` is the table's. A date before it cannot be where the figures stop."""
-    for line in re.split(rf"\n|(?<=[.;]) +(?={MARK})", text):
-        mark = found[1].strip("[](). ") if (found := _LEADING_MARK.match(line)) else ""
+    for line, mark in _lines(text):
         for sentence in _SENTENCE_END.split(line):
             sentence = " ".join(sentence[:_LONGEST_SENTENCE].split()).strip("\"',;. ")
             for standing, years, indicators in _claims(sentence.lower(), last_year):
                 yield Note(sentence, standing, frozenset(years), mark, indicators)
 
 
-def has_footnote(text: str, mark: str) -> bool:
-    return any(
-        (found := _LEADING_MARK.match(line)) and found[1].strip("[](). ") == mark
-        for line in text.split("\n")
-    )
+def footnote(text: str, mark: str) -> str:
+    """The line that starts with this mark, if any."""
+    return next((line.strip("\"',; ") for line, its in _lines(text) if its == mark), "")
+
+
+def _lines(text: str) -> Iterator[tuple[str, str]]:
+    for line in re.split(rf"\n|(?<=[.;]) +(?={MARK})", text):
+        yield line, found[1].strip("[](). ") if (found := _LEADING_MARK.match(line)) else ""
 
 
 def _claims(

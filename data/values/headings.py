@@ -40,7 +40,7 @@ _SHARE = re.compile(
     r"|per100\w*|100k|change|coverage)\b"
 )
 _LIMITS = re.compile(
-    r"\b(95 (percent )?)?(ci|ui|cri|(confidence|credible|uncertainty) (interval|limit|bound)s?)\b"
+    r"\b(95 ?(percent )?)?(ci|ui|cri|(confidence|credible|uncertainty) (interval|limit|bound)s?)\b"
     r"|\b95( percent)?\b|\brange\b"
 )
 _PART_WORDS = {
@@ -54,10 +54,8 @@ _REWORDED = (
     (r"\b(living )?with (a )?diagnos(ed|is of)\b", "living diagnosed"),
     (r"\b(people|persons) with hiv\b|\b(plwha?|plhiv|pwh|plwhiv|prevalent)\b", "living"),
     (r"\b(plwdh|pwdh|pldh)\b", "living diagnosed"),
-    (
-        r"\bnew (hiv )?cases\b|\bnewly (diagnosed|reported)\b|\b(new ?)?(dx|diagnosis)\b",
-        "diagnoses",
-    ),
+    (r"\bnew (hiv )?cases\b|\bnewly (diagnosed|reported)\b", "diagnoses"),
+    (r"\b(new ?)?(dx|diagnosis)\b", "diagnoses"),
     (r"\b(pct|percentage)\b", "percent"),
     (r"\b(est|estimates?)\b", "estimated"),
 )

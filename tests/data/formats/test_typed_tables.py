@@ -24,12 +24,14 @@ LABELS = ("geography", "year", "indicator")
         "Area,,2020,2019,% change\nA,Deaths,41,40,2.5\nA,Tests,900,800,12.5",
         "Table 2. Deaths by county, 2019-2020\nCounty,2019,2020\nA,40,41",
         "County,Measure,2019,,2020,\n,,No.,Rate,No.,Rate\nA,Deaths,40,1.5,41,1.6",
-        ",,Deaths,,Rate per 100000\ngeography,year,Total,Rate,Deaths\nA,2019,40,1.5,7\nA,2020,41,2,8",
+        ",,Deaths,,Rate per 100000\ngeography,year,Total,Rate,Deaths\nA,2019,40,1.5,7\n"
+        "A,2020,41,2,8",
+        "DiagnosisYear,CountyName,TotalDeaths\n2019,A,40\n2020,A,41",
         'County,Year,"Deaths, n (%)"\nA,2019,40 (1.5)\nA,2020,41 (1.6%)',
         ",geography,year,deaths\n0,A,2019,40\n1,A,2020,41",
         workbook(Deaths=[["County", 2019, 2020], ["A", 40, 41]], Sums=[["x", "y", "z"]]),
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_layouts_that_need_no_setting(read, content):
     table = read(content)
@@ -41,6 +43,8 @@ def test_layouts_that_need_no_setting(read, content):
     "content",
     [
         "Year,New infections,Lower,Upper,Rate,Low\n2019,900,700,1100,9.5,7.5",
+        "geography,year,incidence,incidence_lci,incidence_uci\nA,2019,900,700,1100",
+        "indicator,year,geography,cases,cases_95ci\nEstimated HIV incidence,2019,A,900,700-1100",
         "Year,Estimated incidence,95% CI\n2019,900,700-1100",
         'Year,HIV incidence (95% CI)\n2019,"900 (700–1,100)"',
         "Measure,2019,2019 lower,2019 upper,2020\nNew infections,900,700,1100,",
@@ -64,6 +68,36 @@ def test_limits_as_people_type_them(read, content):
 )
 def test_a_subgroup_in_a_header_or_label_is_no_total(read, content):
     assert listed(read(content, years="2019"), "sex") == [["", 40], ["Male", 30]]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "indicator,year,geography,cases,suppressed\nHIV deaths,2019,A,4,FALSE\n"
+        "HIV deaths,2019,B,,TRUE",
+        "Measure,Year,Area,N,Is suppressed\nDeaths,2019,A,4,0\nDeaths,2019,B,,1",
+        "geography,year,deaths,status\nA,2019,4,Not suppressed\nB,2019,,Data suppressed",
+    ],
+)
+def test_a_column_may_say_what_is_suppressed(read, content):
+    table = read(content)
+    assert listed(table, "status") == [["observed", 4], ["suppressed"]]
+    assert table.columns[-1] == "source"
+
+
+@pytest.mark.parametrize(
+    ("content", "warning"),
+    [
+        ("Rates per 100000\nYear,Deaths\n2019,15", "speaks of rates or percentages"),
+        ("Measure,2019,2020\nMales,,\nDeaths,4,5", "'Males' may head the rows below it"),
+        ("Year,Deaths\n2019*,15\n* Enero a junio", "with the footnote '* Enero a junio'"),
+        ("Area,Year,Deaths,Virus\nA,2019,15,HIV", "'Virus' makes every row a subgroup's"),
+        ("Area,Year,Deaths\nB,2019,15", "data.area was not used"),
+    ],
+)
+def test_what_may_change_the_figures_meaning_gets_a_warning(read, caplog, content, warning):
+    read(content, area="C")
+    assert warning in caplog.text
 
 
 def test_counties_of_one_name_take_their_states(read):
