@@ -32,12 +32,14 @@ def columns_found(sheet: Sheet) -> str:
     return f"Its columns are: {first_few(named, _MOST_LISTED)}."
 
 
-def both_meanings(header: str, word: str) -> str:
+def both_meanings(header: str, word: str, cells: Iterable[str]) -> str:
+    is_people = exceeds_any_percentage(cells)
     meanings = (
-        f"{meaning} ({column_setting(header, indicator)})"
+        f"{meaning} ({column_setting(header, indicator) if is_people else indicator})"
         for indicator, meaning in TWO_MEANINGS[word].items()
     )
-    return f"'{header}' can mean {', or '.join(meanings)}"
+    share = f", or a percentage ({word.rstrip('?')}_pct), which data.columns can tell apart"
+    return f"'{header}' can mean {', or '.join(meanings)}{'' if is_people else share}"
 
 
 def exceeds_any_percentage(cells: Iterable[str]) -> bool:

@@ -102,10 +102,8 @@ def _entries(
         strata = [(unescaped(name), unescaped(row.text(name))) for name in layout.strata]
         remark = "; ".join(_remark(sheet, row, name) for name in layout.remarks if row.text(name))
         for heading, columns in layout.series.items():
-            indicator, header = (
-                heading.indicator or of_row.indicator,
-                sheet.headers[columns["value"]],
-            )
+            indicator = heading.indicator or of_row.indicator
+            header = sheet.headers[columns["value"]]
             if unit and is_share(unit) and kind_of(indicator) not in ("percent", "rate"):
                 contents.set_aside[f"figures of '{unit}'"] += 1
                 continue
@@ -169,13 +167,13 @@ def _settled(
             continue
         counted, estimated = TWO_MEANINGS[word]
         is_estimate = words in with_bounds or counted in present
-        doubt = both_meanings(words, word)
+        doubt = both_meanings(words, word, (x.value for x, its in found if its == words))
         if indicator == estimated:
             if not is_estimate and as_name(words) == estimated:
-                contents.warnings.append(f"In {hints.name}, {doubt}. It was read as the second.")
+                contents.warnings.append(f"In {hints.name}, {doubt}. It was read as the estimate.")
         elif is_estimate and estimated not in present and not is_exact(sheet.columns):
             settled[words] = estimated
-            contents.warnings.append(f"In {hints.name}, {doubt}. It was read as the second.")
+            contents.warnings.append(f"In {hints.name}, {doubt}. It was read as the estimate.")
         elif is_exact(sheet.columns) and present - set(TWO_MEANINGS):
             contents.warnings.append(f"In {hints.name}, {doubt}. It is set aside until you say.")
         else:

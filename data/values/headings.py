@@ -60,8 +60,8 @@ _REWORDED = (
     (r"\b(est|estimates?)\b", "estimated"),
 )
 _FILLER = re.compile(
-    r"\b(number|no(?= of|$)|num|n|counts?|totals?|annual|all|hiv|persons|people|individuals|cases|values?"
-    r"|of|the|with|who|are|were|in|among|for|their|reported|infection)\b"
+    r"\b(number|no(?= of|$)|num|n|counts?|totals?|annual|all|hiv|persons|people|individuals"
+    r"|cases|values?|of|the|with|who|are|were|in|among|for|their|reported|infection)\b"
 )
 _MEANINGS = {
     "diagnoses": r"(new )?diagnoses( infections)?|diagnoses new",

@@ -130,6 +130,7 @@ def test_data_columns_takes_any_header_or_label(read, tmp_path, caplog, pasted):
     [
         "Year,Late diagnoses (%)\n2019,21",
         "County,2019,2020\nA,21,24",
+        "Year,HIV prevalence\n2019,12",
         "Diagnoses per 100000\nCounty,2019,2020\nA,210,240",
     ],
 )
