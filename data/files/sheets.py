@@ -162,6 +162,8 @@ def _rows(lines: Lines, header: list[str], names: list[str]) -> list[Row]:
 
 
 def _tidied(cell: str) -> str:
+    if cell.isdigit():
+        return cell
     text = " ".join(unicodedata.normalize("NFC", cell).split())
     return MergedText(text) if isinstance(cell, MergedText) else text
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from hivcal.data.errors import UnreadError
@@ -119,6 +120,7 @@ def _geography(row: Row, area: str) -> str:
     return "" if "county_name" in row.cells else row.text(area)
 
 
+@lru_cache(maxsize=1024)
 def _decoded(text: str) -> str:
     code = _CODE.fullmatch(text)
     return _CODES.get(code[1] or code[2], text) if code else text

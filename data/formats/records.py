@@ -87,18 +87,30 @@ def _with_whole_people(table: pd.DataFrame, form: Format, contents: Contents) ->
     return table.drop(broken.index)
 
 
-def _texts(entry: Entry) -> Iterator[tuple[str, Kind | None]]:
-    kind = kind_of(entry.indicator)
-    kinds: tuple[Kind | None, ...] = (kind, kind, kind, "count", "percent")
-    texts = (entry.value, entry.lower, entry.upper, entry.denominator, entry.percent)
-    return zip(texts, kinds, strict=True)
+def _texts(entry: Entry) -> tuple[str, ...]:
+    return entry.value, entry.lower, entry.upper, entry.denominator, entry.percent
+
+
+def _kinds(indicator: str) -> tuple[Kind | None, ...]:
+    return (*[kind_of(indicator)] * 3, "count", "percent")
+
+
+@lru_cache(maxsize=16384)
+def _figures(texts: tuple[str, ...], indicator: str, mark: str) -> list[Figure]:
+    """Those of the texts that are figures. A large file repeats the same few many times."""
+    read = (
+        figure_in(text, kind, mark) for text, kind in zip(texts, _kinds(indicator), strict=True)
+    )
+    return [found for found in read if found]
 
 
 def _cells_with_marks(entries: Sequence[Entry], form: Format) -> Iterator[Cell]:
     seen = set()
     for entry in entries:
-        for part, (text, kind) in zip(_PARTS, _texts(entry), strict=True):
-            if ("." in text or "," in text) and (text, kind) not in seen:
+        if "." not in (joined := "".join(_texts(entry))) and "," not in joined:
+            continue
+        for part, text, kind in zip(_PARTS, _texts(entry), _kinds(entry.indicator), strict=True):
+            if (text, kind) not in seen:
                 seen.add((text, kind))
                 is_whole = form.whole_people and kind == "estimate"
                 yield Cell(text, f"{entry.place}: {part}", "count" if is_whole else kind)
@@ -108,10 +120,11 @@ def _record(entry: Entry, mark: str) -> tuple[object, ...]:
     fips = fips_in(entry.fips)
     if fault := _label_fault(entry.geography or fips, entry.year, entry.indicator):
         raise InputError(f"{entry.place}: {fault}")
-    value, lower, upper, denominator, percent = (
-        figure_in(text, kind, mark) or figure(Cell(text, f"{entry.place}: {part}", kind), mark)
-        for part, (text, kind) in zip(_PARTS, _texts(entry), strict=True)
-    )
+    if len(figures := _figures(_texts(entry), entry.indicator, mark)) < len(_PARTS):
+        # One by one, so that the error names the cell.
+        cells = zip(_texts(entry), _PARTS, _kinds(entry.indicator), strict=True)
+        figures = [figure(Cell(x, f"{entry.place}: {part}", kind), mark) for x, part, kind in cells]
+    value, lower, upper, denominator, percent = figures
     status = _status(entry, value)
     limits = (value.lower, value.upper)
     if all(map(math.isnan, limits)):

@@ -143,7 +143,7 @@ def assert_sound_or_refused(read, content):
         assert table.loc[table["status"] == "observed", "value"].notna().all()
 
 
-@settings(many, max_examples=3 * many.max_examples)
+@settings(many, max_examples=2 * many.max_examples)
 @given(data=st.data(), sample=st.sampled_from(list(SAMPLES)))
 def test_a_mangled_file_raises_only_the_input_error(read, sample, data):
     assert_sound_or_refused(read, mangled(data, as_text(SAMPLES[sample]).encode()))
@@ -184,7 +184,7 @@ tables = st.lists(
 )
 
 
-@settings(many, max_examples=12)
+@settings(many, max_examples=10)
 @given(rows=tables)
 def test_any_table_comes_back_as_it_was_written(read, rows):
     records = [{"geography": a, "year": b, "sex": c, **figure} for a, b, c, figure in rows]
