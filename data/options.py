@@ -5,7 +5,13 @@ import re
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, field_validator
+from pydantic import (
+    Field,
+    SerializationInfo,
+    SerializerFunctionWrapHandler,
+    field_validator,
+    model_serializer,
+)
 
 from hivcal.data.errors import suggest
 from hivcal.data.indicators import INDICATORS
@@ -22,6 +28,7 @@ _ROLES = (
     *("date", "cases", "cumulative_infections", "diagnosis_date", "recency"),
     *("earliest_infection", "latest_infection"),
 )
+_AFTER_FORMAT_3 = ("columns", "area", "preliminary")
 
 
 def parse_years(text: str) -> tuple[int, int]:
@@ -62,6 +69,15 @@ class ReadSettings(Settings):
     @property
     def mark(self) -> str:
         return {"": "", "point": ".", "comma": ","}[self.decimal_mark]
+
+    @model_serializer(mode="wrap")
+    def _saved(self, dump: SerializerFunctionWrapHandler, info: SerializationInfo) -> Any:
+        """Newer settings are saved only if used, so that an older analysis stays the same one."""
+        values = dump(self)
+        for name in _AFTER_FORMAT_3 if info.mode_is_json() else ():
+            if getattr(self, name) == ReadSettings.model_fields[name].default:
+                values.pop(name, None)
+        return values
 
     @field_validator("years", mode="before")
     @classmethod
