@@ -1,0 +1,147 @@
+"""What to tell someone whose table is in doubt: its columns, and the settings to paste."""
+
+import re
+from collections.abc import Iterable, Iterator
+
+from hivcal.data.errors import first_few
+from hivcal.data.files.sheets import IGNORE, Sheet, as_key
+from hivcal.data.formats.layout import Layout, is_grouping
+from hivcal.data.values.cells import MISSING, figure_in
+from hivcal.data.values.headings import TWO_MEANINGS, is_share, words_of
+from hivcal.data.values.periods import period_in
+from hivcal.data.values.subgroups import is_everyone, without_subgroups
+
+AREA_SETTING = '--set "data.area=My area"'
+
+_COUNTS = "diagnoses, deaths, diagnosed_prevalence or stage3_at_diagnosis"
+_MOST_LISTED = 40
+
+
+def column_setting(header: str, role: str) -> str:
+    """In double quotes, which mean the same to every shell."""
+    return f'--set "data.columns.{as_key(header)}={role}"'
+
+
+def indicator_setting(file: str, indicator: str) -> str:
+    pattern = re.sub(r"""["'`$!\\=\[\]]""", "?", file)
+    return f'--set "data.indicators.{pattern}={indicator}"'
+
+
+def columns_found(sheet: Sheet) -> str:
+    named = (f"'{sheet.headers[name][:60]}'" for name in sheet.headers)
+    return f"Its columns are: {first_few(named, _MOST_LISTED)}."
+
+
+def both_meanings(header: str, word: str, cells: Iterable[str]) -> str:
+    is_people = exceeds_any_percentage(cells)
+    meanings = (
+        f"{meaning} ({column_setting(header, indicator) if is_people else indicator})"
+        for indicator, meaning in TWO_MEANINGS[word].items()
+    )
+    share = f", or a percentage ({word.rstrip('?')}_pct), which data.columns can tell apart"
+    return f"'{header}' can mean {', or '.join(meanings)}{'' if is_people else share}"
+
+
+def exceeds_any_percentage(cells: Iterable[str]) -> bool:
+    """Only then can a hint offer to read figures as people."""
+    figures = [x for text in set(cells) if (x := figure_in(text, "count", "."))]
+    values = [x.value for x in figures if x.status == "observed"]
+    return any(x > 100 for x in values) and not any(x % 1 for x in values)
+
+
+def possible_areas(sheet: Sheet, layout: Layout) -> list[str]:
+    """Columns of words that are not known to name anything else."""
+    words = [x for x in (*layout.strata, *sheet.unnamed) if x not in layout.labels.values()]
+    return [
+        name
+        for name in words
+        if not (is_grouping(name) or name in sheet.told or _grouping_in(sheet, name))
+        and any(x[:1].isalpha() for x in {row.text(name).lower() for row in sheet.rows} - MISSING)
+    ]
+
+
+def advice(sheet: Sheet, layout: Layout, file: str, lacks: Iterable[str]) -> str:
+    """`lacks` holds some of geography, year and indicator."""
+    steps = {
+        "geography": _for_area(sheet, layout),
+        "year": _for_year(sheet),
+        "indicator": _for_indicator(sheet, layout, file),
+    }
+    lacking = [name for name in steps if name in lacks]
+    names = ("value" if x == "indicator" and x in layout.labels else x for x in lacking)
+    sentences = [f"no column named {' or '.join(names)}.", columns_found(sheet)]
+    sentences += [sentence for name in lacking for sentence in steps[name]]
+    for name in (x for x in layout.strata if not is_grouping(x)):
+        if grouping := _grouping_in(sheet, name):
+            header = sheet.headers[name]
+            sentences.append(
+                f"For the subgroups in '{header}': {column_setting(header, grouping)}."
+            )
+    return " ".join(sentences)
+
+
+def _grouping_in(sheet: Sheet, name: str) -> str:
+    cells = {row.text(name) for row in sheet.rows}
+    read = [without_subgroups(words_of(x)) for x in cells if not is_everyone(x)]
+    groupings = {strata[0][0] if strata and not rest else "" for rest, strata in read}
+    return groupings.pop() if len(groupings) == 1 else ""
+
+
+def _for_area(sheet: Sheet, layout: Layout) -> Iterator[str]:
+    for name in possible_areas(sheet, layout)[:1]:
+        header = sheet.headers[name]
+        yield f"If '{header}' names the areas, add {column_setting(header, 'geography')}."
+    yield f"If the table is all of one area, name it: {AREA_SETTING}."
+
+
+def _for_year(sheet: Sheet) -> Iterator[str]:
+    for name, header in sheet.headers.items():
+        periods = [period_in(text) for text in {row.text(name) for row in sheet.rows}]
+        if len({period.year for period in periods if period}) == len(periods):
+            yield f"If '{header}' is the calendar year, add {column_setting(header, 'year')}."
+            return
+    yield "Add a column of calendar years, headed Year."
+
+
+def _for_indicator(sheet: Sheet, layout: Layout, file: str) -> Iterator[str]:
+    values = [columns["value"] for columns in layout.series.values()]
+    if is_share(f"{sheet.title[:200]} {sheet.name} {file}") and values:
+        yield "Its title or name speaks of rates or percentages, but numbers of people are needed."
+    elif values:
+        is_people = exceeds_any_percentage(row.text(x) for row in sheet.rows for x in values)
+        setting = indicator_setting(file, "diagnoses" if is_people else "INDICATOR")
+        yield (
+            "If its figures are numbers of people, not rates or percentages, say what they count "
+            f"({_COUNTS}, for example): {setting}."
+        )
+    years = [x for x in sheet.headers if all(period_in(row.text(x)) for row in sheet.rows)]
+    unknown = [sheet.headers[x] for x in layout.unknown_figures if x not in years[:1]]
+    counts = [] if values else [header for header in unknown if not is_share(header)]
+    if counts and "indicator" in layout.labels:
+        yield f"If '{counts[0]}' holds the figures, add {column_setting(counts[0], 'value')}."
+    elif counts:
+        yield (
+            "For each column that holds numbers of people, not rates or percentages, say what it "
+            f"counts ({_COUNTS}, for example): {column_setting(counts[0], 'INDICATOR')}."
+        )
+    elif not values:
+        yield "None holds numbers of people that hivcal knows; 'hivcal init' writes an example."
+
+
+def doubtful_strata(sheet: Sheet, columns: Iterable[str], file: str) -> Iterator[str]:
+    for name in columns:
+        header, cells = sheet.headers[name], [row.text(name) for row in sheet.rows]
+        named = [cell for cell in cells if cell]
+        is_spaced = all(
+            not below for cell, below in zip(cells, [*cells[1:], "end"], strict=True) if cell
+        )
+        if cells[0] and is_spaced and len(set(named)) == len(named):
+            yield (
+                f"In {file}, rows with nothing under '{header}' were read as totals. If they "
+                f"belong to the '{cells[0]}' above them, as merged cells do, fill them in."
+            )
+        if not is_grouping(name) and not any(map(is_everyone, set(cells))):
+            yield (
+                f"In {file}, '{header}' makes every row a subgroup's. If it names none, add "
+                f"{column_setting(header, IGNORE)}."
+            )
