@@ -10,6 +10,8 @@ from hivcal.workflows.workflow import load_workflow
 from tests.simulator import simulate
 
 SETTINGS = STATES | {"data.years": "2017-2022"}
+# The peers have the paper's structure.
+SETTINGS |= {"fit.testing_groups": 1, "fit.area_errors": "published"}
 STATE_SETTINGS = [f"--set={key}={value!r}" for key, value in SETTINGS.items()]
 STATE_OPTIONS = [*(f"--data={file}" for file in FILES), *STATE_SETTINGS]
 # Where each group of `rate_rows` starts, and what a peer's kernel returns.

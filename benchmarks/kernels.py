@@ -6,11 +6,11 @@ import warnings
 import numpy as np
 
 from benchmarks import cases
-from hivcal.models.self_testing.dynamics import EPIDEMIC, UNDIAGNOSED
+from hivcal.models.self_testing.dynamics import ONE_GROUP, UNDIAGNOSED
 from hivcal.models.shared.dynamics.course import Course
 from tests.gradients import kernel_of
 
-ACCURACY = 1e-6
+ACCURACY, EPIDEMIC = 1e-6, ONE_GROUP.epidemic
 
 
 def microseconds(function):

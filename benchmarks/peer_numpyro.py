@@ -72,7 +72,7 @@ def epidemic(problem):
 
     prior = [stacked(x(p, weights)) for x in (sampling._effect_means, sampling._effect_deviations)]
     pooled = [numpyro.sample("area_effects", dist.Normal(*prior)), *prior]
-    effects = sampling._effects(p, *(rows_of(x, sampling.EFFECTS) for x in pooled))
+    effects = sampling._effects(p, *(rows_of(x, weights) for x in pooled))
     prior = stacked(sampling._level_priors(p, effects, shifts))
     levels = numpyro.sample("area_levels", dist.Normal(prior[:2], prior[2:]))
     levels, sizes = rows_of(levels, sampling.LEVELS), Traced(values[len(names) :])
@@ -83,9 +83,6 @@ def epidemic(problem):
     factors = yearly_factors(p, effects, by_year, data["time"][:, None])
     flows = peer_diffrax.trajectory(stacked(cases.rate_rows(rates)), stacked(factors))
     flows = rows_of(flows, cases.FLOWS)
-    # Only the sum of the stages' deaths is used.
-    flows |= {"deaths_from_acute": flows["undiagnosed_deaths"]}
-    flows |= {"deaths_from_chronic": 0, "deaths_from_aids": 0}
     found = with_records(flows, with_factors(p | rates | factors))
     return values, stacked([found[name] for name in OUTPUTS])
 

@@ -56,7 +56,7 @@ def carry_out(
     extend: Callable[[Run], None] = lambda _: None,
 ) -> Run:
     """Fit a study and write its run. `extend` may add pages before the run moves into place."""
-    table = study.loaded.table
+    table, workflow = study.loaded.table, workflow.suited_to(study.problem)
     with staged(target, force) as folder:
         announce(study.loaded)
         write_csv(table[list(saved_run.DATA_COLUMNS)], folder / saved_run.DATA, float_format=None)

@@ -1,7 +1,7 @@
 """A workflow file, with its overrides, checked and resolved."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from hivcal.data.files import text
 from hivcal.data.options import DataSettings
 from hivcal.data.settings import Settings
 from hivcal.models.registry import find_model
-from hivcal.models.shared.protocol import Model
+from hivcal.models.shared.protocol import Model, Problem
 from hivcal.outputs.settings import ReportSettings
 from hivcal.priors.entries import Priors, changed, priors_from, read_priors
 from hivcal.workflows.assignments import OVERRIDES, with_overrides
@@ -69,6 +69,15 @@ class Workflow:
 
     def locate(self, path: str) -> Path:
         return _located(path, self.folder)
+
+    def suited_to(self, problem: Problem) -> "Workflow":
+        if "target_accept" in self.sampler.model_fields_set or not hasattr(
+            problem, "target_accept"
+        ):
+            return self
+        return replace(
+            self, sampler=self.sampler.model_copy(update={"target_accept": problem.target_accept})
+        )
 
     def resolved(self) -> dict[str, Any]:
         """Every setting and prior, defaults included, as the manifest holds them."""

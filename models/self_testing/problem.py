@@ -59,6 +59,7 @@ class SelfTestingProblem(ForwardProblem[Epidemic]):
             for area, (name, rows) in enumerate(by_area)
         }
         self.coordinates = sampling.Coordinates(list(self.areas.values()), priors)
+        self.target_accept = sampling.target_accept(len(by_area))
         self.structure = self.names = tuple(self.coordinates.shared.names)
         items = [item for area in self.areas.values() for item in area.observations]
         self.observations = Observations(items, self.names)

@@ -105,6 +105,11 @@ class Coordinates:
         return self._scattered(scatter, 1)
 
 
+def target_accept(areas: int) -> float:
+    """With few areas the spreads between them are barely known, which needs smaller steps."""
+    return round(1 - min(0.005 * areas, 0.1), 3)
+
+
 def _effect_means(p: Named, weights: Named) -> Named:
     centres = {name: parameters.centre(p, name) for name in weights}
     # Estimates of the undiagnosed fix an area's hazard only together with their bias.

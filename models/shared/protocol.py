@@ -29,7 +29,10 @@ class Derived(NamedTuple):
 
 
 class Problem(Protocol):
-    """A model set up for one table and one set of priors. Making one compiles nothing."""
+    """A model set up for one table and one set of priors. Making one compiles nothing.
+
+    It may have a `target_accept`, which the sampler takes if the workflow sets none.
+    """
 
     @property
     def table(self) -> pd.DataFrame:

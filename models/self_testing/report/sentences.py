@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from hivcal.models.self_testing.report import standing
 from hivcal.models.self_testing.report.figures import figures, tables, typical_by_year
 from hivcal.models.self_testing.scenarios.sweep import scenario_name
 from hivcal.models.shared.results.precision import UNMEASURED
@@ -42,6 +43,16 @@ _METHODS = (
     "range of the sweep. Each draw's threshold is solved for; where no increase up to 10,000% is "
     "enough, it counts as infinite and stays in the interval.",
 )
+_TWO_GROUPS = (
+    "Until AIDS, people are frequent or infrequent testers. Each area's share of the two, the ratio "
+    "of their rates, and how much each takes up self-tests and extra tests are all uncertain."
+)
+_FITTED_ERRORS = (
+    "The scale of the areas' errors in estimates is fitted, and an estimate of incidence partly "
+    "follows its year's count of diagnoses. It is left out where nothing else counts the "
+    "undiagnosed. Each area records stage 3 to its own degree, and its hazard of diagnosis may stand "
+    "far from the others'."
+)
 _LIMITS = (
     "Surveillance data say almost nothing about how infectious each stage is, and nothing about "
     "self-tests. Those parts of each interval come from the priors.",
@@ -57,23 +68,41 @@ _SHAREABLE = (
     *("incidence_reduction_rank", "threshold_testing", "threshold_rank", "awareness_change"),
     *("r_t", "r_awareness", "transmission_rate", "testing_rate", "mortality_rate"),
     *("p_acute_given_undiagnosed", "p_aids_given_undiagnosed", "years_to_aids"),
+    *("knowledge_of_status", "years_to_diagnosis", "frequent_share"),
 )
 _SHAREABLE_EXHIBITS = (
     *("incidence_reduction", "thresholds", "sweep", "reduction_drivers", "threshold_drivers"),
     *("rates_by_year", "baseline_rates", "results_by_area", "incidence_reduction_by_scenario"),
     *("awareness_change_by_scenario", "harm_by_scenario", "reproduction_numbers", "linearisation"),
+    "from_the_paper",
 )
 
 
 def present(results: Results) -> Presentation:
     results = _with_comparable_published(results)
     parts = (_benefit, _risk, _drivers, _unusual_years, _against_published, _linearisation)
-    findings = [sentence for part in parts for sentence in part(results)]
+    findings = [sentence for part in (*parts, _newer_structure) for sentence in part(results)]
     methods = [text.format(**dict(results.settings)) for text in _METHODS]
+    methods[1:1] = [_TWO_GROUPS] * (results.fit.testing_groups == 2)
+    methods[-1:-1] = [_FITTED_ERRORS] * (results.fit.area_errors == "fitted")
     shareable = Shareable(findings, methods, _SHAREABLE_EXHIBITS, {*_SHAREABLE, *results.priors})
     return Presentation(
-        findings, methods, _LIMITS, list(figures(results)), list(tables(results)), shareable
+        [*standing.sentences(results), *findings],
+        methods,
+        _LIMITS,
+        [*figures(results), *standing.figures(results)],
+        [*tables(results), *standing.tables(results)],
+        shareable,
     )
+
+
+def _newer_structure(results: Results) -> Iterator[str]:
+    if results.fit.testing_groups == 1:
+        yield (
+            "This fit has the paper's structure, in which all the undiagnosed test at one rate. "
+            "Where they do not, its intervals can miss. For frequent and infrequent testers, and the "
+            "newest priors, give the workflow format_version = 4 and testing_groups = 2 under [fit]."
+        )
 
 
 def _with_comparable_published(results: Results) -> Results:
@@ -100,6 +129,7 @@ def _benefit(results: Results) -> Iterator[str]:
         f"of tests and testing rises by {increases[0]:.0%} to {increases[-1]:.0%}, the reduction "
         f"in new infections over {settings.years:g} years in {where} is "
         f"{interval(combined, 1, '%')}."
+        + standing.prior_note(results, "transmission_rate", "years_to_diagnosis")
     )
     if len(reduction) > 1:
         ranks = results.estimates("incidence_reduction_rank")
@@ -128,7 +158,8 @@ def _risk(results: Results) -> Iterator[str]:
     yield (
         f"If self-tests make up {share:.0%} of tests and testing does not rise, the probability "
         f"that incidence rises is {' to '.join(odds)}. The increase in testing that prevents "
-        f"this {needed}."
+        f"this {needed}. Both rest mostly on the priors for the acute stage and for self-tests, "
+        "of which surveillance says almost nothing."
     )
     safe, none = float(at_share["safe_testing_increase"].max()), at_share["p_no_threshold"]
     if np.isfinite(safe):

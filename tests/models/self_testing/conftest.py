@@ -9,7 +9,7 @@ LANES = 400
 
 @pytest.fixture(scope="session")
 def prior_draws(priors):
-    """Parameters, effects, the overall transmission rate and the stages' rates.
+    """Parameters, effects, the overall transmission rate and one group's rates.
 
     Scores are spread evenly over three standard deviations, so the priors' edges are well tried.
     """
@@ -22,6 +22,7 @@ def prior_draws(priors):
     effects = {
         name: parameters.centre(p, name) + p[f"{name}_spread"] * scores() / 2
         for name in parameters.EFFECTS
+        if name != "frequent_share"
     }
     # Past this, nearly everyone would be undiagnosed.
     most = np.exp(effects["infections_per_diagnosis"] + effects["diagnosis_hazard"])

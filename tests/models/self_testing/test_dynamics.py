@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hivcal.models.self_testing.dynamics import EPIDEMIC, STAGES, UNDIAGNOSED, lab_detection
+from hivcal.models.self_testing.dynamics import ONE_GROUP, STAGES, UNDIAGNOSED, lab_detection
 from hivcal.models.self_testing.observations.outputs import surveyed
 from hivcal.models.shared.kernels.tables import Table
 from tests.reference import lane
@@ -36,7 +36,9 @@ def test_the_diagnosed_change_by_their_own_flows(prior_draws):
 def test_equal_exit_rates_give_the_erlang_closed_form():
     rates = {f"{x}_{y}": 0.0 for x in ("transmission", "mortality", "detection") for y in STAGES}
     rates |= dict.fromkeys(("to_chronic", "to_aids", "detection_aids", "mortality_diagnosed"), 2.0)
-    end = EPIDEMIC.advance(dict(zip(STAGES, [1.0, 0, 0, 0], strict=True)), rates | {"migration": 0})
+    end = ONE_GROUP.epidemic.advance(
+        dict(zip(STAGES, [1.0, 0, 0, 0], strict=True)), rates | {"migration": 0}
+    )
     expected = np.exp(-2) * np.array([1, 2, 4 / 2, 8 / 6])
     np.testing.assert_allclose([end[stage] for stage in STAGES], expected, rtol=1e-10)
 

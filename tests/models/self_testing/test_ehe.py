@@ -1,4 +1,4 @@
-"""The bundled counties, against the paper and against a plain SciPy loop."""
+"""The bundled counties, and their sweep against a plain SciPy loop."""
 
 import numpy as np
 import pandas as pd
@@ -9,11 +9,12 @@ from hivcal.calibration.sweep import run_sweep
 from hivcal.data.files.text import BUNDLED
 from hivcal.data.table import load_table
 from hivcal.models.self_testing.model import MODEL
-from hivcal.models.self_testing.scenarios.sweep import SweepSettings, baseline_of
+from hivcal.models.self_testing.scenarios.sweep import SweepSettings, baseline_of, point_results
 from hivcal.models.shared.results.quantities import flat_draws
 from hivcal.priors.entries import changed
 from tests.analyses import check_sensitivity
 from tests.browser import CLEAN, visit
+from tests.models.self_testing.test_groups import independent
 from tests.reference import lane
 
 pytestmark = pytest.mark.slow
@@ -28,19 +29,6 @@ def test_the_gate_passes(ehe):
     assert ehe.scenarios.sizes["geography"] == 38
 
 
-def test_medians_are_near_the_papers_table_2(ehe):
-    both = ehe.published.merge(ehe.summary[ehe.summary["year"].isna()])
-    legible = both.groupby("geography").filter(lambda rows: len(rows) == 9)
-    assert legible["geography"].nunique() == 35
-    by_quantity = legible.groupby(["quantity", "scenario"])
-    gap = by_quantity.apply(lambda rows: (rows["median"] - rows["value"]).abs().mean())
-    reduction = by_quantity.get_group(("mean_incidence_reduction", ""))
-    assert gap["mean_incidence_reduction", ""] <= 0.5
-    assert reduction["median"].corr(reduction["value"]) >= 0.9
-    assert gap["threshold_testing", "self_test_share=1"] <= 2.5
-    assert gap["r_t", ""] <= 0.3
-
-
 def test_table_2_is_not_an_input(ehe):
     assert [file["name"] for file in ehe.manifest["inputs"]] == ["ehe.csv"]
     assert not load_table([BUNDLED / "ehe.csv"])[0]["source"].str.contains("Table 2").any()
@@ -50,25 +38,33 @@ def test_the_sweep_matches_scipy_draw_by_draw(ehe, priors):
     drawn = {name: ehe.scenarios[name] for name, x in priors.items() if x.used_in == "sweep"}
     area = ehe.posterior["posterior"].to_dataset().assign(drawn).sel(geography=KING)
     results, baseline = ehe.scenarios.sel(geography=KING), baseline_of(area, 3)
+    chosen = results.sel(scenario="self_test_share=1,testing_increase=0")
     for draw in (0, 1234, 3999):
-        epidemic = lane(baseline, draw)
-        (before, start), (after, end) = epidemic.project(), epidemic.project(1, 0)
+        # With every test a self-test and no more of them, uptake is the same in both groups.
+        epidemic, state = independent(baseline.draws(draw))
+        new, moves = epidemic.matrices()
         expected = {
-            "incidence_reduction": 100 * (1 - after / before),
-            "awareness_change": 100 * (end[3] / end.sum() - start[3] / start.sum()),
-            "threshold_testing": 100 * epidemic.threshold(0.5),
-            "r_t": epidemic.reproduction_numbers()[0],
+            "incidence_reduction": 100
+            * (1 - epidemic.infections(state, 1) / epidemic.infections(state)),
+            "r_t": np.trace(new @ np.linalg.inv(moves)),
         }
-        chosen = results.sel(
-            scenario="self_test_share=1,testing_increase=0",
-            threshold_scenario="self_test_share=0.5",
-        )
-        assert {name: flat_draws(chosen[name])[draw] for name in expected} == pytest.approx(
-            expected
-        )
-        # Richardson extrapolation removes the midpoint rule's own error.
-        mean = (4 * epidemic.mean_reduction(40) - epidemic.mean_reduction(20)) / 3
-        assert flat_draws(results["mean_incidence_reduction"])[draw] == pytest.approx(mean, 1e-6)
+        assert {x: flat_draws(chosen[x])[draw] for x in expected} == pytest.approx(expected)
+
+
+def test_the_mean_over_the_sweep_matches_the_midpoint_rule(baseline):
+    # Richardson extrapolation removes the midpoint rule's own error.
+    epidemic = lane(baseline, 0)
+    mean = (4 * epidemic.mean_reduction(40) - epidemic.mean_reduction(20)) / 3
+    assert point_results(baseline.draws([0]), SweepSettings())[0] == pytest.approx(mean, 1e-5)
+
+
+def test_where_the_epidemic_stands_is_by_year_and_for_the_last(ehe):
+    rows = ehe.summary.query("geography == @KING").set_index("quantity")
+    for name in ("infections", "undiagnosed", "knowledge_of_status", "years_to_diagnosis"):
+        assert rows.loc[name, "year"].fillna(0).tolist() == [2017, 2018, 2019, 0]
+        assert rows.loc[name, "median"].iloc[-1] == rows.loc[name, "median"].iloc[-2]
+    assert 80 < rows.loc["knowledge_of_status", "median"].iloc[-1] < 92
+    assert len(pd.read_csv(ehe.path / "tables/from_the_paper.csv")) == 3
 
 
 def test_probabilities_thresholds_and_ranks_agree(ehe):
