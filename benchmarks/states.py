@@ -1,6 +1,6 @@
 """The US states: the gate, predictive coverage, an update against a fresh fit, and backtests.
 
-    python -m benchmarks.states fits|update|backtests FOLDER
+    python -m benchmarks.states fits|update|backtests|awareness|gate FOLDER
 
 The files come from HIVCAL_REFERENCE_DATA, and the runs are kept in FOLDER.
 """
@@ -12,7 +12,10 @@ from pathlib import Path
 import pandas as pd
 
 import hivcal
+from hivcal.models.shared.results.quantities import flat_draws, statistics
 from hivcal.outputs.text.checks import predictive_check
+from hivcal.workflows.refit import refit
+from tests.short_fit import analysis_of, tree_of
 
 DATA = Path(os.environ["HIVCAL_REFERENCE_DATA"])
 COUNTS = [
@@ -25,6 +28,9 @@ FILES = [
     DATA / "us_tables/state_knowledge_of_status.csv",
 ]
 STATES = {"data.exclude_geographies": ["60", "66", "69", "70", "72", "78"]}
+# The two largest, the two smallest, and six between.
+ALONE = ("California", "Florida", "Georgia", "Ohio", "Nevada", "Oregon", "Iowa", "Maine")
+ALONE += ("Vermont", "Wyoming")
 
 
 def fit(out, years="2017-2022", data=FILES, seed=1, **settings):
@@ -72,5 +78,40 @@ def backtests(folder):
     print(pd.concat(scores).drop(columns="note", errors="ignore").round(3).to_string())
 
 
+def _stage3():
+    rows = pd.read_csv(DATA / "us_stage/states_stage3_2008-2018.csv", dtype={"fips": str})
+    rows = rows.rename(columns={"stage3": "value", "diagnoses": "denominator"})
+    return rows.drop(columns="report").assign(indicator="stage3_at_diagnosis")
+
+
+def awareness(_):
+    """Fitted to 2012-16 with no knowledge of status, against CDC's first figure, for 2017."""
+    cdc = hivcal.read(FILES[-1]).query("indicator == 'knowledge_of_status_pct' and year == 2017")
+    cdc = cdc.set_index("geography")["value"].dropna()
+    for label, more in (("With stage 3", [_stage3()]), ("Without", [])):
+        settings = STATES | {"data.years": "2012-2016"}
+        tree = tree_of(*analysis_of("surveillance", [*FILES[:-1], *more], settings), 1000)
+        ours = tree["posterior"]["knowledge_of_status"].isel(year=-1)
+        theirs = cdc.reindex(ours["geography"]).dropna()
+        _, median, lower, upper = statistics(flat_draws(ours.sel(geography=list(theirs.index))))
+        middle = pd.DataFrame({"CDC": theirs, "ours": median, "width": upper - lower}).median()
+        inside = theirs.between(lower, upper)
+        print(f"{label}: {inside.sum()} of {len(inside)} inside;", middle.round(1).to_dict())
+
+
+def gate(folder):
+    """First attempts for one area, on three seeds. Each CSV file in the folder is an area too."""
+    cases = {file.name: ([file], {}) for file in sorted(folder.glob("*.csv"))}
+    for state in ALONE:
+        settings = {"data.years": "2017-2022", "data.geographies": [state]}
+        cases |= {state: (FILES, settings), f"{state}, counts alone": (COUNTS, settings)}
+    for name, (data, settings) in cases.items():
+        for seed in (1, 2, 3):
+            once = settings | {"seed": seed, "sampler.retries": 0}
+            workflow, problem = analysis_of("surveillance", data, once)
+            print(name, seed, refit(workflow, problem).problems or "passed", flush=True)
+
+
 if __name__ == "__main__":
-    {"fits": fits, "update": update, "backtests": backtests}[sys.argv[1]](Path(sys.argv[2]))
+    measures = {x.__name__: x for x in (fits, update, backtests, awareness, gate)}
+    measures[sys.argv[1]](Path(sys.argv[2]))

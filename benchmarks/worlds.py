@@ -72,6 +72,8 @@ class Area:
         def excess(increase):
             return self.infections(state, 1, increase) - usual
 
+        if excess(0) <= 0:
+            return 0.0
         return 100 * brentq(excess, 0, 100, xtol=1e-6) if excess(100) < 0 else np.inf
 
 

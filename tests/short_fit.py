@@ -14,7 +14,8 @@ from hivcal.workflows.workflow import load_workflow
 
 def analysis_of(name, sources, settings):
     workflow = load_workflow(name, settings)
-    return workflow, set_up(workflow, read_data(workflow, sources)).problem
+    problem = set_up(workflow, read_data(workflow, sources)).problem
+    return workflow.suited_to(problem), problem
 
 
 def problem_of(name, *sources, **settings):

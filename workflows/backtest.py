@@ -79,7 +79,7 @@ def _origin(workflow: Workflow, loaded: Loaded, hold_out: int) -> _Origin:
     study = set_up(workflow, _up_to(loaded, last))
     later = everything[everything["year"] > last]
     _check_comparable(fitted_rows(study.loaded.table), fitted_rows(later))
-    return _Origin(workflow, study, everything)
+    return _Origin(workflow.suited_to(study.problem), study, everything)
 
 
 def _up_to(loaded: Loaded, year: int) -> Loaded:

@@ -71,13 +71,11 @@ class Workflow:
         return _located(path, self.folder)
 
     def suited_to(self, problem: Problem) -> "Workflow":
-        if "target_accept" in self.sampler.model_fields_set or not hasattr(
-            problem, "target_accept"
-        ):
+        """With the step size that the problem asks for, unless the user set one."""
+        wanted = getattr(problem, "target_accept", None)
+        if wanted is None or "target_accept" in self.sampler.model_fields_set:
             return self
-        return replace(
-            self, sampler=self.sampler.model_copy(update={"target_accept": problem.target_accept})
-        )
+        return replace(self, sampler=self.sampler.model_copy(update={"target_accept": wanted}))
 
     def resolved(self) -> dict[str, Any]:
         """Every setting and prior, defaults included, as the manifest holds them."""

@@ -44,14 +44,14 @@ _METHODS = (
     "enough, it counts as infinite and stays in the interval.",
 )
 _TWO_GROUPS = (
-    "Until AIDS, people are frequent or infrequent testers. Each area's share of the two, the ratio "
-    "of their rates, and how much each takes up self-tests and extra tests are all uncertain."
+    "Until AIDS, people are frequent or infrequent testers. Each area's share of the two, the "
+    "ratio of their rates, and how much each takes up self-tests and extra tests are uncertain."
 )
 _FITTED_ERRORS = (
     "The scale of the areas' errors in estimates is fitted, and an estimate of incidence partly "
     "follows its year's count of diagnoses. It is left out where nothing else counts the "
-    "undiagnosed. Each area records stage 3 to its own degree, and its hazard of diagnosis may stand "
-    "far from the others'."
+    "undiagnosed. Each area records stage 3 to its own degree, and its hazard of diagnosis may "
+    "stand far from the others'."
 )
 _LIMITS = (
     "Surveillance data say almost nothing about how infectious each stage is, and nothing about "
@@ -100,8 +100,9 @@ def _newer_structure(results: Results) -> Iterator[str]:
     if results.fit.testing_groups == 1:
         yield (
             "This fit has the paper's structure, in which all the undiagnosed test at one rate. "
-            "Where they do not, its intervals can miss. For frequent and infrequent testers, and the "
-            "newest priors, give the workflow format_version = 4 and testing_groups = 2 under [fit]."
+            "Where they do not, its intervals can miss. For frequent and infrequent testers, and "
+            "the newest priors, give the workflow format_version = 4, and testing_groups = 2 "
+            "under [fit]."
         )
 
 

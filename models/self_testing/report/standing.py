@@ -47,18 +47,16 @@ def sentences(results: Results) -> Iterator[str]:
     aware = results.estimates("knowledge_of_status").sort_values("median")
     note = prior_note(results, "transmission_rate", "years_to_diagnosis")
     if areas > 1:
-        yield (
-            f"At the end of {year}, knowledge of status ranged from {interval(aware.iloc[0], 1, '%')} "
-            f"in {aware.index[0]} to {interval(aware.iloc[-1], 1, '%')} in {aware.index[-1]}.{note}"
-        )
+        least, most = (f"{interval(aware.iloc[x], 1, '%')} in {aware.index[x]}" for x in (0, -1))
+        yield f"At the end of {year}, knowledge of status ranged from {least} to {most}.{note}"
         return
     new, hidden, _, years = (
         interval(results.estimates(x).iloc[0], y[1]) for x, y in _STANDING.items()
     )
     yield (
         f"In {year}, {aware.index[0]} had {new} new infections. At its end {hidden} people were "
-        f"undiagnosed, and knowledge of status was {interval(aware.iloc[0], 1, '%')}. At that year's "
-        f"rates, the mean time from infection to diagnosis is {years} years.{note}"
+        f"undiagnosed, and knowledge of status was {interval(aware.iloc[0], 1, '%')}. At that "
+        f"year's rates, the mean time from infection to diagnosis is {years} years.{note}"
     )
 
 
@@ -113,19 +111,20 @@ def _from_the_paper(results: Results) -> Table:
     areas, baseline = paper_baseline(results.fitted)
     share, steps = results.settings.threshold_shares[-1], {}
     if areas:
-        why = "The paper's inputs as exact, with its testing rate as the hazard of diagnosis"
+        why = "The paper's structure, with its inputs taken as exact"
         steps["The paper's values, with no fit"] = (*point_results(baseline, results.settings), why)
     areas = areas or list(results.estimates("r_t").index)
     medians = results.scenarios.sel(statistic="median", geography=areas)
     steps["This fit, if all tested alike"] = (
         medians["one_group_reduction"].to_numpy(),
         medians["one_group_threshold"].to_numpy(),
-        "The hazard is fitted, and the acute stage may be longer and far more infectious",
+        "Rates are fitted, and the acute stage may be longer and far more infectious",
     )
     steps["This fit, with two groups"] = (
         results.estimates("mean_incidence_reduction").loc[areas, "median"],
         results.estimates("threshold_testing", scenario_name(share)).loc[areas, "median"],
-        "Frequent testers lose most by a self-test's blind spot and delay, and gain least from more tests",
+        "Frequent testers lose most by a self-test's blind spot and delay, and gain least from "
+        "more tests",
     )
     rows = [
         [name, number(np.median(x), 1), number(np.median(y), 1), why]

@@ -31,7 +31,8 @@ _CARE = ("in_care", "virally_suppressed")
 def paper_baseline(rows: pd.DataFrame) -> tuple[list[str], Table]:
     """The areas that have all of the paper's inputs, and a baseline with one draw for each.
 
-    As in the paper, equation B3's testing rate is taken for the hazard of diagnosis.
+    Equation B3 has the year's infections in its denominator. The paper's simulations match it
+    (Table B1), so the hazard of diagnosis is the one that gives it.
     """
     rows = rows[rows["status"] == "observed"].sort_values("year")
     values = rows["value"].where(
@@ -45,7 +46,8 @@ def paper_baseline(rows: pd.DataFrame) -> tuple[list[str], Table]:
     shares["diagnosed"] = aware / 100
     course = rates.course_of_infection(p, 1.0, _YEARS_TO_AIDS)
     detecting = {name: lab_detection(course, name) for name in UNDIAGNOSED}
-    testing = rates.reference_rate(12 * testing, detecting, _ASSUMED_SHARES)
+    hazard = 12 * testing * (1 + transmission / (1 - shares["diagnosed"]))
+    testing = rates.reference_rate(hazard, detecting, _ASSUMED_SHARES)
     found = {
         **shares,
         **rates.by_stage(

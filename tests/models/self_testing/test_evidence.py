@@ -126,7 +126,8 @@ def test_a_suppressed_count_with_bounds_is_censored(problem, indicator, text, bo
 
 
 def test_bounds_on_an_areas_estimates_count_as_one(problem):
-    prepared = problem(*ENOUGH, *(("A", year, "incidence", "<500") for year in (2018, 2019)))
+    bounded = (("A", year, "incidence", "<500") for year in (2018, 2019))
+    prepared = problem(*ENOUGH, *bounded, ("A", 2019, "knowledge_of_status_pct", 85))
     item = observation(prepared, "incidence", 2019)
     assert (item.most, item.power) == (500, 0.5)
 

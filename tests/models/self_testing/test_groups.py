@@ -16,8 +16,8 @@ GROUPS = TWO_GROUPS.groups
 
 def baseline_with(prior_draws, **changes):
     p, effects, transmission, _ = prior_draws
-    p, frequent = {**p, **changes}, np.linspace(-2, 2, len(transmission))
-    rates = parameters.area_rates(p, effects | {"frequent_share": frequent}, transmission, 1e4)
+    p, frequent = {**p, **changes}, {"frequent_share": np.linspace(-2, 2, len(transmission))}
+    rates = parameters.area_rates(p, effects | frequent, transmission, p["diagnosed_people"])
     return Table.of({**p, **rates, **parameters.self_tests(p)})
 
 

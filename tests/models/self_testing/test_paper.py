@@ -1,18 +1,26 @@
+import numpy as np
 import pandas as pd
 
 import hivcal
 from hivcal.data.files.text import BUNDLED
 from hivcal.models.self_testing.scenarios.paper import paper_baseline
-from hivcal.models.self_testing.scenarios.projection import reproduction_numbers, thresholds
-from hivcal.models.self_testing.scenarios.sweep import SweepSettings, point_results, scenario_name
+from hivcal.models.self_testing.scenarios.projection import (
+    project,
+    reproduction_numbers,
+    thresholds,
+)
+from hivcal.models.self_testing.scenarios.sweep import SweepSettings, scenario_name
 
 
 def against_table_2():
     """Ours and the paper's, in the counties whose rows are fully legible."""
     areas, baseline = paper_baseline(hivcal.read(BUNDLED / "ehe.csv"))
     shares = SweepSettings().threshold_shares
+    # The paper's mean is over a grid of scenarios, for which ours stands in.
+    grid = np.meshgrid(SweepSettings().self_test_shares, SweepSettings().testing_increases)
+    infections = project(baseline, *(x.ravel() for x in grid), 10)["infections"]
     ours = {
-        ("mean_incidence_reduction", ""): point_results(baseline, SweepSettings())[0],
+        ("mean_incidence_reduction", ""): 100 * (1 - infections / infections[0]).mean(axis=0),
         **{
             ("threshold_testing", scenario_name(x)): 100 * thresholds(baseline, [x], 10)[0]
             for x in shares
