@@ -59,7 +59,7 @@ def validate_workflow(
             f"model '{workflow.model_name}' cannot draw from its priors, so it cannot be "
             "validated. Give its problem a draw_prior method."
         )
-    rows = fitted_rows(design.table)
+    rows, workflow = fitted_rows(design.table), workflow.suited_to(design)
     record = _record(workflow, rows)
     _open(folder, record, force)
     files = [folder / _REPLICATES / f"{number:05}.json" for number in range(1, replicates + 1)]

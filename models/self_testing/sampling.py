@@ -69,6 +69,9 @@ class Coordinates:
         sizes = Table(p.array[len(names) :], "a")
         rates = apply(_area_rates, "ra", p, effects, levels, sizes, shifts)
 
+        if "trend_by_level" in names:
+            effects = apply(_with_leaning_trend, "ra", p, effects, levels, shifts)
+
         waves = u.normal(
             "year_waves", shape=(len(parameters.YEARLY), u.data["year_basis"].shape[0])
         )
@@ -203,6 +206,11 @@ def _area_rates(p: Named, effects: Named, levels: Named, size: Values, shifts: N
     transmission = np.exp(levels["diagnoses"] + _level_gap(p, effects, shifts))
     diagnosed = size * np.exp(-shifts["to_first_count"] * effects["migration_rate"])
     return parameters.area_rates(p, every, transmission, diagnosed)
+
+
+def _with_leaning_trend(p: Named, effects: Named, levels: Named, shifts: Named) -> Named:
+    transmission = np.exp(levels["diagnoses"] + _level_gap(p, effects, shifts))
+    return parameters.trends(p, effects, transmission)
 
 
 def _rotation(

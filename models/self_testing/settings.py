@@ -8,7 +8,10 @@ _OF_TWO_GROUPS = (
     *("typical_frequent_share", "frequent_share_spread"),
     *("frequent_testing_ratio", "infrequent_uptake_ratio"),
 )
-_OF_FITTED_ERRORS = ("estimate_error_scale", "incidence_loading", "stage3_recording_spread")
+_OF_FITTED_ERRORS = (
+    *("estimate_error_scale", "incidence_loading"),
+    *("stage3_recording_spread", "trend_by_level"),
+)
 
 
 class FitSettings(Settings):

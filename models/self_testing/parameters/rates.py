@@ -176,6 +176,14 @@ def _steady_aids_odds(hazard: Values, to_aids: Values, dying: Values, ratio: Val
     return to_aids / ((root - linear) / 2 + dying)
 
 
+def trends(p: Named, effects: Named, transmission_rate: Values) -> Named:
+    """Where diagnoses have long been falling they are few for the number with HIV, so an area's
+    trend goes with its level. A prior that denied it would take that for swift diagnosis."""
+    level = np.log(transmission_rate / p["typical_transmission_rate"])
+    own = {f"{x}_trend": effects[f"{x}_trend"] for x in YEARLY}
+    return own | {"testing_trend": own["testing_trend"] + p["trend_by_level"] * level}
+
+
 def yearly_factors(p: Named, effects: Named, year_scores: Named, time: Values) -> Named:
     """The year's shared effect and the area's own trend. `time` is 0 in the middle year."""
     return {

@@ -51,7 +51,7 @@ _FITTED_ERRORS = (
     "The scale of the areas' errors in estimates is fitted, and an estimate of incidence partly "
     "follows its year's count of diagnoses. It is left out where nothing else counts the "
     "undiagnosed. Each area records stage 3 to its own degree, and its hazard of diagnosis may "
-    "stand far from the others'."
+    "stand far from the others'. Its trend in testing may go with its transmission rate."
 )
 _LIMITS = (
     "Surveillance data say almost nothing about how infectious each stage is, and nothing about "

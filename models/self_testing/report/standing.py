@@ -1,6 +1,7 @@
 """Where the epidemic stands, and how our structure moves the headline from the paper's."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -109,7 +110,8 @@ def tables(results: Results) -> Iterator[Table]:
 
 def _from_the_paper(results: Results) -> Table:
     areas, baseline = paper_baseline(results.fitted)
-    share, steps = results.settings.threshold_shares[-1], {}
+    share = results.settings.threshold_shares[-1]
+    steps: dict[str, tuple[Any, Any, str]] = {}
     if areas:
         why = "The paper's structure, with its inputs taken as exact"
         steps["The paper's values, with no fit"] = (*point_results(baseline, results.settings), why)
