@@ -6,7 +6,8 @@ reference rate, which is set so that the stages average to the overall one.
 
 import numpy as np
 
-from hivcal.models.self_testing.dynamics import EARLY, STAGES, lab_detection, testers_in
+from hivcal.models.self_testing.dynamics import EARLY, STAGES, UNDIAGNOSED, lab_detection, testers_in
+from hivcal.models.self_testing.parameters.start import one_group, two_groups
 from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.kernels.compiled import Values
 
@@ -106,38 +107,24 @@ def area_rates(p: Named, effects: Named, transmission_rate: Values, diagnosed: V
 
     # Diagnoses are the hazard times the undiagnosed. tanh only keeps their share below 1.
     unaware = _MOST_UNAWARE * np.tanh(transmission_rate / (infections_per_diagnosis * hazard))
-    aids_mortality = mortality_rate * dying["aids"] / dying["diagnosed"]
-    aids_odds = _steady_aids_odds(hazard, course["to_aids"], aids_mortality, course["testing_aids"])
-    aids_odds = aids_odds * np.exp(effects["starting_aids"])
-    # The acute stage is so brief that it is always near its steady size.
-    acute_odds = infections_per_diagnosis * hazard / course["to_chronic"]
-    chronic = 1 / ((1 + acute_odds) * (1 + aids_odds))
-    hidden = {
-        "acute": acute_odds / (1 + acute_odds),
-        "chronic": chronic,
-        "aids": chronic * aids_odds,
-    }
-    shares = {stage: unaware * x for stage, x in hidden.items()} | {"diagnosed": 1 - unaware}
+    deaths = {x: mortality_rate * dying[x] / dying["diagnosed"] for x in ("chronic", "aids")}
+    flows = (hazard, infections_per_diagnosis, deaths, np.exp(effects["starting_aids"]))
+    groups = {}
+    if "frequent_share" in effects:
+        frequent = 1 / (1 + np.exp(-effects["frequent_share"]))
+        groups = {"frequent_share": frequent, "infrequent_share": 1 - frequent}
+        hidden, course = two_groups(course | groups, p["frequent_testing_ratio"], *flows)
+    else:
+        hidden = one_group(course, *flows)
+    shares = {x: unaware * hidden[x] for x in UNDIAGNOSED} | {"diagnosed": 1 - unaware}
     rates = {
         **by_stage("transmission", transmission_rate, infecting, shares),
         **by_stage("mortality", mortality_rate, dying, shares),
         "migration": effects["migration_rate"],
         "in_care_share": in_care,
         "suppressed_share": suppressed,
+        **groups,
     }
-    if "frequent_share" in effects:
-        frequent = 1 / (1 + np.exp(-effects["frequent_share"]))
-        rates |= {"frequent_share": frequent, "infrequent_share": 1 - frequent}
-        leaving = (course["to_aids"] + rates["mortality_chronic"]) / p["lab_sensitivity"]
-        mean = hazard / sum(lab_detection(course, name) * x for name, x in hidden.items())
-        for group, (ratio, *parts) in _groups(
-            frequent, p["frequent_testing_ratio"], leaving / mean
-        ):
-            for stage, part in zip(EARLY, parts, strict=True):
-                hidden[group + stage], course[f"testing_{group}{stage}"] = (
-                    part * hidden[stage],
-                    ratio,
-                )
     if "stage3_recording" in effects:
         recorded = p["stage3_recorded_share"] * np.exp(effects["stage3_recording"])
         rates["stage3_recorded_share"] = recorded / (1 - p["stage3_recorded_share"] + recorded)
@@ -147,33 +134,6 @@ def area_rates(p: Named, effects: Named, transmission_rate: Values, diagnosed: V
     course |= {name: testing * x for name, x in course.items() if name.startswith("testing_")}
     people = {name: diagnosed * unaware * x / (1 - unaware) for name, x in hidden.items()}
     return people | {"diagnosed": diagnosed} | rates | course
-
-
-def _groups(frequent: Values, ratio: Values, leaving: Values) -> list[tuple[str, list[Values]]]:
-    """Each group's rate of testing, and its share of the acute and of the chronic when steady.
-
-    Rates, `leaving` the chronic stage undiagnosed too, are over the mean rate among the chronic.
-    Frequent testers are soon diagnosed, so that mean is a quadratic in the others' rate.
-    """
-    linear = leaving * (1 + frequent * (ratio - 1)) - (ratio - frequent * (ratio - 1))
-    slow = (np.sqrt(linear * linear + 4 * ratio * leaving) - linear) / (2 * ratio)
-    staying = frequent / (ratio * slow + leaving)
-    chronic = staying / (staying + (1 - frequent) / (slow + leaving))
-    return [
-        ("frequent_", [ratio * slow, frequent, chronic]),
-        ("infrequent_", [slow, 1 - frequent, 1 - chronic]),
-    ]
-
-
-def _steady_aids_odds(hazard: Values, to_aids: Values, dying: Values, ratio: Values) -> Values:
-    """Undiagnosed AIDS for each undiagnosed chronic infection, when neither is changing.
-
-    With chronic-stage detection f the odds are to_aids / (ratio f + dying), and the two stages
-    average to `hazard`: a quadratic in f.
-    """
-    linear = dying + ratio * (to_aids - hazard)
-    root = np.sqrt(linear * linear + 4 * ratio * hazard * (dying + to_aids))
-    return to_aids / ((root - linear) / 2 + dying)
 
 
 def trends(p: Named, effects: Named, transmission_rate: Values) -> Named:

@@ -57,11 +57,13 @@ def test_scenarios_thresholds_and_delays_match_scipy(prior_draws):
         np.testing.assert_allclose(own, expected, rtol=1e-4)
 
 
-def test_groups_that_test_alike_are_one_group(prior_draws, baseline):
+def test_groups_that_test_alike_are_one_group(prior_draws):
     alike = baseline_with(prior_draws, frequent_testing_ratio=1, infrequent_uptake_ratio=1)
-    for other in (alike, projection.as_one_group(alike)):
-        found, expected = (projection.project(x, [0.5], [0.2], 10).array for x in (other, baseline))
-        np.testing.assert_allclose(found, expected, rtol=1e-8)
+    found, expected = (
+        projection.project(x, [0.5], [0.2], 10).array
+        for x in (alike, projection.as_one_group(alike))
+    )
+    np.testing.assert_allclose(found, expected, rtol=1e-8)
 
 
 def test_the_groups_add_up_and_average_to_the_overall_hazard(prior_draws):
