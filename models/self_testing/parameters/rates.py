@@ -6,7 +6,13 @@ reference rate, which is set so that the stages average to the overall one.
 
 import numpy as np
 
-from hivcal.models.self_testing.dynamics import EARLY, STAGES, UNDIAGNOSED, lab_detection, testers_in
+from hivcal.models.self_testing.dynamics import (
+    EARLY,
+    STAGES,
+    UNDIAGNOSED,
+    lab_detection,
+    testers_in,
+)
 from hivcal.models.self_testing.parameters.start import one_group, two_groups
 from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.kernels.compiled import Values

@@ -48,7 +48,7 @@ _TWO_GROUPS = (
     "ratio of their rates, and how much each takes up self-tests and extra tests are uncertain."
 )
 _FITTED_ERRORS = (
-    "The scale of the areas' errors in estimates is fitted, and an estimate of incidence partly "
+    "The scale of areas' lasting errors in estimates is fitted. An estimate of incidence partly "
     "follows its year's count of diagnoses. It is left out where nothing else counts the "
     "undiagnosed. Each area records stage 3 to its own degree, and its hazard of diagnosis may "
     "stand far from the others'. Its trend in testing may go with its transmission rate."

@@ -177,9 +177,12 @@ def _log_likelihood(
     """
     result = np.zeros(1 + len(expected) + len(parameters))
     for_expected, for_parameters = result[1 : 1 + len(expected)], result[1 + len(expected) :]
-    across_years, across_kinds = parameters[correlations[0]], parameters[correlations[1]]
-    own, scaled = 1 - across_years, len(correlations) > 2 and correlations[2] >= 0
-    scale = parameters[correlations[2]] if scaled else 1.0
+    lasting, across_kinds = parameters[correlations[0]], parameters[correlations[1]]
+    scaled = len(correlations) > 2 and correlations[2] >= 0
+    lasting_scale = parameters[correlations[2]] if scaled else 1.0
+    scale = math.sqrt(1 + lasting * (lasting_scale**2 - 1))
+    across_years = lasting * (lasting_scale / scale) ** 2
+    own, for_scale = 1 - across_years, 0.0
     groups = 0
     for i in range(len(codes)):
         if codes[i, 0] == ESTIMATE:
@@ -230,9 +233,14 @@ def _log_likelihood(
         if codes[i, 0] == ESTIMATE:
             slope = numbers[i, 6] * numbers[i, 3] / (scale * math.sqrt(numbers[i, 2]) * expected[i])
             for_expected[i] -= for_totals[codes[i, 1]] * slope
-            if scaled:  # The density sees an error only over the scale.
-                pull = math.log(numbers[i, 0] / expected[i]) * expected[i] * for_expected[i]
-                for_parameters[correlations[2]] += (pull - numbers[i, 6]) / scale
+            # The density sees an error only over the scale.
+            pull = math.log(numbers[i, 0] / expected[i]) * expected[i] * for_expected[i]
+            for_scale += (pull - numbers[i, 6]) / scale
+    if scaled:
+        for_across = for_parameters[correlations[0]] / scale**2
+        for_scale = (for_scale + 2 * for_across * (1 - lasting) / scale) / scale
+        for_parameters[correlations[0]] = for_across + for_scale * (lasting_scale**2 - 1) / 2
+        for_parameters[correlations[2]] = for_scale * lasting * lasting_scale
     return result
 
 

@@ -35,7 +35,10 @@ from hivcal.models.shared.kernels.compiled import Array
 
 CORRELATIONS = ("estimate_correlation_years", "estimate_correlation_kinds")
 SCALE = "estimate_error_scale"
-"""If a model has this prior, it multiplies every estimate's error."""
+"""If a model has this prior, it multiplies the lasting part of each estimate's error.
+
+The yearly part stays as published: smooth series would shrink it, and pass for exact trends.
+"""
 # Draws from wide priors can expect more than NumPy's generators take.
 _MOST = 1e15
 
@@ -105,8 +108,11 @@ class Observations:
         return self.readout._asdict() | arrays
 
     def _error_terms(self, parameters: Array) -> tuple[Array, Array, Array]:
-        years, kinds, scale = self.correlations
-        return parameters[years], parameters[kinds], parameters[scale] if scale >= 0 else np.ones(1)
+        """The correlations between years and between kinds, and the scale of the whole error."""
+        years, kinds, place = self.correlations
+        lasting = parameters[years] * (parameters[place] ** 2 if place >= 0 else 1)
+        variance = lasting + (1 - parameters[years])
+        return lasting / variance, parameters[kinds], np.sqrt(variance)
 
     def lasting_errors(
         self, expected: Array, parameters: Array, areas: int, rng: np.random.Generator
