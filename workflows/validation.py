@@ -29,7 +29,7 @@ from hivcal.outputs.text.checks import predictive_rows
 from hivcal.workflows.refit import Job
 from hivcal.workflows.replicate import SHORT_FIT, run_replicate
 from hivcal.workflows.study import read_data, set_up
-from hivcal.workflows.workflow import Workflow
+from hivcal.workflows.workflow import Workflow, saved_workflow
 
 SHORTER = {"sampler.chains": 2, "sampler.draws": 400, "sampler.retries": 1}
 """Each replicate's sampler is the workflow's with these, unless --set says otherwise."""
@@ -109,7 +109,8 @@ def _open(folder: Path, record: dict[str, Any], force: bool) -> None:
     """The earlier page goes, so that it cannot outlive the replicates that it describes."""
     earlier = _saved(folder / _RECORD)
     check_target(folder, True, Kind("a validation", lambda _: bool(earlier)))
-    differing = [name for name in record if earlier and earlier.get(name) != record[name]]
+    was = _as_now(earlier, record["settings"]["model"])
+    differing = [name for name in record if earlier and was.get(name) != record[name]]
     if differing and not force:
         raise InputError(
             f"{folder}: holds a validation that differs in its {' and '.join(differing)}. Choose "
@@ -123,6 +124,20 @@ def _open(folder: Path, record: dict[str, Any], force: bool) -> None:
         (folder / _REPLICATES).mkdir(exist_ok=True)
     except OSError as error:
         raise disk.unwritable(folder, error, ELSEWHERE) from None
+
+
+def _as_now(record: dict[str, Any], model_name: str) -> dict[str, Any]:
+    """A record of format 3 as it would be written today, with the same structure."""
+    # No other model that it names is imported.
+    if record.get("format_version") != 3 or record["settings"]["model"] != model_name:
+        return record
+    now = saved_workflow(record, {}).resolved()
+    settings = record["settings"] | {"fit": now["settings"]["fit"]}
+    return record | {
+        "format_version": FORMAT_VERSION,
+        "settings": settings,
+        "priors": now["priors"],
+    }
 
 
 def _saved(file: Path) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """What surveillance should see in the years after a fit, from its saved draws."""
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from hivcal.models.self_testing.observations.likelihood import AreaEvidence
@@ -15,6 +16,8 @@ from hivcal.models.shared.kernels.compiled import Array
 from hivcal.models.shared.kernels.tables import Table
 from hivcal.models.shared.protocol import Forecast, ForecastInputs
 from hivcal.models.shared.results.quantities import flat_draws, scalar_draws
+
+_DAMPED = ("diagnoses", "deaths")
 
 
 def forecast(inputs: ForecastInputs) -> Forecast:
@@ -40,7 +43,22 @@ def forecast(inputs: ForecastInputs) -> Forecast:
         parameters = np.array(list(p.values()))
         draws.append(observations.replicate(expected, parameters, inputs.rng, lasting))
         places += observations.rows
-    return Forecast(places, np.concatenate(draws))
+    return Forecast(places, _damped(np.concatenate(draws), rows.loc[places], inputs))
+
+
+def _damped(draws: Array, rows: pd.DataFrame, inputs: ForecastInputs) -> Array:
+    """Each draw keeps only a share of the change that the model expects since the last count."""
+    last = inputs.fitted[inputs.fitted["year"] == inputs.fitted["year"].max()]
+    last = last[last["indicator"].isin(_DAMPED) & (last["status"] == "observed")]
+    cells = ["geography", "indicator"]
+    counts = rows[cells].merge(last, "left", cells)["value"].to_numpy(float)
+    chosen, size = ~np.isnan(counts), draws.shape[1]
+    kept = inputs.priors["forecast_change_kept"].distribution.draw(inputs.rng, (size,))
+    # That count had its own chance in it.
+    levels = inputs.rng.gamma(counts[chosen, None] + 0.5, size=(chosen.sum(), size))
+    expected = np.median(draws[chosen], axis=1, keepdims=True) + 0.5
+    draws[chosen] = np.round(draws[chosen] * (levels / expected) ** (1 - kept))
+    return draws
 
 
 def _time(posterior: xr.Dataset, years: range) -> Array:

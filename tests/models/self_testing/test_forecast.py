@@ -9,6 +9,7 @@ from hivcal.models.self_testing.model import MODEL
 from hivcal.models.self_testing.observations.forecast import forecast
 from hivcal.models.self_testing.observations.rows import choose_rows
 from hivcal.models.shared.protocol import ForecastInputs
+from hivcal.priors.entries import changed
 from tests.recovery import SIZES, YEARS, posterior_of
 from tests.simulator import simulate
 
@@ -32,6 +33,17 @@ def test_a_format_1_run_forecasts_without_seeing_the_values(format_1, priors):
     cells = by_cell(as_given).query("indicator == 'diagnosed_prevalence'")
     assert len(cells) == 4
     np.testing.assert_allclose(cells["median"], cells["observed"], rtol=0.15)
+
+
+def test_a_forecast_that_keeps_no_change_is_centred_on_the_last_count(format_1, priors):
+    run, seen = hivcal.load(format_1 / "run"), hivcal.read(format_1 / "simulated.csv")
+    table = choose_rows(load_table([seen, later_years(seen, 2022)]).table)
+    gaps = []
+    for kept in (0, 1):
+        given = changed(priors, {"forecast_change_kept": kept}, "the test")
+        cells = by_cell(forecast_rows(run, MODEL, given, table)).query("indicator == 'diagnoses'")
+        gaps.append((cells["median"] / cells["observed"] - 1).abs().max())
+    assert gaps[0] < 0.03 < gaps[1]
 
 
 @pytest.mark.slow
