@@ -12,6 +12,8 @@ SIZES = (16000, 9000, 6000, 4000, 3000, 2000)
 YEARS = range(2018, 2023)
 _DRAWS = 500
 _QUICK = {"sampler.tune": 300, "sweep.self_test_shares": [0, 1], "sweep.testing_increases": [0, 1]}
+# The structure and priors that the simulator's world has.
+ONE_GROUP = {"format_version": 3, "fit.testing_groups": 1}
 
 
 def posterior_of(frame, seed=1):
@@ -20,8 +22,8 @@ def posterior_of(frame, seed=1):
 
 
 def fit(frame, seed=1):
-    """The scenarios from one short fit, and whether it diverged."""
-    workflow, problem = analysis_of("surveillance", [frame], _QUICK)
+    """The scenarios from one short fit with one group, and whether it diverged."""
+    workflow, problem = analysis_of("surveillance", [frame], _QUICK | ONE_GROUP)
     tree = tree_of(workflow, problem, _DRAWS, seed)
     return sweep_of(workflow, problem, tree["posterior"].to_dataset(), seed), divergences(tree) > 0
 

@@ -122,6 +122,12 @@ def test_a_format_3_workflow_loads(format_1):
     assert list(workflow.sensitivity.alternatives) == ["Other testing goes on"]
 
 
+def test_a_format_4_workflow_loads(format_1):
+    workflow = load_workflow(format_1.parent / "format_4/workflow.toml", {})
+    assert (workflow.fit.testing_groups, workflow.fit.area_errors) == (2, "fitted")
+    assert workflow.priors["frequent_testing_ratio"].distribution.median == pytest.approx(6)
+
+
 def test_assignments_are_toml_or_else_text():
     pairs = ["a=1", "b=[0.5, 1]", "c=95% between 1 and 2", "d=.5", "e=2017-2019"]
     expected = {"a": 1, "b": [0.5, 1], "c": "95% between 1 and 2", "d": 0.5, "e": "2017-2019"}

@@ -27,7 +27,7 @@ def test_a_format_1_run_opens_whole(saved):
     "fixture",
     [
         *("format_1/run", "format_2/self_testing", "format_2/outbreak", "format_2/test_and_treat"),
-        *("format_3/screening_age", "format_3/kit_distribution"),
+        *("format_3/screening_age", "format_3/kit_distribution", "format_4/self_testing"),
     ],
 )
 def test_a_run_of_each_format_sweeps_to_its_saved_summary(fixture, tmp_path, no_drawing):
@@ -50,6 +50,8 @@ def test_a_format_1_run_is_reported_compared_and_updated(saved, tmp_path, no_dra
     with pytest.raises(hivcal.DiagnosticsError) as failed:
         hivcal.update(FORMAT_1 / "run", data=revised, out=tmp_path / "new")
     assert len(failed.value.run.data) == len(hivcal.load(saved).data) + 2
+    assert failed.value.run.manifest["settings"]["fit"]["testing_groups"] == 1
+    assert "frequent_share" not in failed.value.run.posterior["posterior"]
     rows = hivcal.compare(FORMAT_1 / "run", saved, out=tmp_path / "same")
     assert (rows["change"].dropna() == 0).all()
 

@@ -6,6 +6,9 @@ import pytest
 from pytensor.compile import Mode
 from scipy import stats
 
+import hivcal
+from benchmarks.other_worlds import fitted
+from benchmarks.worlds import simulate_world
 from hivcal.calibration.compiling.density import Density, Powers
 from hivcal.calibration.sampler import sampling
 from hivcal.calibration.sampler.settings import SamplerSettings
@@ -85,6 +88,24 @@ def test_intervals_cover_the_truth_about_as_often_as_they_should():
     assert wide.min() >= 0.8, wide
     assert 0.9 <= wide.mean() <= 0.99, wide
     assert 0.4 <= half.mean() <= 0.62, half
+
+
+def test_two_groups_hold_the_truth_where_testing_varies_from_person_to_person():
+    worlds = (simulate_world("continuous", seed, 4) for seed in range(100, 106))
+    rows = pd.concat(part for world in worlds for part in fitted(*world, groups=2, seed=1))
+    inside = rows["truth"].between(rows["lower"], rows["upper"])
+    assert inside.mean() >= 0.85, inside.groupby(rows["quantity"]).mean()
+    assert (rows["upper"] / rows["lower"])[rows["quantity"] == "undiagnosed"].median() < 2.5
+
+
+def test_a_report_on_a_handful_of_cases_says_that_its_results_are_the_priors(tmp_path, no_drawing):
+    counts = {"diagnoses": ["<5", 1, 0, 3], "diagnosed_prevalence": [25, 26, 25, 28]}
+    table = pd.DataFrame({"geography": "Simulated village", "year": range(2019, 2023), **counts})
+    run = hivcal.run("surveillance", data=table, out=tmp_path / "run")
+    assert run.manifest["settings"]["sampler"]["target_accept"] == 0.995
+    assert (run.path / "report.html").read_text("utf-8").count("mostly the priors") >= 2
+    standing = run.summary.query("quantity == 'undiagnosed'")
+    assert (len(standing), standing["year"].isna().sum()) == (5, 1)
 
 
 def test_recency_counts_move_and_narrow_the_acute_share():
