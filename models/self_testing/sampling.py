@@ -110,7 +110,7 @@ class Coordinates:
 
 def target_accept(areas: int) -> float:
     """With few areas the spreads between them are barely known, which needs smaller steps."""
-    return round(1 - min(0.005 * areas, 0.1), 3)
+    return round(1 - min(0.005 * areas, 0.02), 3)
 
 
 def _effect_means(p: Named, weights: Named) -> Named:
