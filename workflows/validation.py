@@ -153,4 +153,9 @@ def _prior_predictive(design: Problem, seed: int) -> pd.DataFrame:
     rng = np.random.default_rng([seed, *b"prior"])
     with np.errstate(all="ignore"):
         derived = design.derive(design.draw_prior(rng, _PRIOR_DRAWS), rng)
+    kept = ~np.isnan(derived.replicates[0]).any(axis=-1)
+    if not kept.all():
+        message = "The prior predictive check leaves out %d of %d draws, which overflow the model."
+        logger.warning(message, np.sum(~kept), len(kept))
+        derived = derived._replace(replicates=derived.replicates[:, kept])
     return predictive_rows(*map(xr.Dataset, by_indicator(design.table, derived)))

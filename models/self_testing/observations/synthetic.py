@@ -43,6 +43,8 @@ def simulated_rows(
             step = observed(table, chosen)
             expected = step.readout.for_draws(outputs)
             drawn = step.replicate(expected, values, rng) if is_noisy else expected
+            if np.isnan(drawn).any():
+                raise InputError("Some figures were not finite.")
             table = _with_values(table, real, pd.Series(drawn[:, 0], step.rows))
     return table
 

@@ -148,9 +148,11 @@ class Observations:
     ) -> Array:
         """New data by (observation, draw). `parameters` is (parameter, draw).
 
-        Estimates get new lasting errors, unless `lasting` gives them by (group, draw).
+        Estimates get new lasting errors, unless `lasting` gives them by (group, draw). Where a
+        prior's far tail has overflowed the model, there is no figure.
         """
-        result = np.empty_like(expected)
+        result, lost = np.empty_like(expected), np.isnan(expected)
+        expected = np.where(lost, 1, expected)
         for family in np.unique(self.codes[:, 0]):
             chosen = self.codes[:, 0] == family
             mean, links = expected[chosen], self.codes[chosen, 1]
@@ -176,4 +178,4 @@ class Observations:
                 result[chosen] = mean * np.exp(scale * rng.standard_normal(mean.shape))
             elif family == LEVEL:
                 result[chosen] = mean + scale * rng.standard_t(LEVEL_DEGREES_OF_FREEDOM, mean.shape)
-        return np.clip(result, 0, self.ceilings)
+        return np.where(lost, np.nan, np.clip(result, 0, self.ceilings))

@@ -61,8 +61,8 @@ def test_the_mean_over_the_sweep_matches_the_midpoint_rule(baseline):
 def test_where_the_epidemic_stands_is_by_year_and_for_the_last(ehe):
     rows = ehe.summary.query("geography == @KING").set_index("quantity")
     for name in ("infections", "undiagnosed", "knowledge_of_status", "years_to_diagnosis"):
-        assert rows.loc[name, "year"].fillna(0).tolist() == [2017, 2018, 2019, 0]
-        assert rows.loc[name, "median"].iloc[-1] == rows.loc[name, "median"].iloc[-2]
+        assert rows.loc[name, "year"].fillna(0).tolist() == [0, 2017, 2018, 2019]
+        assert rows.loc[name, "median"].iloc[0] == rows.loc[name, "median"].iloc[-1]
     assert 80 < rows.loc["knowledge_of_status", "median"].iloc[-1] < 92
     assert len(pd.read_csv(ehe.path / "tables/from_the_paper.csv")) == 3
 
@@ -91,9 +91,14 @@ def test_no_change_equals_baseline_in_every_draw(ehe, priors):
 
 
 def test_self_test_uncertainty_reaches_the_threshold(ehe, priors):
-    fixed = changed(priors, {"self_test_sensitivity": 0.92, "self_test_delay_days": 90}, "test")
-    uncertain, known = (swept(ehe, x)["threshold_testing"][..., -1].std() for x in (priors, fixed))
-    assert known < 0.6 * uncertain
+    def thresholds(sensitivity, delay):
+        given = {"self_test_sensitivity": sensitivity, "self_test_delay_days": delay}
+        return swept(ehe, changed(priors, given, "test"))["threshold_testing"][..., -1]
+
+    # Draw by draw, as the fit's own uncertainty is the larger.
+    drawn = swept(ehe, priors)["threshold_testing"][..., -1]
+    for fixed, share in (((0.85, 180), 0.01), ((0.92, 90), 0.5), ((0.96, 45), 0.99)):
+        assert (drawn > thresholds(*fixed)).mean() == pytest.approx(share, abs=0.1)
 
 
 def test_draws_with_no_threshold_are_counted_not_dropped(ehe, priors):

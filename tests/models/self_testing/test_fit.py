@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytensor.compile import Mode
+from pytensor.graph import ancestors
 from scipy import stats
 
 import hivcal
@@ -17,6 +18,7 @@ from hivcal.models.self_testing.problem import SelfTestingProblem
 from hivcal.models.self_testing.sampling import SHIFTED
 from hivcal.models.shared.fitting.prior_map import score_of
 from hivcal.models.shared.results.quantities import flat_draws, statistics
+from hivcal.workflows import validation
 from tests.analyses import check_validation
 from tests.recovery import SIZES, YEARS, coverage, fit, truth_percentiles
 from tests.simulator import simulate
@@ -58,8 +60,13 @@ def test_with_no_likelihood_the_sampler_returns_the_priors(problem, priors):
 
 def test_the_saved_results_come_from_the_values_that_the_likelihood_saw(problem, monkeypatch):
     model, point = problem.build(), problem.start(np.random.default_rng(0))
+
+    def is_likelihood(node):
+        return model["correlations"] in node.inputs
+
     (likelihood,) = model.replace_rvs_by_values([model["likelihood"]])
-    expected = likelihood.owner.inputs[0].owner.inputs[0]
+    kernel = next(x for x in ancestors([likelihood]) if x.owner and is_likelihood(x.owner))
+    expected = kernel.owner.inputs[0]
     in_graph = expected.eval(point, mode=Mode("py", None))
     monkeypatch.setattr(problem.observations, "replicate", lambda expected, *_: expected)
     derived = problem.derive({x: y[None, None] for x, y in point.items()}, np.random.default_rng(0))
@@ -126,13 +133,22 @@ def test_recency_counts_move_and_narrow_the_acute_share():
 
 def test_prior_draws_follow_the_priors_through_the_samplers_coordinates(problem, priors):
     rng = np.random.default_rng(0)
-    drawn = problem.derive(problem.draw_prior(rng, 4000), rng).posterior
+    with np.errstate(all="ignore"):
+        drawn = problem.derive(problem.draw_prior(rng, 4000), rng).posterior
     for name in (*SHIFTED, "typical_diagnosis_hazard", "chronic_mortality_ratio"):
         scores = score_of(priors[name].distribution, flat_draws(drawn[name]))
         assert stats.kstest(scores, "norm").statistic < 0.03, name
     spread = np.log(drawn["years_to_aids"] / drawn["typical_years_to_aids"])
     scores = flat_draws(spread / drawn["years_to_aids_spread"])
     assert stats.kstest(scores.ravel(), "norm").statistic < 0.02
+
+
+def test_a_prior_draw_that_overflows_is_named_and_left_out(problem, monkeypatch, caplog):
+    drawn = problem.draw_prior(np.random.default_rng(1), 50)
+    drawn["area_effects"][0, 7] = 1e3
+    monkeypatch.setattr(problem, "draw_prior", lambda *_: drawn)
+    assert validation._prior_predictive(problem, 1)["median"].notna().all()
+    assert "leaves out 1 of 50 draws" in caplog.text
 
 
 def test_a_handful_of_replicates_validate(tmp_path, no_drawing):

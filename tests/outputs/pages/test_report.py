@@ -20,7 +20,7 @@ pytestmark = pytest.mark.slow
 
 FIGURES = {
     *("incidence_reduction", "thresholds", "sweep", "reduction_drivers", "threshold_drivers"),
-    *("baseline_rates", "predictive", "prior_posterior"),
+    *("baseline_rates", "predictive", "prior_posterior", "standing"),
 }
 AWKWARD = ["<script>x</script>", "=1+1", "$x_1$", "../x", "Doña Ana", "NA"]
 
@@ -165,6 +165,9 @@ def test_the_report_tells_of_missing_thresholds_and_areas(failed):
 
 def test_misfit_and_prior_conflict_raise_cautions(ehe, priors):
     predictive, parameters = checks.predictive_check(ehe), checks.prior_check(ehe, priors)
+    (own,) = checks.cautions(ehe, predictive, parameters)
+    assert "diagnosis_hazard_spread" in own
+    parameters["score_median"] = 0.0
     assert checks.cautions(ehe, predictive, parameters) == []
     predictive.loc[predictive["indicator"] == "in_care", "inside"] = np.arange(76) > 15
     parameters.loc[parameters["parameter"] == "aids_testing_ratio", "score_median"] = 2.5
