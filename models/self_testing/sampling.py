@@ -110,7 +110,7 @@ class Coordinates:
 
 def target_accept(areas: int) -> float:
     """With few areas the spreads between them are barely known, which needs smaller steps."""
-    return round(1 - min(0.005 * areas, 0.02), 3)
+    return 0.999 if areas == 1 else round(1 - min(0.005 * areas, 0.02), 3)
 
 
 def _effect_means(p: Named, weights: Named) -> Named:
@@ -210,7 +210,8 @@ def _area_rates(p: Named, effects: Named, levels: Named, size: Values, shifts: N
 
 def _with_leaning_trend(p: Named, effects: Named, levels: Named, shifts: Named) -> Named:
     transmission = np.exp(levels["diagnoses"] + _level_gap(p, effects, shifts))
-    return parameters.trends(p, effects, transmission)
+    level = np.log(transmission / p["typical_transmission_rate"])
+    return parameters.trends(p, effects, shifts["has_peers"] * level + shifts["lone_level"])
 
 
 def _rotation(
@@ -274,12 +275,17 @@ def _tuning(areas: Sequence[AreaEvidence], priors: Priors) -> dict[str, Table]:
         for spread in [priors[name].distribution.log_spread]
     }
     usual_ratio = median("stage3_recorded_share") / median("typical_diagnosis_hazard")
+    spread = priors["transmission_rate_spread"].distribution
     shifts = {
         "to_middle": len(areas[0].years) / 2,
         "to_first_count": [area.years_to_first_count for area in areas],
         "diagnosis_rate": [area.rough_diagnosis_rate for area in areas],
         "has_deaths": [bool(area.mean("deaths")) for area in areas],
         "mortality_centring": mortality,
+        # One area has no known level among others. The root mean square of levels stands in,
+        # which gives its trend the same prior variance without a product of two unknowns.
+        "has_peers": len(areas) > 1,
+        "lone_level": (len(areas) == 1) * spread.median * math.exp(spread.log_spread**2),
     }
     return {
         "centring": Table.of(centring, "a"),

@@ -142,10 +142,10 @@ def area_rates(p: Named, effects: Named, transmission_rate: Values, diagnosed: V
     return people | {"diagnosed": diagnosed} | rates | course
 
 
-def trends(p: Named, effects: Named, transmission_rate: Values) -> Named:
+def trends(p: Named, effects: Named, level: Values) -> Named:
     """Where diagnoses have long been falling they are few for the number with HIV, so an area's
-    trend goes with its level. A prior that denied it would take that for swift diagnosis."""
-    level = np.log(transmission_rate / p["typical_transmission_rate"])
+    trend goes with its level. A prior that denied it would take that for swift diagnosis.
+    `level` is the log of its transmission rate over the typical one."""
     own = {f"{x}_trend": effects[f"{x}_trend"] for x in YEARLY}
     return own | {"testing_trend": own["testing_trend"] + p["trend_by_level"] * level}
 

@@ -109,7 +109,7 @@ def test_a_report_on_a_handful_of_cases_says_that_its_results_are_the_priors(tmp
     counts = {"diagnoses": ["<5", 1, 0, 3], "diagnosed_prevalence": [25, 26, 25, 28]}
     table = pd.DataFrame({"geography": "Simulated village", "year": range(2019, 2023), **counts})
     run = hivcal.run("surveillance", data=table, out=tmp_path / "run")
-    assert run.manifest["settings"]["sampler"]["target_accept"] == 0.995
+    assert run.manifest["settings"]["sampler"]["target_accept"] == 0.999
     assert (run.path / "report.html").read_text("utf-8").count("mostly the priors") >= 2
     standing = run.summary.query("quantity == 'undiagnosed'")
     assert (len(standing), standing["year"].isna().sum()) == (5, 1)
