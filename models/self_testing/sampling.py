@@ -31,6 +31,8 @@ SHIFTED = ("typical_years_to_aids", "typical_infections_per_diagnosis", "inciden
 _SIZE = "diagnosed_people"
 # Where errors are fitted, areas' hazards are Student's t, so that one may stand apart.
 _HAZARD_FREEDOM = 4
+# Unbounded, that tail reaches diagnosis within hours. This log ratio to the typical is twentyfold.
+_FURTHEST_HAZARD = 3.0
 LEVELS = ("diagnoses", "mortality")
 _ROUGH_AIDS_SHARE, _ROUGH_UNAWARE, _ROUGH_LOSSES = 0.08, 0.14, 0.15
 
@@ -137,7 +139,10 @@ def _heavier_tails(sampled: Named, means: Named, sds: Named) -> Values:
 
 
 def _pooled(p: Named, effect: str, score: Values) -> Values:
-    return parameters.centre(p, effect) + p[f"{effect}_spread"] * score
+    departure = p[f"{effect}_spread"] * score
+    if effect == "diagnosis_hazard" and "estimate_error_scale" in p:
+        departure = _FURTHEST_HAZARD * np.tanh(departure / _FURTHEST_HAZARD)
+    return parameters.centre(p, effect) + departure
 
 
 def _score_shifts(p: Named, coupling: Named) -> Named:

@@ -143,6 +143,12 @@ def test_prior_draws_follow_the_priors_through_the_samplers_coordinates(problem,
     assert stats.kstest(scores.ravel(), "norm").statistic < 0.02
 
 
+def test_the_far_tail_of_an_areas_hazard_stays_within_the_solvers_reach(problem):
+    drawn = problem.draw_prior(np.random.default_rng(1), 50)
+    drawn["area_effects"][:, :, list(problem.inputs["centring"]).index("diagnosis_hazard")] = 50
+    assert np.isfinite(problem.found(drawn).outputs.array).all()
+
+
 def test_a_prior_draw_that_overflows_is_named_and_left_out(problem, monkeypatch, caplog):
     drawn = problem.draw_prior(np.random.default_rng(1), 50)
     drawn["area_effects"][0, 7] = 1e3
