@@ -18,7 +18,7 @@ WORKFLOWS = ("surveillance", "test-and-treat", "outbreak", "screening-age", "kit
 # Format 2 had another likelihood for outbreaks.
 SAVED = (
     *("format_2/self_testing", "format_2/test_and_treat"),
-    *("format_3/screening_age", "format_3/kit_distribution", "format_4/self_testing"),
+    *("format_3/screening_age", "format_3/kit_distribution", "format_4/bounded_hazards"),
 )
 INTERPRETED = Mode("py", None)
 bundled = cache(problem_of)
