@@ -21,6 +21,14 @@ INDICATORS = {
     "in_care": Indicator("In care", "count"),
     "virally_suppressed": Indicator("Virally suppressed", "count"),
     "stage3_at_diagnosis": Indicator("Stage 3 at diagnosis", "count"),
+    "stage0_at_diagnosis": Indicator("Stage 0 at diagnosis", "count"),
+    "cd4_500_plus": Indicator("CD4 of 500 or more at diagnosis", "count"),
+    "cd4_350_499": Indicator("CD4 of 350–499 at diagnosis", "count"),
+    "cd4_200_349": Indicator("CD4 of 200–349 at diagnosis", "count"),
+    "cd4_200_499": Indicator("CD4 of 200–499 at diagnosis", "count"),
+    "cd4_under_200": Indicator("CD4 under 200 at diagnosis", "count"),
+    "aids_at_diagnosis": Indicator("AIDS at diagnosis", "count"),
+    "new_aids_cases": Indicator("AIDS cases", "count"),
     "recent_at_diagnosis": Indicator("Recent at diagnosis", "count"),
     "prevalence_pct": Indicator("HIV prevalence (%)", "percent"),
     "aids_deaths": Indicator("AIDS-related deaths", "estimate"),
@@ -41,6 +49,10 @@ INDICATORS = {
     "monthly_testing_rate_3yr": Indicator("Testing rate (a month)", "rate"),
     "knowledge_of_status_pct_3yr": Indicator("Aware, 3-year mean (%)", "percent"),
 }
+
+CD4_BANDS = ("cd4_500_plus", "cd4_350_499", "cd4_200_349", "cd4_under_200")
+CD4_COUNTS = (*CD4_BANDS, "cd4_200_499")
+AT_DIAGNOSIS = (*CD4_COUNTS, "aids_at_diagnosis", "stage3_at_diagnosis", "stage0_at_diagnosis")
 
 
 def kind_of(indicator: str) -> Kind | None:

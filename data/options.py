@@ -27,8 +27,9 @@ _ROLES = (
     *(*GROUPINGS, "stratum"),
     *("date", "cases", "cumulative_infections", "diagnosis_date", "recency"),
     *("earliest_infection", "latest_infection"),
+    *("aids_date", "cd4_count", "cd4_date", "death_date", "case_id"),
 )
-_AFTER_FORMAT_3 = ("columns", "area", "preliminary")
+_AFTER_FORMAT_3 = ("columns", "area", "preliminary", "where", "by")
 
 
 def parse_years(text: str) -> tuple[int, int]:
@@ -47,6 +48,10 @@ def _flattened(values: dict[Any, Any]) -> Iterator[tuple[Any, Any]]:
             yield key, value
 
 
+def _column(header: object) -> str:
+    return "_".join(str(header).lower().replace("race/", "race_").split())
+
+
 class ReadSettings(Settings):
     """Which rows to read, and how."""
 
@@ -61,6 +66,10 @@ class ReadSettings(Settings):
     """By a header, or a row's label, the column or indicator that it stands for."""
     area: str = ""
     """The area of a table that names none."""
+    where: dict[str, Annotated[list[str], Field(min_length=1)]] = {}
+    """By column, the stratum to keep, or the strata to sum."""
+    by: str = ""
+    """The column whose strata are each fitted, as areas are."""
     preliminary: Literal["fit", "leave-out"] = "fit"
     encoding: str = ""
     decimal_mark: Literal["", "point", "comma"] = ""
@@ -69,6 +78,23 @@ class ReadSettings(Settings):
     @property
     def mark(self) -> str:
         return {"": "", "point": ".", "comma": ","}[self.decimal_mark]
+
+    @property
+    def groupings(self) -> list[str]:
+        return list(dict.fromkeys(filter(None, [*self.where, self.by])))
+
+    @field_validator("where", mode="before")
+    @classmethod
+    def _strata_by_column(cls, where: object) -> object:
+        if not isinstance(where, dict):
+            raise ValueError("name a column and its stratum, as in data.where.sex=Male")
+        lists = {x: y if isinstance(y, list) else [y] for x, y in _flattened(where)}
+        return {_column(x): [str(z) if type(z) is int else z for z in y] for x, y in lists.items()}
+
+    @field_validator("by")
+    @classmethod
+    def _a_column(cls, column: str) -> str:
+        return _column(column)
 
     @model_serializer(mode="wrap")
     def _saved(self, dump: SerializerFunctionWrapHandler, info: SerializationInfo) -> Any:

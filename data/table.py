@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from hivcal.data import groups
 from hivcal.data.checks import consistency, plausibility, releases
 from hivcal.data.errors import InputError, first_few
 from hivcal.data.files.limits import (
@@ -27,7 +28,7 @@ class Loaded(NamedTuple):
     """Each input's name, SHA-256, format, number of rows, and what it had set aside."""
     warnings: list[str]
     unselected: int
-    """How many rows were of other years or areas."""
+    """How many rows were of other years, areas or subgroups."""
 
 
 def load_table(
@@ -37,6 +38,42 @@ def load_table(
 ) -> Loaded:
     """`earlier` is a saved run's table. Its cells stand except where `sources` revise them."""
     settings = settings or ReadSettings()
+    if not settings.groupings:
+        return _finished(_assembled(sources, settings, earlier))
+    read = _assembled(sources, settings, None)
+    table, warnings, used = groups.grouped(read.table, settings)
+    unselected = read.unselected + len(read.table) - used
+    if earlier is not None:
+        before = _as_read(earlier)
+        before = before[before["year"].between(*parse_years(settings.years or "1900-2099"))]
+        table, revised = releases.resolved(pd.concat([before, table], ignore_index=True), [])
+        warnings += revised
+    return _finished(Loaded(table, read.inputs, [*read.warnings, *warnings], unselected))
+
+
+def load_with_totals(
+    sources: Sequence[Source], settings: ReadSettings, earlier: pd.DataFrame | None = None
+) -> Loaded:
+    """As `load_table`, but complete strata are summed where their total is not given."""
+    if settings.groupings:
+        return load_table(sources, settings, earlier)
+    return _finished(_assembled(sources, settings, earlier, summing=True))
+
+
+def _finished(loaded: Loaded) -> Loaded:
+    table = loaded.table.sort_values(consistency.CELL, kind="stable", ignore_index=True)
+    return loaded._replace(
+        table=table.drop(columns=["country", "download"]).assign(date=""),
+        warnings=list(dict.fromkeys([*loaded.warnings, *plausibility.doubts(table)])),
+    )
+
+
+def _assembled(
+    sources: Sequence[Source],
+    settings: ReadSettings,
+    earlier: pd.DataFrame | None,
+    summing: bool = False,
+) -> Loaded:
     parts, warnings, faults = list[pd.DataFrame](), [], []
     records: dict[str, dict[str, Any]] = {}
     inputs, totals = list[dict[str, Any]](), 0
@@ -67,16 +104,16 @@ def load_table(
     unselected = len(everything) - len(table)
     _check_span(table)
     table = _without(consistency.checked_rows(table), table, records, warnings)
+    table, given_way = releases.without_stand_ins(table)
     table, overrides = releases.resolved(table, settings.prefer)
+    if summing:
+        is_earlier = table["origin"] == releases.EARLIER_RUN
+        new, sums = groups.with_totals(table[~is_earlier])
+        if sums:
+            table = releases.resolved(pd.concat([table[is_earlier], new], ignore_index=True), [])[0]
+            overrides += sums
     table = _without(consistency.checked_nesting(table), table, records, warnings)
-    table = table.sort_values(consistency.CELL, kind="stable", ignore_index=True)
-    warnings += [*doubtful_names, *overrides, *plausibility.doubts(table)]
-    return Loaded(
-        table.drop(columns=["country", "download"]).assign(date=""),
-        inputs,
-        list(dict.fromkeys(warnings)),
-        unselected,
-    )
+    return Loaded(table, inputs, [*warnings, *doubtful_names, *given_way, *overrides], unselected)
 
 
 def _nothing_read(inputs: list[dict[str, Any]], warnings: list[str]) -> InputError:

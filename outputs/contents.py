@@ -63,6 +63,7 @@ class Contents:
             fitted_rows(run.data),
             self.model.fit_settings.checked(settings.get("fit", {}), str(run.path)),
             self.priors,
+            run.data,
         )
         return self.model.present(results)
 

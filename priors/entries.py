@@ -30,6 +30,14 @@ class Prior(Settings):
     def distribution(self) -> Distribution:
         return parse(self.prior, self.range)
 
+    def held(self) -> Self:
+        """Fixed at its median, where the data could not inform it."""
+        if self.distribution.is_fixed:
+            return self
+        source = f"Held at the median of {self.prior}"
+        changes = {"prior": float(f"{self.distribution.median:.3g}"), "source": source}
+        return self.model_validate(self.model_dump() | changes)
+
     @model_validator(mode="after")
     def _possible_and_sourced(self) -> Self:
         if not (self.source or self.assumed):

@@ -24,6 +24,11 @@ class Study:
 
 
 def read_data(workflow: Workflow, sources: Sequence[Source]) -> Loaded:
+    if workflow.data.groupings and not workflow.model.takes_groups:
+        raise InputError(
+            f"settings 'data.where' and 'data.by': model '{workflow.model_name}' cannot fit a "
+            "subgroup as if it were an area. Remove them."
+        )
     sources = sources or [workflow.locate(path) for path in workflow.data.paths]
     sources = sources or downloaded(workflow.data.downloads)
     if not sources:
@@ -46,7 +51,14 @@ def set_up(workflow: Workflow, loaded: Loaded, published: pd.DataFrame | None = 
         f"{year} is excluded or down-weighted, but is not among the years read."
         for year in sorted(set(workflow.data.weights) - set(table["year"]))
     ]
-    warnings = [*workflow.model.cautions(fitted), *loaded.warnings, *absent, *_overlaps(fitted)]
+    own = getattr(problem, "cautions", [])
+    warnings = [
+        *workflow.model.cautions(fitted),
+        *own,
+        *loaded.warnings,
+        *absent,
+        *_overlaps(fitted),
+    ]
     return Study(problem, loaded._replace(table=table, warnings=warnings), published)
 
 

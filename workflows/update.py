@@ -22,7 +22,7 @@ from hivcal.workflows.study import names_of, set_up
 from hivcal.workflows.workflow import workflow_of
 
 _PAGE = f"{CHANGES}.html"
-_FIXED = ("model", "data.paths", "data.published")
+_FIXED = ("model", "data.paths", "data.published", "data.where", "data.by")
 _COMPARISON = Kind("a comparison", lambda x: (x / _PAGE).is_file() and not any(x.glob("*.nc")))
 
 
@@ -33,7 +33,7 @@ def update_run(
     old, stages = open_run(path), Stages()
     if out.resolve().is_relative_to(path.resolve()):
         raise InputError(f"{out}: an update leaves the old run as it is. Choose another --out.")
-    for key in set(overrides) & set(_FIXED):
+    for key in (x for x in overrides if any(f"{x}.".startswith(f"{y}.") for y in _FIXED)):
         raise InputError(f"{OVERRIDES}: '{key}' cannot change in an update. Use 'hivcal run'.")
     with stages("read"):
         # A new download repeats the years before the analysis began, which stay out of it.

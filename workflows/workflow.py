@@ -71,11 +71,16 @@ class Workflow:
         return _located(path, self.folder)
 
     def suited_to(self, problem: Problem) -> "Workflow":
-        """With the step size that the problem asks for, unless the user set one."""
-        wanted = getattr(problem, "target_accept", None)
-        if wanted is None or "target_accept" in self.sampler.model_fields_set:
-            return self
-        return replace(self, sampler=self.sampler.model_copy(update={"target_accept": wanted}))
+        """With the structure that the problem settled on, and the steps that it asks for
+        unless the user set them."""
+        suited = self
+        if isinstance(fit := getattr(problem, "fit", None), self.model.fit_settings):
+            unused, own = self.model.unused_priors(fit), getattr(problem, "priors", {})
+            priors = {x: own.get(x, y) for x, y in self.priors.items() if x not in unused}
+            suited = replace(self, fit=fit, priors=priors)
+        unset = {"target_accept", "thin"} - self.sampler.model_fields_set
+        wanted = {x: y for x in unset if (y := getattr(problem, x, None)) is not None}
+        return replace(suited, sampler=self.sampler.model_copy(update=wanted))
 
     def resolved(self) -> dict[str, Any]:
         """Every setting and prior, defaults included, as the manifest holds them."""

@@ -18,7 +18,7 @@ def announce(loaded: Loaded) -> None:
     unused = any(x.get("set_aside") for x in inputs) or any(table.get("left_out", []))
     parts = [_as_text(files_read(inputs)), _as_text(data_use(table))]
     if unselected:
-        parts.append(f"{unselected:,} more rows are of other years or areas.")
+        parts.append(f"{unselected:,} more rows are of other years, areas or subgroups.")
     logger.log(logging.WARNING if unused else logging.INFO, "%s\n", "\n\n".join(parts))
     for warning in (*(areas_not_fitted(table) if "left_out" in table else []), *warnings):
         logger.warning("Warning: %s", warning)

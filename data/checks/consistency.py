@@ -8,11 +8,12 @@ import pandas as pd
 
 from hivcal.data.errors import InputError
 from hivcal.data.formats.records import FROM_PERCENT, NUMBERS
-from hivcal.data.indicators import INDICATORS, kind_of
+from hivcal.data.indicators import AT_DIAGNOSIS, INDICATORS, kind_of
 
 CELL = ["geography", "year", "indicator", "stratum"]
 
 _LARGEST = 1e9
+_STAGED = [name for name in AT_DIAGNOSIS if name != "stage3_at_diagnosis"]
 # Each pair is a part and its whole, in one area and year.
 _NESTED = (
     ("virally_suppressed", "in_care", "'in_care' includes the virally suppressed"),
@@ -20,6 +21,7 @@ _NESTED = (
     ("virally_suppressed", "diagnosed_prevalence", "only the diagnosed can be suppressed"),
     ("stage3_at_diagnosis", "diagnoses", "it counts some of that year's diagnoses"),
     ("recent_at_diagnosis", "diagnoses", "it counts some of that year's diagnoses"),
+    *((x, "diagnoses", "it counts some of that year's diagnoses") for x in _STAGED),
 )
 
 
@@ -146,4 +148,7 @@ def _exceeds(part: Any, whole: Any) -> bool:
         if FROM_PERCENT in (part.denominator_from, whole.denominator_from):
             return bool(part.value / part.denominator > whole.value / whole.denominator + 0.001)
         return bool(part.value / part.denominator > whole.value / whole.denominator)
-    return bool(part.value > whole.value)
+    # A stage with its own denominator may be of another release than the diagnoses.
+    return bool(
+        part.value > whole.value and not (part.indicator in AT_DIAGNOSIS and part.denominator > 0)
+    )

@@ -8,7 +8,7 @@ import pandas as pd
 
 from hivcal.data.checks.consistency import describe, each_row, is_fraction, shown
 from hivcal.data.errors import first_few
-from hivcal.data.indicators import INDICATORS
+from hivcal.data.indicators import AT_DIAGNOSIS, INDICATORS
 
 type _Series = Mapping[int, Any]
 """One indicator's rows in one area, by year."""
@@ -37,6 +37,7 @@ def doubts(table: pd.DataFrame) -> Iterator[str]:
         f"Mixed units? These differ more than {_JUMP}-fold from the year before": _jumps,
         "Mixed units? These exceed the area's diagnosed_prevalence": _above_the_stock,
         "Mixed units? These look like percentages, not people": _like_percentages,
+        "Counted twice? The stages at diagnosis add up to more than these": _stages_above_all,
         "Part of a year? These are far below the year before": _last_year_short,
         "Codes for a missing figure? If so, empty these cells": _nines,
     }
@@ -59,6 +60,21 @@ def _above_the_stock(area: Mapping[str, _Series]) -> Iterator[Any]:
     stock = area.get("diagnosed_prevalence", {})
     for year, row in (*area.get("diagnoses", {}).items(), *area.get("deaths", {}).items()):
         if year in stock and row.value > stock[year].value + _FEW:
+            yield row
+
+
+def _stages_above_all(area: Mapping[str, _Series]) -> Iterator[Any]:
+    for year, row in area.get("diagnoses", {}).items():
+        stages = {x: area[x][year] for x in AT_DIAGNOSIS if year in area.get(x, {})}
+        if stages.keys() & {"cd4_under_200", "aids_at_diagnosis"}:
+            stages.pop("stage3_at_diagnosis", None)
+        if stages.keys() & {"cd4_350_499", "cd4_200_349"}:
+            stages.pop("cd4_200_499", None)
+        whole = max(
+            (x.denominator for x in stages.values() if x.denominator > 0), default=row.value
+        )
+        # Each may have been rounded up.
+        if sum(x.value - 0.5 for x in stages.values()) > whole:
             yield row
 
 

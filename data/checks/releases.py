@@ -11,10 +11,38 @@ import pandas as pd
 from hivcal.data.checks.consistency import CELL, describe, each_row, shown
 from hivcal.data.errors import InputError, first_few
 from hivcal.data.files.reader import matches
+from hivcal.data.formats.cases import CASE_LIST
+from hivcal.data.formats.cdc_stages import ALL_STAGES, STAGE_3
 from hivcal.data.formats.records import FROM_PERCENT
 
 EARLIER_RUN = "the earlier run"
 """The origin of rows that every file overrides."""
+# By source and indicator, rows that stand in only where no other file has the cell. The higher
+# number gives way. A stage table's total is of its own release, and a list knows only its own dead.
+_STAND_INS = {
+    (STAGE_3, "stage3_at_diagnosis"): 1,
+    (STAGE_3, "diagnoses"): 1,
+    (ALL_STAGES, "diagnoses"): 2,
+    (CASE_LIST, "deaths"): 1,
+}
+
+
+def without_stand_ins(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    level = pd.Series(0, table.index)
+    for (source, indicator), rank in _STAND_INS.items():
+        if sources := [x for x in table["source"].unique() if source in x.split("; ")]:
+            level[table["source"].isin(sources) & (table["indicator"] == indicator)] = rank
+    if not level.any():
+        return table, []
+    level = level.where(table["status"] == "observed")
+    yields = level > level.groupby([table[name] for name in CELL]).transform("min")
+    counts = (
+        table[yields & (table["origin"] != EARLIER_RUN)].groupby(["origin", "indicator"]).size()
+    )
+    return table[~yields], [
+        f"{Path(origin).name} gives way to another file in {count:,} cells of {indicator}."
+        for origin, indicator, count in counts.reset_index().itertuples(index=False)
+    ]
 
 
 def resolved(table: pd.DataFrame, prefer: Sequence[str]) -> tuple[pd.DataFrame, list[str]]:

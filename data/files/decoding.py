@@ -23,7 +23,7 @@ _FIX = "Save it as 'CSV UTF-8', or name its encoding, as in --set data.encoding=
 
 
 def decode_unicode(content: bytes) -> str:
-    return _with_plain_newlines(content.decode(_marked(content) or "utf-8"))
+    return _with_plain_newlines(content.decode(marked_encoding(content) or "utf-8"))
 
 
 def decode_table(content: bytes, path: Path, encoding: str) -> tuple[str, list[str]]:
@@ -35,7 +35,7 @@ def decode_table(content: bytes, path: Path, encoding: str) -> tuple[str, list[s
     try:
         text = decode_unicode(content)
     except UnicodeDecodeError as error:
-        if _marked(content):
+        if marked_encoding(content):
             raise InputError(
                 f"{path}, line {line_of(error)}: is damaged text. Download or save it again."
             ) from None
@@ -60,7 +60,7 @@ def line_of(error: UnicodeDecodeError) -> int:
     return error.object[: error.start].count(b"\n") + 1
 
 
-def _marked(content: bytes) -> str | None:
+def marked_encoding(content: bytes) -> str | None:
     for marks, encoding in _MARKS:
         if content.startswith(marks):
             return encoding

@@ -5,6 +5,8 @@ from hivcal.data.errors import InputError
 MOST_BYTES = 250_000_000
 """Of a file, and of a workbook once it is unpacked."""
 MOST_ROWS = 1_000_000
+MOST_CASES = 10_000_000
+"""A list of cases in delimited text is tallied as it is read, so it may have any size in bytes."""
 MOST_WITH_SUBGROUPS = 5_000_000
 """Rows of the table. One of AIDSVu's becomes a row for each of its subgroups."""
 MOST_COLUMNS = 2_000

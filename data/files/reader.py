@@ -43,6 +43,10 @@ class Family(NamedTuple):
     unknown: Callable[[NoHeaderError, ReadSettings], str]
     """Says what a file in none of them lacks."""
     may_be_header: IsHeader = lambda _: False
+    read_apart: Callable[[Source, str, ReadSettings], Reading | None] = lambda *_: None
+    """Takes an input and its name first. It reads one that is too large to hold as sheets."""
+    header_by_name: Callable[[Path], IsHeader | None] = lambda _: None
+    """A further header, for a file that is known by its name."""
 
 
 def readings(
@@ -108,10 +112,15 @@ def _passed_over(fault: InputError) -> Reading:
 
 def _read_one(source: Source, name: str, settings: ReadSettings, family: Family) -> Reading:
     """`name` is for a DataFrame."""
+    name = str(source) if isinstance(source, Path) else name
+    if reading := family.read_apart(source, name, settings):
+        return reading
     search = Search(family.is_header, family.may_be_header, settings.columns)
     try:
         if isinstance(source, Path):
-            name, content = str(source), read_bytes(source)
+            content = read_bytes(source)
+            if by_name := family.header_by_name(source):
+                search = search._replace(is_header=lambda x: by_name(x) or family.is_header(x))
             sheets = file_sheets(content, source, search, settings.encoding)
         else:
             sheets, content = (
@@ -136,16 +145,22 @@ def _read(
 ) -> Reading:
     rows, contents, form = family.read(sheets, origin, settings)
     contents.set_aside.update(f"sheet of notes, '{name}'" for name in sheets[0].pages_of_notes)
+    contents.warnings[:0] = [warning for sheet in sheets for warning in sheet.warnings]
+    reading = reading_of(rows, contents, form, origin, hashlib.sha256(content).hexdigest())
+    return reading._replace(keys_met=_keys_met(sheets, settings))
+
+
+def reading_of(
+    rows: list[pd.DataFrame], contents: Contents, form: str, origin: str, sha256: str
+) -> Reading:
     record = {
         "name": Path(origin).name,
-        "sha256": hashlib.sha256(content).hexdigest(),
+        "sha256": sha256,
         "format": form,
         "rows": sum(map(len, rows)),
         "set_aside": dict(contents.set_aside),
     }
-    warnings = [warning for sheet in sheets for warning in sheet.warnings] + contents.warnings
-    rows = [part.assign(origin=origin) for part in rows]
-    return Reading(rows, record, warnings, keys_met=_keys_met(sheets, settings))
+    return Reading([part.assign(origin=origin) for part in rows], record, contents.warnings)
 
 
 def _keys_met(sheets: list[Sheet], settings: ReadSettings) -> frozenset[str]:

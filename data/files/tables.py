@@ -27,8 +27,8 @@ from hivcal.data.files.limits import MOST_ROWS, check_limit
 from hivcal.data.files.sheets import MergedText, Sheet, sheet_of
 from hivcal.data.files.workbooks import Merged, is_workbook, worksheets
 
-_DELIMITERS = ",\t;|"
-_TITLE_LINES = 100
+DELIMITERS = ",\t;|"
+TITLE_LINES = 100
 _END = "\0"
 
 
@@ -48,8 +48,8 @@ def file_sheets(content: bytes, path: Path, search: Search, encoding: str = "") 
     check_limit(path, max(content.count(b"\n"), content.count(b"\r")), MOST_ROWS, "rows")
     text, warnings = decode_table(content, path, encoding)
     lines, found = text.split("\n"), list[Candidate]()
-    for delimiter in (x for x in _DELIMITERS if x == "," or x in text):
-        starts = range(min(len(lines), _TITLE_LINES))
+    for delimiter in (x for x in DELIMITERS if x == "," or x in text):
+        starts = range(min(len(lines), TITLE_LINES))
         found += candidates([_two_rows(lines, x, delimiter, path) for x in starts], delimiter)
     found.sort(key=lambda x: x.start)
 
@@ -74,7 +74,7 @@ def frame_sheet(frame: pd.DataFrame, origin: str, search: Search) -> Sheet:
     if levels and not sure_header(found, search):
         return frame_sheet(frame.reset_index(), origin, search)
     lines = (
-        (f"{origin}, row {index}", list(map(_as_text, cells)))
+        (f"{origin}, row {index}", list(map(as_text, cells)))
         for index, *cells in frame.itertuples(name=None)
     )
 
@@ -102,13 +102,13 @@ def _workbook_sheets(content: bytes, path: Path, search: Search) -> list[Sheet]:
         if rows is None:
             warnings.append(f"Sheet '{name}' of {path.name} is hidden. Not read.")
             continue
-        top = [list(map(_as_text, cells)) for cells in rows[: _TITLE_LINES + 1]]
+        top = [list(map(as_text, cells)) for cells in rows[: TITLE_LINES + 1]]
         pages[name], found[name] = rows, list(candidates(list(itertools.pairwise([*top, []])), ""))
 
     def sheet(name: str, header: Candidate) -> Sheet:
         origin, first = f"{path}, sheet '{name}'", header.start + header.depth
         lines = (
-            (f"{origin}, row {number}", list(map(_as_text, cells)))
+            (f"{origin}, row {number}", list(map(as_text, cells)))
             for number, cells in enumerate(pages[name][first:], start=first + 1)
         )
         title = _as_lines(pages[name][: header.start])
@@ -127,7 +127,7 @@ def _workbook_sheets(content: bytes, path: Path, search: Search) -> list[Sheet]:
         if any(sum(map(bool, x.cells)) > 2 for x in found[name]):
             warnings.append(f"Sheet '{name}' of {path.name} has no known header. Not read.")
         else:
-            notes[name] = _as_lines(pages[name][:_TITLE_LINES])
+            notes[name] = _as_lines(pages[name][:TITLE_LINES])
     sheets = [sheet(name, header) for name, header in headers.items()]
     sheets[0].warnings.extend(warnings)
     return [
@@ -137,14 +137,14 @@ def _workbook_sheets(content: bytes, path: Path, search: Search) -> list[Sheet]:
 
 
 def _as_lines(rows: list[list[Any]]) -> str:
-    return "\n".join(" ".join(map(_as_text, cells)).strip() for cells in rows)
+    return "\n".join(" ".join(map(as_text, cells)).strip() for cells in rows)
 
 
-def _as_text(cell: Any) -> str:
+def as_text(cell: Any) -> str:
     if isinstance(cell, str):
         return cell
     if isinstance(cell, Merged):
-        return MergedText(_as_text(cell.value))
+        return MergedText(as_text(cell.value))
     if isinstance(cell, float | np.floating) and not np.isnan(cell):
         text = str(cell).removesuffix(".0")
         # A fourth decimal shows that the point is no thousands separator.

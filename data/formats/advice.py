@@ -7,6 +7,7 @@ from hivcal.data.errors import first_few
 from hivcal.data.files.sheets import IGNORE, Sheet, as_key
 from hivcal.data.formats.layout import Layout, is_grouping
 from hivcal.data.values.cells import MISSING, figure_in
+from hivcal.data.values.dates import ORDERS, date_in
 from hivcal.data.values.headings import TWO_MEANINGS, is_share, words_of
 from hivcal.data.values.periods import period_in
 from hivcal.data.values.subgroups import is_everyone, without_subgroups
@@ -78,6 +79,28 @@ def advice(sheet: Sheet, layout: Layout, file: str, lacks: Iterable[str]) -> str
                 f"For the subgroups in '{header}': {column_setting(header, grouping)}."
             )
     return " ".join(sentences)
+
+
+def _is_day(text: str) -> bool:
+    return len(text) > 7 and any(date_in(text, order) for order in ORDERS)
+
+
+def may_be_a_case(cells: Iterable[str]) -> bool:
+    """Whether a row that was taken for a header may be somebody's record, and so not be shown."""
+    return any(map(_is_day, cells))
+
+
+def case_list_advice(sheet: Sheet) -> str:
+    dated = [
+        y for x, y in sheet.headers.items() if any(_is_day(z.text(x)) for z in sheet.rows[:50])
+    ]
+    if not dated:
+        return ""
+    return (
+        f" If each row is a case, name its date of diagnosis, as in "
+        f"'data.columns.{as_key(dated[0])}=diagnosis_date', and likewise any aids_date, cd4_count, "
+        "cd4_date and death_date."
+    )
 
 
 def _grouping_in(sheet: Sheet, name: str) -> str:

@@ -1,16 +1,28 @@
 """The formats that make the yearly surveillance table."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
 from hivcal.data.errors import InputError, UnreadDownloadError, UnreadError
-from hivcal.data.files.reader import Family, matches
-from hivcal.data.files.sheets import Sheet
+from hivcal.data.files import columns
+from hivcal.data.files.headers import IsHeader
+from hivcal.data.files.reader import Family, Reading, Source, matches, reading_of
+from hivcal.data.files.sheets import Sheet, told_of
 from hivcal.data.files.tables import NoHeaderError
-from hivcal.data.formats import aidsinfo, aidsvu, atlasplus, unaids, unaids_workbook
-from hivcal.data.formats.advice import advice
+from hivcal.data.formats import (
+    aidsinfo,
+    aidsvu,
+    atlasplus,
+    cases,
+    cdc_stages,
+    ecdc,
+    unaids,
+    unaids_workbook,
+)
+from hivcal.data.formats.advice import advice, case_list_advice, may_be_a_case
 from hivcal.data.formats.entry import Contents, Format, Hints
 from hivcal.data.formats.layout import is_exact, layout_of, may_be_table
 from hivcal.data.formats.records import records
@@ -25,10 +37,43 @@ _PUBLISHERS = {
     unaids.UNAIDS: unaids.is_header,
     unaids_workbook.UNAIDS_WORKBOOK: unaids_workbook.is_header,
 }
+_DEFAULTS = ReadSettings()
 
 
 def _is_header(names: Sequence[str]) -> bool:
-    return is_exact(names) or any(is_header(names) for is_header in _PUBLISHERS.values())
+    tests = (is_exact, cdc_stages.is_header, _is_case_list, *_PUBLISHERS.values())
+    return any(is_header(names) for is_header in tests)
+
+
+def _is_case_list(names: Sequence[str]) -> bool:
+    return bool(cases.places_of(names, _DEFAULTS))
+
+
+def _header_by_name(path: Path) -> IsHeader | None:
+    return ecdc.is_header if ecdc.is_member(path) else None
+
+
+def _read_cases(source: Source, origin: str, settings: ReadSettings) -> Reading | None:
+    choose = partial(cases.places_of, settings=settings)
+    if isinstance(source, Path):
+        found = columns.of_file(source, choose, settings)
+    else:
+        found = columns.of_frame(source, choose, settings)
+    if not found:
+        return None
+    table, contents = _tallies(found, origin, settings)
+    reading = reading_of(
+        [table] if len(table) else [], contents, cases.CASE_LIST, origin, found.sha256
+    )
+    keys = {key: key for key in settings.columns}
+    return reading._replace(keys_met=frozenset(told_of(x, keys) for x in found.headers))
+
+
+def _tallies(
+    found: columns.Columns, origin: str, settings: ReadSettings
+) -> tuple[pd.DataFrame, Contents]:
+    contents = cases.tallied(found, origin, settings)
+    return records(contents, LONG, ",", ".").assign(country=False, download=False), contents
 
 
 def _read(
@@ -37,11 +82,20 @@ def _read(
     indicator = next((x for name, x in settings.indicators.items() if matches(origin, name)), "")
     hints = Hints(Path(origin).name, indicator, settings.area, settings.columns)
     rows, formats, rest, unread = [], [], Contents(), []
+    is_ecdc = not indicator and ecdc.is_member(Path(origin))
     for sheet in sheets:
         publishers = () if is_exact(sheet.columns) else _PUBLISHERS
-        form = next(form for form in (*publishers, LONG, WIDE) if form.claims(sheet))
+        forms = (*[ecdc.ECDC] * is_ecdc, cdc_stages.CDC_STAGES, *publishers, LONG, WIDE)
+        form = next(form for form in forms if form.claims(sheet))
         try:
-            table, contents = _read_sheet(sheet, form, hints, settings)
+            if _is_case_list(sheet.columns):
+                form = form._replace(name=cases.CASE_LIST)
+                found = columns.of_sheet(sheet, partial(cases.places_of, settings=settings))
+                table, contents = _tallies(found, sheet.origin, settings)
+            else:
+                table, contents = _read_sheet(sheet, form, hints, settings)
+            if form is ecdc.ECDC:
+                table = ecdc.completed(table, Path(origin), settings, contents)
         except UnreadError as error:
             unread.append(error)
             continue
@@ -75,13 +129,16 @@ def _unknown(error: NoHeaderError, settings: ReadSettings) -> str:
             "has no header that hivcal knows. A surveillance table needs a year and a column for "
             "each indicator; 'hivcal init' writes an example."
         )
+    if may_be_a_case(sheet.headers.values()):
+        return "has no header: its first row holds a date. Add a row that names the columns."
     layout = layout_of(sheet, settings.columns)
     has = {
         "geography": layout.areas or settings.area,
         "year": "year" in layout.labels,
         "indicator": "year" not in layout.labels and layout.has_indicators,
     }
-    return advice(sheet, layout, Path(str(error.origin)).name, [x for x in has if not has[x]])
+    lacks = [name for name in has if not has[name]]
+    return advice(sheet, layout, Path(str(error.origin)).name, lacks) + case_list_advice(sheet)
 
 
-YEARLY = Family(_is_header, _read, _unknown, may_be_table)
+YEARLY = Family(_is_header, _read, _unknown, may_be_table, _read_cases, _header_by_name)

@@ -11,13 +11,13 @@ from hivcal.data.values.cells import Cell
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _TIME = re.compile(r"[ t][0-9]{1,2}:[0-9:.]+ ?(am|pm|z|[+-][0-9:]+)?$")
 _DECIMAL_YEAR = re.compile(r"(19|20)[0-9]{2}[.,][0-9]+|(19|20)[0-9]{2}")
-_ORDERS = ("day-first", "month-first")
+ORDERS = ("day-first", "month-first")
 
 
 def dates_in(cells: Sequence[Cell], order: str) -> list[datetime.date]:
     """`order` is the workflow's `data.date_order`, which may be empty."""
-    orders = [order] if order else list(_ORDERS)
-    read = {name: [_date(cell.text, name) for cell in cells] for name in orders}
+    orders = [order] if order else list(ORDERS)
+    read = {name: [date_in(cell.text, name) for cell in cells] for name in orders}
     for at, cell in enumerate(cells):
         if not any(dates[at] for dates in read.values()):
             raise InputError(
@@ -40,7 +40,7 @@ def dates_in(cells: Sequence[Cell], order: str) -> list[datetime.date]:
     return whole[0]
 
 
-def _date(text: str, order: str) -> datetime.date | None:
+def date_in(text: str, order: str) -> datetime.date | None:
     text = _TIME.sub("", text.lower())
     if _DECIMAL_YEAR.fullmatch(text):
         # A moment belongs with the first midnight at or after it.

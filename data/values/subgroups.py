@@ -7,6 +7,7 @@ from functools import lru_cache
 type Strata = tuple[tuple[str, str], ...]
 
 GROUPINGS = ("age", "sex", "race_ethnicity", "transmission_category")
+MSM, IDU = "Male-to-male sexual contact", "Injection drug use"
 
 _EVERYONE = re.compile(
     r"|all|totals?|overall|everyone|both( sexes| genders)?"
@@ -21,8 +22,8 @@ _NAMED = [
     for grouping, groups in {
         "transmission_category": {
             "Male-to-male sexual contact and injection drug use": "msm (idu|pwid)",
-            "Male-to-male sexual contact": "msm|men who have sex with men",
-            "Injection drug use": "idu|pwid",
+            MSM: "msm|men who have sex with men",
+            IDU: "idu|pwid",
             "Heterosexual contact": "heterosexual( contact)?",
             "Other": "other transmission (category|route)",
         },
@@ -48,6 +49,21 @@ _AGES = re.compile(
 @lru_cache(maxsize=4096)
 def is_everyone(text: str) -> bool:
     return bool(_EVERYONE.fullmatch(text.lower().replace("_", " ")))
+
+
+def usual_names(grouping: str) -> set[str]:
+    return {group for x, group, _ in _NAMED if x == grouping}
+
+
+@lru_cache(maxsize=4096)
+def usual_name(grouping: str, text: str) -> str:
+    """AtlasPlus's name for a stratum, if it has one."""
+    words = " ".join(re.findall(r"[^\W_]+", text.lower()))
+    words = {"m": "male", "f": "female", "hetero": "heterosexual"}.get(words, words)
+    for group, spellings in (x[1:] for x in _NAMED if x[0] == grouping):
+        if spellings.fullmatch(words) or text.casefold() == group.casefold():
+            return group
+    return text
 
 
 def strata_of(cells: Iterable[tuple[str, str]]) -> Strata:

@@ -23,6 +23,7 @@ from hivcal.models.self_testing.parameters.saved import (
     fitted_quantities,
     log_spread,
 )
+from hivcal.models.self_testing.scenarios import closed
 from hivcal.models.self_testing.settings import FitSettings, unused_priors
 from hivcal.models.shared.fitting.observations import Observations
 from hivcal.models.shared.fitting.unknowns import Draws, ForwardProblem
@@ -48,11 +49,13 @@ class Epidemic(NamedTuple):
 
 class SelfTestingProblem(ForwardProblem[Epidemic]):
     def __init__(self, table: pd.DataFrame, priors: Priors, fit: FitSettings = _NEWEST) -> None:
+        self.fit = fit = fit.model_copy(update={"stages": "paper"})
         priors = {name: x for name, x in priors.items() if name not in unused_priors(fit)}
         following = fit.area_errors == "fitted"
         self.table, self.priors = choose_rows(table, following), priors
         used = fitted_rows(self.table)
         self.years = years_covered(used)
+        self.cautions = closed.explained(closed.open_areas(used, fit.closed_groups))
         by_area = used.groupby("geography")
         self.areas = {
             str(name): AreaEvidence(rows, area, len(by_area), self.years, following)

@@ -31,7 +31,9 @@ class Derived(NamedTuple):
 class Problem(Protocol):
     """A model set up for one table and one set of priors. Making one compiles nothing.
 
-    It may have a `target_accept`, which the sampler takes if the workflow sets none.
+    It may have a `target_accept` and a `thin`, which the sampler takes if the workflow sets
+    none. If its table settles what the settings left open, the run keeps its `fit` and `priors`.
+    Any `cautions` are added to the model's.
     """
 
     @property
@@ -120,6 +122,8 @@ class Model:
     forecast: Callable[[ForecastInputs], Forecast] | None = None
     takes_weights: bool = False
     """Whether its likelihood heeds the table's `year_weight`."""
+    takes_groups: bool = False
+    """Whether it knows a subgroup that `data.where` or `data.by` made from a closed epidemic."""
     sampler: Mapping[str, Any] = field(default_factory=dict)
     """Its own defaults for the workflow's [sampler] section."""
     fit_settings: type[Settings] = Settings

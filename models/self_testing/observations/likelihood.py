@@ -154,7 +154,7 @@ class AreaEvidence:
         trials = row.denominator
         care = self.exact.get(("in_care", row.year))
         # The suppressed are among those in care, so the same people are not counted twice.
-        if row.indicator == "virally_suppressed" and care and _is_among(row, care):
+        if row.indicator == "virally_suppressed" and care and is_among(row, care):
             whole, trials = "in_care", care.value
         expected = Ratio(self._sum([part], [row.year]), self._sum([whole], [row.year]))
         return Observation(row.Index, SHARE, row.value, expected, noise, trials=trials)
@@ -242,7 +242,7 @@ class AreaEvidence:
         return self._rate(row, expected, diagnoses)
 
 
-def _is_among(suppressed: Any, care: Any) -> bool:
+def is_among(suppressed: Any, care: Any) -> bool:
     """Denominators that were worked out from rounded percentages differ a little."""
     least = suppressed.value if suppressed.status == "observed" else suppressed.lower
     same_people = math.isclose(suppressed.denominator, care.denominator, rel_tol=0.005)

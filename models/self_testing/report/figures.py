@@ -1,12 +1,14 @@
 """The self-testing report's figures and tables."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hivcal.models.self_testing.scenarios.sweep import scenario_name
+from hivcal.models.self_testing.scenarios.paper import paper_baseline
+from hivcal.models.self_testing.scenarios.sweep import point_results, scenario_name
 from hivcal.models.shared.results.presentation import (
     Curve,
     Curves,
@@ -47,7 +49,7 @@ def _ranked(results: Results) -> pd.DataFrame:
 def typical_by_year(results: Results, rate: str) -> xr.DataArray | None:
     """The geometric mean over areas. With no yearly counts it would show only the prior."""
     counts = results.fitted[results.fitted["indicator"] == "diagnoses"]
-    if counts["year"].nunique() < 2:
+    if counts["year"].nunique() < 2 or rate not in results.posterior:
         return None
     logs = results.posterior[rate].copy(data=np.log(results.posterior[rate].to_numpy()))
     mean = logs.mean("geography")
@@ -56,7 +58,7 @@ def typical_by_year(results: Results, rate: str) -> xr.DataArray | None:
 
 def figures(results: Results) -> Iterator[Figure]:
     reduction, shares = _ranked(results), results.settings.threshold_shares
-    several = len(reduction) > 1
+    several, swept = len(reduction) > 1, results.scenarios["geography"].to_numpy()
     rank = {"Rank (1 is the largest)": results.estimates("incidence_reduction_rank")}
     yield Figure(
         "incidence_reduction",
@@ -79,7 +81,8 @@ def figures(results: Results) -> Iterator[Figure]:
         ),
     )
 
-    areas = list(results.focus or dict.fromkeys(reduction.index[[0, len(reduction) // 2, -1]]))
+    focus = [area for area in results.focus if area in reduction.index]
+    areas = list(focus or dict.fromkeys(reduction.index[[0, len(reduction) // 2, -1]]))
     shown = results.scenarios.sel(geography=areas)
     shown = shown.assign_coords(
         {x: 100 * shown[x] for x in ("self_test_share", "testing_increase")}
@@ -88,7 +91,7 @@ def figures(results: Results) -> Iterator[Figure]:
     chosen = " in the areas of largest, middle and smallest benefit"
     yield Figure(
         "sweep",
-        f"The sweep{'' if results.focus or len(areas) < 3 else chosen}: the median reduction in "
+        f"The sweep{'' if focus or len(areas) < 3 else chosen}: the median reduction in "
         "incidence, and the median change in knowledge of status. The line and band are the "
         "threshold's median and 95% credible interval; below it, incidence rises.",
         HeatMaps(
@@ -104,7 +107,7 @@ def figures(results: Results) -> Iterator[Figure]:
     )
 
     if several:
-        predictors = {label: results.estimates(name) for name, label in _PREDICTORS.items()}
+        predictors = {y: results.estimates(x).loc[reduction.index] for x, y in _PREDICTORS.items()}
         yield Figure(
             "reduction_drivers",
             "Each area's mean incidence reduction against its baseline indicators (the paper's "
@@ -127,7 +130,7 @@ def figures(results: Results) -> Iterator[Figure]:
     yield Figure(
         "baseline_rates",
         "The fitted rates and stage shares that the scenarios start from.",
-        Forest({label: results.estimates(name) for name, label in _RATES.items()}),
+        Forest({y: results.estimates(x).loc[swept] for x, y in _RATES.items()}),
     )
 
 
@@ -196,3 +199,39 @@ def tables(results: Results) -> Iterator[Table]:
             "The paper's bound on it (points)": spread("susceptible_drift_bound", 1),
         },
     )
+    if "frequent_share" in results.posterior:
+        yield _from_the_paper(results)
+
+
+def _from_the_paper(results: Results) -> Table:
+    areas, baseline = paper_baseline(results.fitted)
+    share = results.settings.threshold_shares[-1]
+    steps: dict[str, tuple[Any, Any, str]] = {}
+    if areas:
+        why = "The paper's structure, with its inputs taken as exact"
+        steps["The paper's values, with no fit"] = (*point_results(baseline, results.settings), why)
+    areas = areas or list(results.estimates("r_t").index)
+    medians = results.scenarios.sel(statistic="median", geography=areas)
+    steps["This fit, if all tested alike"] = (
+        medians["one_group_reduction"].to_numpy(),
+        medians["one_group_threshold"].to_numpy(),
+        "Rates are fitted, and the acute stage may be longer and far more infectious",
+    )
+    steps["This fit, with two groups"] = (
+        results.estimates("mean_incidence_reduction").loc[areas, "median"],
+        results.estimates("threshold_testing", scenario_name(share)).loc[areas, "median"],
+        "Frequent testers lose most by a self-test's blind spot and delay, and gain least from "
+        "more tests",
+    )
+    rows = [
+        [name, number(np.median(x), 1), number(np.median(y), 1), why]
+        for name, (x, y, why) in steps.items()
+    ]
+    columns = [
+        "Step",
+        "Mean reduction (%)",
+        f"Threshold at {share:.0%} self-tests (%)",
+        "What is new",
+    ]
+    caption = "From the paper's structure to ours: medians, in the middle area."
+    return Table("from_the_paper", caption, pd.DataFrame(rows, columns=columns))

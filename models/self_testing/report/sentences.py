@@ -5,8 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from hivcal.models.self_testing.cd4 import report as cd4
+from hivcal.models.self_testing.cd4.saved import is_back_calculation
 from hivcal.models.self_testing.report import standing
 from hivcal.models.self_testing.report.figures import figures, tables, typical_by_year
+from hivcal.models.self_testing.scenarios import closed
 from hivcal.models.self_testing.scenarios.sweep import scenario_name
 from hivcal.models.shared.results.precision import UNMEASURED
 from hivcal.models.shared.results.presentation import (
@@ -44,7 +47,7 @@ _METHODS = (
     "enough, it counts as infinite and stays in the interval.",
 )
 _TWO_GROUPS = (
-    "Until AIDS, people are frequent or infrequent testers. Each area's share of the two, the "
+    "Until symptoms, people are frequent or infrequent testers. Each area's share of the two, the "
     "ratio of their rates, and how much each takes up self-tests and extra tests are uncertain."
 )
 _FITTED_ERRORS = (
@@ -80,18 +83,24 @@ _SHAREABLE_EXHIBITS = (
 
 def present(results: Results) -> Presentation:
     results = _with_comparable_published(results)
+    reasons = closed.withheld(results.posterior, results.fitted, results.fit.closed_groups)
+    is_swept, has_cd4 = "r_t" in results.scenarios, is_back_calculation(results.posterior)
     parts = (_benefit, _risk, _drivers, _unusual_years, _against_published, _linearisation)
-    findings = [sentence for part in (*parts, _newer_structure) for sentence in part(results)]
+    findings = [x for part in (*parts * is_swept, _newer_structure) for x in part(results)]
+    findings[:0] = closed.explained(reasons)
     methods = [text.format(**dict(results.settings)) for text in _METHODS]
+    if has_cd4:
+        methods[:2] = cd4.methods(results.fit)
     methods[1:1] = [_TWO_GROUPS] * (results.fit.testing_groups == 2)
-    methods[-1:-1] = [_FITTED_ERRORS] * (results.fit.area_errors == "fitted")
+    methods[-1:-1] = [_FITTED_ERRORS] * (results.fit.area_errors == "fitted" and not has_cd4)
+    methods = methods if is_swept else methods[:-1]
     shareable = Shareable(findings, methods, _SHAREABLE_EXHIBITS, {*_SHAREABLE, *results.priors})
     return Presentation(
         [*standing.sentences(results), *findings],
         methods,
-        _LIMITS,
-        [*figures(results), *standing.figures(results)],
-        [*tables(results), *standing.tables(results)],
+        [*cd4.LIMITS * has_cd4, *_LIMITS * is_swept],
+        [*(figures(results) if is_swept else ()), *standing.figures(results)],
+        [*(tables(results) if is_swept else ()), *standing.tables(results)],
         shareable,
     )
 
@@ -200,7 +209,7 @@ def _drivers(results: Results) -> Iterator[str]:
 
 
 def _unusual_years(results: Results) -> Iterator[str]:
-    for name in ("testing", "mortality"):
+    for name in () if is_back_calculation(results.posterior) else ("testing", "mortality"):
         if (rate := typical_by_year(results, f"{name}_rate")) is None:
             return
         change = limits_of(100 * (rate / rate.shift(year=1) - 1).isel(year=slice(1, None)))

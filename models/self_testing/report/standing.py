@@ -1,18 +1,20 @@
-"""Where the epidemic stands, and how our structure moves the headline from the paper's."""
+"""Where the epidemic stands: by year, by subgroup, and beside a publisher's estimates."""
 
 from collections.abc import Iterator
-from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from hivcal.data.errors import first_few
+from hivcal.data.groups import group_of
+from hivcal.models.self_testing.cd4.report import UNSETTLED_YEARS
+from hivcal.models.self_testing.cd4.saved import is_back_calculation
 from hivcal.models.self_testing.parameters.saved import mostly_prior
-from hivcal.models.self_testing.scenarios.paper import paper_baseline
-from hivcal.models.self_testing.scenarios.sweep import point_results, scenario_name
+from hivcal.models.shared.results.precision import UNMEASURED
 from hivcal.models.shared.results.presentation import (
     Curve,
     Curves,
     Figure,
+    Forest,
     Panel,
     Results,
     Table,
@@ -29,6 +31,7 @@ _STANDING = {
     "years_to_diagnosis": ("Mean years to diagnosis", 1, ""),
 }
 _MOST_AREAS_DRAWN = 3
+_UNSETTLED = "Not yet fixed by the data"
 
 
 def prior_note(results: Results, *names: str) -> str:
@@ -41,31 +44,57 @@ def prior_note(results: Results, *names: str) -> str:
     )
 
 
+def _known(results: Results) -> dict[str, tuple[str, int, str]]:
+    return {name: about for name, about in _STANDING.items() if name in results.posterior}
+
+
+def _unsettled(results: Results) -> list[int]:
+    years = results.posterior["year"].to_numpy().tolist()
+    return list(years[-UNSETTLED_YEARS:]) if is_back_calculation(results.posterior) else []
+
+
 def sentences(results: Results) -> Iterator[str]:
-    if "infections" not in results.posterior:
+    if not (known := _known(results)):
         return
     year, areas = int(results.posterior["year"][-1]), results.posterior.sizes["geography"]
-    aware = results.estimates("knowledge_of_status").sort_values("median")
     note = prior_note(results, "transmission_rate", "years_to_diagnosis")
     if areas > 1:
-        least, most = (f"{interval(aware.iloc[x], 1, '%')} in {aware.index[x]}" for x in (0, -1))
-        yield f"At the end of {year}, knowledge of status ranged from {least} to {most}.{note}"
-        return
-    new, hidden, _, years = (
-        interval(results.estimates(x).iloc[0], y[1]) for x, y in _STANDING.items()
-    )
-    yield (
-        f"In {year}, {aware.index[0]} had {new} new infections. At its end {hidden} people were "
-        f"undiagnosed, and knowledge of status was {interval(aware.iloc[0], 1, '%')}. At that "
-        f"year's rates, the mean time from infection to diagnosis is {years} years.{note}"
-    )
+        name, words, unit = "knowledge_of_status", f"At the end of {year}, knowledge of status", "%"
+        if name not in known:
+            name, words, unit = "years_to_diagnosis", f"In {year}, the mean years to diagnosis", ""
+        rows = results.estimates(name).sort_values("median")
+        least, most = (f"{interval(rows.iloc[x], 1, unit)} in {rows.index[x]}" for x in (0, -1))
+        yield f"{words} ranged from {least} to {most}.{note}"
+    else:
+        said = {
+            name: interval(results.estimates(name).iloc[0], digits, "%" * ("%" in label))
+            for name, (label, digits, _) in known.items()
+        }
+        aware = said.get("knowledge_of_status")
+        yield (
+            f"In {year}, {results.estimates('infections').index[0]} had {said['infections']} new "
+            f"infections. At its end {said['undiagnosed']} people were undiagnosed"
+            f"{f', and knowledge of status was {aware}' if aware else ''}. At that year's rates, "
+            f"the mean time from infection to diagnosis is {said['years_to_diagnosis']} years."
+            f"{note}"
+        )
+    if recent := _unsettled(results):
+        yield (
+            f"The data cannot yet fix {recent[0]} or later, as most people infected since are "
+            "undiagnosed. Those years' figures largely carry on the earlier trend, and will be "
+            "revised. They are marked in the figures and tables."
+        )
+    yield from _disagreements(results)
 
 
 def _published(results: Results, area: str, name: str) -> pd.DataFrame:
-    rows = results.fitted.query("geography == @area and status == 'observed'").set_index("year")
+    given = results.fitted if results.given is None else results.given
+    rows = given.query("geography == @area and status == 'observed' and stratum == ''")
     by = {
-        x: y.rename(columns={"value": "median"})[["median", "lower", "upper"]]
-        for x, y in rows.groupby("indicator")
+        x: y.set_index("year").rename(columns={"value": "median"})[["median", "lower", "upper"]]
+        for x, y in rows[rows["year"].isin(results.posterior["year"].to_numpy())].groupby(
+            "indicator"
+        )
     }
     none = pd.DataFrame(columns=["median", "lower", "upper"], dtype=float)
     if name != "undiagnosed":
@@ -76,67 +105,104 @@ def _published(results: Results, area: str, name: str) -> pd.DataFrame:
         aware = by.get("knowledge_of_status_pct", none).rename(
             columns={"lower": "upper", "upper": "lower"}
         )
-        everyone = (100 / aware).mul(counted, axis=0)
+        everyone = (100 / aware[aware["median"] > 1]).mul(counted, axis=0)
     return everyone.sub(counted, axis=0).dropna(subset="median")
 
 
+def _side_by_side(results: Results) -> pd.DataFrame:
+    """Each area's last estimate of each kind that a back-calculation did not fit, beside ours."""
+    rows = []
+    areas = list(map(str, results.posterior["geography"].values)) if _unsettled(results) else []
+    for name, (label, digits, _) in _known(results).items():
+        for area in areas:
+            for year, theirs in _published(results, area, name).tail(1).iterrows():
+                yearly = results.posterior[name].sel(geography=area, year=[year])
+                ours = limits_of(yearly).iloc[0]
+                text = number(theirs["median"], digits)
+                text = interval(theirs, digits) if theirs.notna().all() else text
+                place = "Inside" if theirs["median"] >= ours["lower"] else "Below"
+                place = "Above" if theirs["median"] > ours["upper"] else place
+                rows.append(
+                    [area, label, year, interval(dict(ours) | UNMEASURED, digits), text, place]
+                )
+    columns = ["Area", "Quantity", "Year", "From CD4 counts", "Publisher's", "Against our interval"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def _disagreements(results: Results) -> Iterator[str]:
+    if (rows := _side_by_side(results)).empty:
+        return
+    apart = rows[rows["Against our interval"] != "Inside"]
+    examples = (
+        f"{x[1].lower()} in {x[0]}, {x[2]}: {x[4]} against our {x[3]}" for x in apart.to_numpy()
+    )
+    yield (
+        "The publisher's estimates come from the same diagnoses by another method, so they were "
+        f"not fitted. Of the latest {len(rows)}, {len(apart) or 'none'} lie outside our intervals"
+        + (
+            f" ({first_few(examples, 2)}). The data cannot say which is right." * bool(len(apart))
+            or "."
+        )
+    )
+
+
+def _curves(results: Results, area: str, name: str) -> Iterator[Curve]:
+    limits, recent = limits_of(results.posterior[name].sel(geography=area)), _unsettled(results)
+    settled = limits.drop(recent)
+    if len(settled):
+        yield Curve("Fitted", settled)
+    if recent:
+        yield Curve(_UNSETTLED, limits.loc[recent[0] - 1 :])
+    if len(published := _published(results, area, name)):
+        yield Curve("Publisher's estimate", published, "data")
+
+
 def figures(results: Results) -> Iterator[Figure]:
-    if "infections" not in results.posterior:
+    if not (known := _known(results)):
         return
     largest = results.estimates("infections").nlargest(_MOST_AREAS_DRAWN, "median").index
-    areas, panels = list(results.focus or largest), []
-    for area in areas:
-        for name, (label, *_) in _STANDING.items():
-            curves = [Curve("Fitted", limits_of(results.posterior[name].sel(geography=area)))]
-            if len(published := _published(results, area, name)):
-                curves.append(Curve("Publisher's estimate", published, "data"))
-            panels.append(Panel("Year", label, curves, area))
+    areas = list(results.focus or largest)
+    panels = [
+        Panel("Year", label, list(_curves(results, area, name)), area)
+        for area in areas
+        for name, (label, *_) in known.items()
+    ]
     some = not results.focus and len(areas) < results.posterior.sizes["geography"]
     caption = f"Where the epidemic stands{', in the areas with most infections' * some}."
-    yield Figure("standing", caption, Curves(panels, 2))
+    yield Figure("standing", caption, Curves(panels, 2 if len(known) == len(_STANDING) else 3))
+
+    if len(largest) > 1 and any(map(group_of, results.fitted["source"].unique())):
+        order = results.estimates("infections").sort_values("median", ascending=False).index
+        by_group = {label: results.estimates(x).loc[order] for x, (label, *_) in known.items()}
+        caption = f"The subgroups side by side, in {int(results.posterior['year'][-1])}."
+        yield Figure("subgroups", caption, Forest(by_group))
 
 
 def tables(results: Results) -> Iterator[Table]:
-    if "infections" in results.posterior:
-        columns = {
-            label: [interval(row, digits) for _, row in results.estimates(name).iterrows()]
-            for name, (label, digits, _) in _STANDING.items()
+    if not (known := _known(results)):
+        return
+
+    def columns(rows_of: dict[str, pd.DataFrame]) -> dict[str, list[str]]:
+        return {
+            label: [interval(row, digits) for _, row in rows_of[name].iterrows()]
+            for name, (label, digits, _) in known.items()
         }
-        rows = pd.DataFrame({"Area": results.estimates("infections").index, **columns})
-        yield Table("standing_by_area", f"Each area in {int(results.posterior['year'][-1])}.", rows)
-    if "frequent_share" in results.posterior:
-        yield _from_the_paper(results)
 
-
-def _from_the_paper(results: Results) -> Table:
-    areas, baseline = paper_baseline(results.fitted)
-    share = results.settings.threshold_shares[-1]
-    steps: dict[str, tuple[Any, Any, str]] = {}
-    if areas:
-        why = "The paper's structure, with its inputs taken as exact"
-        steps["The paper's values, with no fit"] = (*point_results(baseline, results.settings), why)
-    areas = areas or list(results.estimates("r_t").index)
-    medians = results.scenarios.sel(statistic="median", geography=areas)
-    steps["This fit, if all tested alike"] = (
-        medians["one_group_reduction"].to_numpy(),
-        medians["one_group_threshold"].to_numpy(),
-        "Rates are fitted, and the acute stage may be longer and far more infectious",
+    last, recent = {name: results.estimates(name) for name in known}, _unsettled(results)
+    rows = pd.DataFrame({"Area": last["infections"].index, **columns(last)})
+    mark = ", a year that the data cannot yet fix" * bool(recent)
+    yield Table(
+        "standing_by_area", f"Each area in {int(results.posterior['year'][-1])}{mark}.", rows
     )
-    steps["This fit, with two groups"] = (
-        results.estimates("mean_incidence_reduction").loc[areas, "median"],
-        results.estimates("threshold_testing", scenario_name(share)).loc[areas, "median"],
-        "Frequent testers lose most by a self-test's blind spot and delay, and gain least from "
-        "more tests",
-    )
-    rows = [
-        [name, number(np.median(x), 1), number(np.median(y), 1), why]
-        for name, (x, y, why) in steps.items()
-    ]
-    columns = [
-        "Step",
-        "Mean reduction (%)",
-        f"Threshold at {share:.0%} self-tests (%)",
-        "What is new",
-    ]
-    caption = "From the paper's structure to ours: medians, in the middle area."
-    return Table("from_the_paper", caption, pd.DataFrame(rows, columns=columns))
+    if not recent:
+        return
+    largest = last["infections"].nlargest(_MOST_AREAS_DRAWN, "median").index
+    yearly = results.summary.dropna(subset="year")
+    yearly = yearly[yearly["geography"].isin(results.focus or largest)]
+    by_year = {name: yearly[yearly["quantity"] == name] for name in known}
+    labels = by_year["infections"][["geography", "year"]].set_axis(["Area", "Year"], axis=1)
+    note = labels["Year"].isin(recent).map({True: _UNSETTLED, False: ""})
+    yield Table("standing_by_year", "Year by year.", labels.assign(**columns(by_year), Note=note))
+    if len(beside := _side_by_side(results)):
+        caption = "The publisher's latest estimates, which were not fitted, beside ours."
+        yield Table("beside_the_publisher", caption, beside)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hivcal.models.self_testing.scenarios.closed import closed_part
 from hivcal.models.self_testing.scenarios.projection import (
     project,
     reproduction_numbers,
@@ -32,6 +33,10 @@ GROUPS = {
         *("typical_years_to_aids", "acute_stage_days", "aids_testing_ratio"),
         *("lab_sensitivity", "lab_sensitivity_acute"),
     ),
+    "The fall in CD4": (
+        *("cd4_start_500_plus", "cd4_start_350_499", "cd4_start_200_349", "seroconversion_dip"),
+        *("cd4_years_500_plus", "cd4_years_350_499", "cd4_years_200_349", "cd4_years_under_200"),
+    ),
     "Bias in surveillance": (
         *("incidence_estimate_bias", "undiagnosed_estimate_bias", "stage3_recorded_share"),
         *("recency_window_days", "false_recent_rate"),
@@ -43,7 +48,14 @@ GROUPS = {
 
 
 def conclude(inputs: SweepInputs) -> Conclusions:
-    posterior, settings = inputs.posterior, inputs.settings
+    posterior = closed_part(inputs.posterior, inputs.fitted, inputs.fit.closed_groups)
+    if not posterior.sizes["geography"]:
+        last = inputs.posterior[["infections", "undiagnosed"]].isel(year=-1).sum("geography")
+        labels = {"infections": "the last year's infections", "undiagnosed": "the undiagnosed"}
+        return Conclusions(
+            [Headline(x, y, "people", flat_draws(last[x])) for x, y in labels.items()]
+        )
+    settings = inputs.settings
     years, share = float(settings.years), settings.threshold_shares[-1]
     shares, increases = (flat_draws(posterior[name]) for name in GROUPS["The expansion"])
 

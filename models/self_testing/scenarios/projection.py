@@ -19,9 +19,9 @@ LARGEST_INCREASE = 100.0
 def scenario_rates(r: Named, share: Values, increase: Values) -> dict[str, Values]:
     testers = testers_in(r)
     changes = dict.fromkeys(testers.undiagnosed, (share, increase))
-    if testers is TWO_GROUPS:
+    if len(testers.groups) > 1:
         for group, change in _uptake(r, share, increase).items():
-            changes |= {group + stage: change for stage in EARLY}
+            changes |= {group + stage: change for stage in testers.by_group}
     detecting = {f"detection_{name}": detection(r, name, *x) for name, x in changes.items()}
     return {**r, **detecting, "migration": 0.0}
 
@@ -91,10 +91,15 @@ def reproduction_numbers(baseline: Named, share: float, increase: float) -> tupl
 
 def as_one_group(baseline: Table) -> Table:
     """The same people and the same tests now, if all the undiagnosed tested alike."""
-    if testers_in(baseline) is not TWO_GROUPS:
+    testers = testers_in(baseline)
+    if len(testers.groups) == 1:
         return baseline
-    names = [group + stage for group in TWO_GROUPS.groups for stage in EARLY]
-    tests = sum(baseline[name] * baseline[f"testing_{name}"] for name in names)
-    mean = tests / sum(baseline[name] for name in names)
     rows = {name: x for name, x in baseline.items() if "frequent" not in name}
-    return Table.of(rows | {f"testing_{stage}": mean for stage in EARLY})
+    for stage in testers.by_group:
+        # The paper has one rate before AIDS. Symptoms give each CD4 band its own.
+        alike = EARLY if testers is TWO_GROUPS else [stage]
+        names = [group + x for group in testers.groups for x in alike]
+        tests = sum(baseline[name] * baseline[f"testing_{name}"] for name in names)
+        rows[f"testing_{stage}"] = tests / sum(baseline[name] for name in names)
+        rows.setdefault(stage, sum(baseline[group + stage] for group in testers.groups))
+    return Table.of(rows)

@@ -10,8 +10,10 @@ from pydantic import AfterValidator, Field
 from scipy.stats import rankdata
 
 from hivcal.data.settings import Settings, rising
+from hivcal.models.self_testing.cd4.saved import is_back_calculation, saved_baseline
 from hivcal.models.self_testing.parameters.rates import YEARLY, self_tests, with_factors
 from hivcal.models.self_testing.parameters.saved import saved_rates
+from hivcal.models.self_testing.scenarios.closed import closed_part
 from hivcal.models.self_testing.scenarios.nonlinear import project_nonlinear
 from hivcal.models.self_testing.scenarios.projection import (
     as_one_group,
@@ -119,6 +121,17 @@ _RESULTS: dict[str, tuple[tuple[str, ...], str, str]] = {
 
 def sweep(inputs: SweepInputs) -> xr.Dataset:
     posterior, settings = inputs.posterior, inputs.settings
+    closed = closed_part(posterior, inputs.fitted, inputs.fit.closed_groups)
+    standing = xr.Dataset(_baseline_values(posterior, settings))
+    if not closed.sizes["geography"]:
+        return standing
+    if closed is not posterior:
+        standing = standing.rename(geography="fitted_geography")
+    return _scenarios(closed, inputs).assign(standing)
+
+
+def _scenarios(posterior: xr.Dataset, inputs: SweepInputs) -> xr.Dataset:
+    settings = inputs.settings
     areas = [posterior.isel(geography=area) for area in range(posterior.sizes["geography"])]
     by_area = inputs.each(partial(_sweep_area, settings=settings), areas)
     chains = (posterior.sizes["chain"], posterior.sizes["draw"])
@@ -137,7 +150,7 @@ def sweep(inputs: SweepInputs) -> xr.Dataset:
         "statistic": list(STATISTICS),
     }
     results = xr.Dataset(variables, coords)
-    return results.assign(_across_areas(results) | _baseline_values(posterior, settings))
+    return results.assign(_across_areas(results))
 
 
 def _recent(yearly: xr.DataArray, years: int) -> xr.DataArray:
@@ -148,9 +161,8 @@ def _baseline_values(posterior: xr.Dataset, settings: SweepSettings) -> dict[str
     """Of each quantity that varies by year, the value that scenarios start from."""
     rates = ("transmission_rate", "testing_rate", "mortality_rate")
     last = ("p_acute_given_undiagnosed", "p_aids_given_undiagnosed", *STANDING)
-    return {name: _recent(posterior[name], settings.baseline_years) for name in rates} | {
-        name: _recent(posterior[name], 1) for name in last if name in posterior
-    }
+    years = dict.fromkeys(rates, settings.baseline_years) | dict.fromkeys(last, 1)
+    return {name: _recent(posterior[name], x) for name, x in years.items() if name in posterior}
 
 
 def _across_areas(results: xr.Dataset) -> dict[str, xr.DataArray]:
@@ -173,10 +185,12 @@ def _across_areas(results: xr.Dataset) -> dict[str, xr.DataArray]:
 def baseline_of(area: xr.Dataset, baseline_years: int) -> Table:
     """An area's last fitted state and recent mean rates, for each draw."""
     names, p = [f"{rate}_factor" for rate in YEARLY], scalar_draws(area)
-    factors = {name: flat_draws(area[name])[-baseline_years:].mean(axis=0) for name in names}
     others = ("prevalence_in_eligible", "eligible_mortality_rate", "infrequent_uptake_ratio")
-    drawn = {name: p[name] for name in others if name in p}
-    return Table.of(with_factors(saved_rates(area) | factors) | self_tests(p) | drawn)
+    drawn = self_tests(p) | {name: p[name] for name in others if name in p}
+    if is_back_calculation(area):
+        return Table.of(saved_baseline(area, baseline_years) | drawn)
+    factors = {name: flat_draws(area[name])[-baseline_years:].mean(axis=0) for name in names}
+    return Table.of(with_factors(saved_rates(area) | factors) | drawn)
 
 
 def mean_reduction(baseline: Table, settings: SweepSettings, unchanged: Array) -> Array:

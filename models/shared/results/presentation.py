@@ -32,6 +32,8 @@ class Results:
     fit: Any
     """An instance of the model's `fit_settings`."""
     priors: Priors
+    given: pd.DataFrame | None = None
+    """Every row, with those that were left out."""
 
     def estimates(self, quantity: str, scenario: str = "") -> pd.DataFrame:
         """A quantity's rows by geography, with a `published` column."""

@@ -1,0 +1,72 @@
+"""What a back-calculation's report says besides the usual."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from hivcal.data.errors import first_few
+from hivcal.models.self_testing.cd4.rows import TREATMENT_YEAR
+from hivcal.models.self_testing.settings import FitSettings
+
+UNSETTLED_YEARS = 3
+"""Most people infected in so many last years are not yet diagnosed."""
+
+_UNCERTAIN = (
+    "The share that starts in each band and the time spent in each have priors that span three "
+    "published natural histories, and each stage's share of diagnoses may have a lasting error."
+)
+_FIXED = "The natural history is fixed at that of ECDC's HIV Modelling Tool."
+LIMITS = (
+    "CD4 counts show how long ago people were infected only through the natural history, so more "
+    "data narrow the number undiagnosed only so far.",
+    "The diagnosed are counted, not fitted. Where they are diagnoses less deaths, they include "
+    "people who have left the area, and knowledge of status is too high.",
+)
+
+
+def methods(fit: FitSettings) -> list[str]:
+    return [
+        "Infections were back-calculated from diagnoses and their CD4 counts. After an acute "
+        "stage, the undiagnosed pass through four bands of CD4 (500 or more, 350 to 499, 200 to "
+        "349 and under 200) to an AIDS illness, which is diagnosed at once. "
+        f"{_FIXED if fit.natural_history == 'ecdc' else _UNCERTAIN} People have routine tests at "
+        "every stage, and symptoms prompt more as CD4 falls. Infections and both kinds of test "
+        "follow smooth curves (Gaussian processes), each with a part that all areas share.",
+        "Diagnoses have a negative binomial likelihood, as do AIDS cases before "
+        f"{TREATMENT_YEAR}. An AIDS illness at diagnosis is beta-binomial among all diagnoses, and "
+        "the CD4 band among those with a count. The last years' deaths and care set the mortality "
+        "and infectiousness of the diagnosed. Published estimates are not fitted. In scenarios, "
+        "CD4 under 200 stands for the paper's AIDS stage.",
+    ]
+
+
+def cautions(
+    fitted: pd.DataFrame, starts: dict[str, int | None], fit: FitSettings
+) -> Iterator[str]:
+    yield (
+        "Infections acquired before arrival count as local, in the year that they happened. Where "
+        "many diagnoses are in migrants, infections, the undiagnosed and the transmission rate are "
+        "all too high. Fit people by origin with data.where or data.by."
+    )
+    if not fit.reported_shares:
+        yield (
+            "The last years' diagnoses are taken as fully reported. Late reports would pass for a "
+            "fall in infections: if some are still to come, set fit.reported_shares."
+        )
+    if begun := {area: year for area, year in starts.items() if year}:
+        yield (
+            "These are taken to be whole epidemics, with no infection before the year shown: "
+            f"{first_few(f'{x} ({y})' for x, y in begun.items())}. If only reporting began then, "
+            'set fit.history = "recent".'
+        )
+    given = fitted.groupby("geography")["indicator"].agg(set)
+    if not (begun or any(names & {"diagnosed_prevalence"} for names in given)):
+        return
+    if not any("virally_suppressed" in names for names in given):
+        yield (
+            "There are no counts of viral suppression, so the reproduction number and the "
+            "scenarios take the priors' levels of care, which are those of the US in 2018. Give "
+            "in_care and virally_suppressed, or set typical_in_care and typical_suppressed_in_care."
+        )
+    if not any("deaths" in names for names in given):
+        yield "There are no counts of deaths, so the mortality of the diagnosed is the priors'."
