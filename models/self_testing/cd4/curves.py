@@ -36,7 +36,8 @@ class Timeline(NamedTuple):
 
 def timeline(data_years: range, starts: Mapping[str, int | None]) -> Timeline:
     """`starts` has the year of each area's first infections, if its data go back so far."""
-    firsts = [data_years.start - _RUN_IN if x is None else x for x in starts.values()]
+    # A course starts steady at its first year's infections, so a whole epidemic's has none.
+    firsts = [data_years.start - _RUN_IN if x is None else x - 1 for x in starts.values()]
     years = range(min(*firsts, data_years.start), data_years.stop)
     middle = np.array(years) + 0.5
     ages = np.array([middle - (-np.inf if x is None else x) for x in starts.values()]).T.clip(0)

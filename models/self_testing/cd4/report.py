@@ -9,7 +9,7 @@ from hivcal.models.self_testing.cd4.rows import TREATMENT_YEAR
 from hivcal.models.self_testing.settings import FitSettings
 
 UNSETTLED_YEARS = 3
-"""Most people infected in so many last years are not yet diagnosed."""
+"""Too few of those infected in so many last years have been diagnosed to fix their number."""
 
 _UNCERTAIN = (
     "The share that starts in each band and the time spent in each have priors that span three "

@@ -179,9 +179,10 @@ def _risk(results: Results) -> Iterator[str]:
             f"probability{' in each area' if len(threshold) > 1 else ''}."
         )
     if none.max() > 0:
+        where = f"is highest in {none.to_series().idxmax()}, where it " * (len(threshold) > 1)
         yield (
             "It is possible that no increase in testing is enough at that share. The probability "
-            f"is highest in {none.to_series().idxmax()}, where it is {chance(float(none.max()))}."
+            f"{where}is {chance(float(none.max()))}."
         )
     ranks = results.estimates("threshold_rank")
     if len(ranks) > 1 and ranks["lower"].max() < ranks["upper"].min():

@@ -80,7 +80,7 @@ def sentences(results: Results) -> Iterator[str]:
         )
     if recent := _unsettled(results):
         yield (
-            f"The data cannot yet fix {recent[0]} or later, as most people infected since are "
+            f"The data cannot yet fix {recent[0]} or later, as so many infected since are still "
             "undiagnosed. Those years' figures largely carry on the earlier trend, and will be "
             "revised. They are marked in the figures and tables."
         )
