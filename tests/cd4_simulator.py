@@ -11,7 +11,7 @@ import pandas as pd
 FIRST, LAST = 1980, 2023
 STEP = 1 / 24
 BANDS = ("cd4_500_plus", "cd4_350_499", "cd4_200_349", "cd4_under_200")
-# Shares that start in each band, and mean years in each.
+# Shares that start in each band, and mean years in each. Cori's shares after the first are assumed.
 MARKOV = {
     "ecdc": ((0.58, 0.23, 0.16, 0.03), (6.37, 2.86, 3.54, 2.30)),
     "uk": ((1, 0, 0, 0), (2.56, 2.17, 2.16, 1.69)),

@@ -6,12 +6,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from hivcal.data.errors import InputError, suggest
+from hivcal.data.errors import InputError, first_few, suggest
 from hivcal.data.files.downloads import downloaded
 from hivcal.data.files.reader import Source
 from hivcal.data.formats.published import read_published
 from hivcal.data.table import Loaded, fitted_rows
 from hivcal.models.shared.protocol import Problem
+from hivcal.priors.entries import read_priors
 from hivcal.workflows.workflow import Workflow
 
 
@@ -51,7 +52,7 @@ def set_up(workflow: Workflow, loaded: Loaded, published: pd.DataFrame | None = 
         f"{year} is excluded or down-weighted, but is not among the years read."
         for year in sorted(set(workflow.data.weights) - set(table["year"]))
     ]
-    own = getattr(problem, "cautions", [])
+    own = [*getattr(problem, "cautions", []), *_unused_changes(workflow, problem)]
     warnings = [
         *workflow.model.cautions(fitted),
         *own,
@@ -99,6 +100,13 @@ def check_focus(workflow: Workflow, rows: pd.DataFrame) -> None:
             raise InputError(
                 f"setting 'report.areas': '{area}' is not fitted. {suggest(area, fitted)}"
             )
+
+
+def _unused_changes(workflow: Workflow, problem: Problem) -> list[str]:
+    usual, kept = read_priors(workflow.model.priors_file), workflow.suited_to(problem).priors
+    unused = [x for x, y in workflow.priors.items() if x not in kept and y.prior != usual[x].prior]
+    said = f"This fit's structure has no use for these changed priors: {first_few(unused, 10)}."
+    return [said] if unused else []
 
 
 def _overlaps(rows: pd.DataFrame) -> list[str]:

@@ -14,7 +14,14 @@ from hivcal.workflows.workflow import workflow_of
 from tests.conftest import TESTS
 from tests.short_fit import problem_of
 
-WORKFLOWS = ("surveillance", "test-and-treat", "outbreak", "screening-age", "kit-distribution")
+WORKFLOWS = (
+    "surveillance",
+    "cd4",
+    "test-and-treat",
+    "outbreak",
+    "screening-age",
+    "kit-distribution",
+)
 # Format 2 had another likelihood for outbreaks.
 SAVED = (
     *("format_2/self_testing", "format_2/test_and_treat"),
@@ -30,10 +37,12 @@ def test_the_derived_gradient_matches_central_differences_in_every_coordinate(na
     model, point = problem.build(), problem.start(np.random.default_rng(0))
     point = {x.name: point[x.name] for x in model.value_vars}
     density, numerical = model.compile_logp(mode=INTERPRETED), []
+    # In whitened coordinates a step moves the density less, so rounding needs a longer one.
+    size = 1e-4 if name == "cd4" else 1e-5
     for variable, values in point.items():
-        for step in 1e-5 * np.eye(values.size).reshape(-1, *values.shape):
+        for step in size * np.eye(values.size).reshape(-1, *values.shape):
             up, down = (density(point | {variable: values + x}) for x in (step, -step))
-            numerical.append((up - down) / 2e-5)
+            numerical.append((up - down) / (2 * size))
     derived = model.compile_dlogp(mode=INTERPRETED)(point)
     np.testing.assert_allclose(derived, numerical, rtol=1e-5, atol=1e-9 * abs(density(point)))
 
@@ -41,6 +50,7 @@ def test_the_derived_gradient_matches_central_differences_in_every_coordinate(na
 @pytest.mark.parametrize("name", WORKFLOWS)
 def test_flows_explain_every_change_and_no_compartment_is_negative(name, monkeypatch):
     problem, run, balances = bundled(name), Course.run, []
+    drawn = problem.draw_prior(np.random.default_rng(0), 200)
 
     def with_balance(course, output, names, with_start=False):
         if course.start.__name__ != "no_state":
@@ -49,13 +59,14 @@ def test_flows_explain_every_change_and_no_compartment_is_negative(name, monkeyp
 
     monkeypatch.setattr(Course, "run", with_balance)
     with np.errstate(all="ignore"):
-        problem.found(problem.draw_prior(np.random.default_rng(0), 200))
-    (x,) = balances
-    # A few prior draws grow past the range of numbers, or have rates that no solver takes.
-    solved = np.isfinite(x["people"])
-    assert solved.mean() > 0.98
-    assert (np.abs(x["unaccounted"]) <= 1e-12 * np.fmax.reduce(x["people"]))[solved].all()
-    assert (x["fewest"] >= -1e-12 * x["people"])[solved].all()
+        problem.found(drawn)
+    assert balances
+    for x in balances:
+        # A few prior draws grow past the range of numbers, or have rates that no solver takes.
+        solved = np.isfinite(x["people"])
+        assert solved.mean() > 0.98
+        assert (np.abs(x["unaccounted"]) <= 1e-12 * np.fmax.reduce(x["people"]))[solved].all()
+        assert (x["fewest"] >= -1e-12 * x["people"])[solved].all()
 
 
 @pytest.mark.parametrize("folder", SAVED)

@@ -21,7 +21,7 @@ ECDC = {
     "typical_late_count_odds": 1.0,
     "late_count_odds_spread": 0.0,
 }
-"""What ECDC's HIV Modelling Tool holds fixed (van Sighem et al. 2015, Epidemiology 26:653). It
+"""What ECDC's HIV Modelling Tool holds fixed (van Sighem et al. 2015). It
 takes counts to be missing at random. These stand in for priors that a fit does without."""
 
 
