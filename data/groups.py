@@ -231,7 +231,8 @@ def _groups(seen: Mapping[str, set[str]], settings: ReadSettings) -> list[Group]
         where[column] = [spellings.get(usual_name(column, x).casefold(), x) for x in values]
     if not (by := settings.by):
         return [where]
-    values = where.get(by) or sorted({usual_name(by, x) for x in seen[by]})
+    names = sorted({usual_name(by, x) for x in seen[by]})
+    values = where.get(by) or list({name.casefold(): name for name in names}.values())
     # A band within another is fitted as part of it.
     values = [x for x in values if not any(x != y and _is_within(by, x, y) for y in values)]
     return [where | {by: [value]} for value in values]

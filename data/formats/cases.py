@@ -3,6 +3,7 @@
 import datetime
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -18,6 +19,7 @@ from hivcal.data.indicators import CD4_BANDS, INDICATORS
 from hivcal.data.options import ReadSettings
 from hivcal.data.values.cells import MISSING, figure_in
 from hivcal.data.values.dates import ORDERS, date_in
+from hivcal.data.values.geographies import folded
 from hivcal.data.values.subgroups import usual_name
 
 CASE_LIST = "case list"
@@ -175,8 +177,11 @@ class _Tally:
         return 0.0 if is_low else figure.value if figure else math.nan
 
     def labels(self, role: str, header: str) -> Any:
+        spellings: dict[str, str] = {}
+
         def label(text: str) -> str:
-            return "Unknown" if text.lower() in _UNKNOWN else usual_name(header, text)
+            name = "Unknown" if text.lower() in _UNKNOWN else usual_name(header, text)
+            return spellings.setdefault(folded(name), unicodedata.normalize("NFC", name))
 
         labels = self.each(role, label).astype(object)
         count, most = len(set(labels)), math.inf if role == "geography" else _MOST_GROUPS

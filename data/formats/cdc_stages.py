@@ -1,13 +1,17 @@
 """Stage at diagnosis, as CDC's HIV Surveillance Supplemental Reports give it."""
 
+import re
 from collections.abc import Sequence
 from statistics import median
 
 from hivcal.data.files.sheets import Row, Sheet, as_name
 from hivcal.data.files.text import unescaped
 from hivcal.data.formats.entry import Contents, Entry, Format, Hints, by_header
+from hivcal.data.formats.layout import is_grouping
 from hivcal.data.formats.table import UNNAMED_AREA
 from hivcal.data.values.cells import figure_in
+from hivcal.data.values.geographies import folded
+from hivcal.data.values.headings import heading_in, label_in
 from hivcal.data.values.subgroups import GROUPINGS, strata_of
 
 ALL_STAGES, STAGE_3 = "CDC's stages at diagnosis", "CDC's stage 3 at diagnosis"
@@ -36,7 +40,11 @@ _PART, _MANY = 0.6, 200
 def is_header(names: Sequence[str]) -> bool:
     given = set(filter(None, names))
     is_cdcs = given >= {"stage1", "stage2"} or "report" in given
-    return is_cdcs and {"year", "diagnoses", "stage3"} <= given <= _READ | _BESIDE
+    has_more = any(
+        is_grouping(x) or heading_in(x) or label_in(x) == "geography"
+        for x in given - _READ - _BESIDE
+    )
+    return is_cdcs and {"year", "diagnoses", "stage3"} <= given and not has_more
 
 
 def _read(sheet: Sheet, hints: Hints) -> Contents:
@@ -98,8 +106,10 @@ def _part_areas(sheet: Sheet) -> list[str]:
     """The places of first years in which, it seems, only part of an area reported."""
     series: dict[tuple[str, ...], list[tuple[str, float, str]]] = {}
     for row in sheet.rows:
-        if (total := figure_in(row.text("diagnoses"), "count", ".")) and total.value >= 0:
-            area = tuple(map(row.text, ("geography", "state", "fips")))
+        # Counts are whole, so either mark separates thousands.
+        total = figure_in(re.sub(r"[.,](?=[0-9]{3})", "", row.text("diagnoses")), "count", ".")
+        if total and total.value >= 0:
+            area = tuple(folded(row.text(name)) for name in ("geography", "state", "fips"))
             series.setdefault(area, []).append((row.text("year"), total.value, row.place))
     return [
         place

@@ -102,6 +102,12 @@ def test_a_list_is_tallied_by_subgroup_in_the_usual_names(read):
     }
 
 
+def test_spellings_of_one_area_are_tallied_together(read):
+    days = ("2020-01-05,Évora", "2020-03-01,EVORA", "2020-12-01,E\u0301vora.")
+    table = read("diagnosis_date,geography\n" + "\n".join(days))
+    assert table[["geography", "value"]].to_numpy().tolist() == [["Évora", 3]]
+
+
 def test_a_year_that_the_list_ends_within_is_left_out(read, caplog):
     days = pd.date_range("2018-01-01", "2020-06-30", freq="2D").strftime("%Y-%m-%d")
     assert set(read("diagnosis_date\n" + "\n".join(days))["year"]) == {2018, 2019}
