@@ -78,9 +78,8 @@ def cases(folder):
     start = time.perf_counter()
     subprocess.run([sys.executable, "-m", "hivcal", "read", path], check=True, capture_output=True)
     peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1e6
-    print(
-        f"{path.stat().st_size / 1e6:.0f} MB in {time.perf_counter() - start:.1f} s and {peak:.2f} GB"
-    )
+    seconds = time.perf_counter() - start
+    print(f"{path.stat().st_size / 1e6:.0f} MB in {seconds:.1f} s and {peak:.2f} GB")
     path.unlink()
 
 

@@ -94,7 +94,9 @@ def present(results: Results) -> Presentation:
     methods[1:1] = [_TWO_GROUPS] * (results.fit.testing_groups == 2)
     methods[-1:-1] = [_FITTED_ERRORS] * (results.fit.area_errors == "fitted" and not has_cd4)
     methods = methods if is_swept else methods[:-1]
-    shareable = Shareable(findings, methods, _SHAREABLE_EXHIBITS, {*_SHAREABLE, *results.priors})
+    # With no scenarios, the headline results are numbers of people.
+    quantities = {*_SHAREABLE, *results.priors}
+    shareable = Shareable(findings, methods, _SHAREABLE_EXHIBITS, quantities, sensitivity=is_swept)
     return Presentation(
         [*standing.sentences(results), *findings],
         methods,
