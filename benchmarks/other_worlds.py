@@ -1,6 +1,6 @@
 """Coverage and width of the self-testing model's intervals in the epidemics of `worlds.py`.
 
-    python -m benchmarks.other_worlds FILE.csv [--replicates 10] [--areas 10]
+    python -m benchmarks.other_worlds FILE.csv [--replicates 10] [--areas 10] [--groups 2 1]
 
 Each fit is added to the file as it ends, and a second call goes on from there. No fit is dropped.
 """
@@ -54,6 +54,7 @@ def main():
     parser.add_argument("file", type=Path)
     parser.add_argument("--replicates", type=int, default=10)
     parser.add_argument("--areas", type=int, default=10)
+    parser.add_argument("--groups", type=int, nargs="+", default=[2, 1])
     options = parser.parse_args()
     rows = (
         pd.read_csv(options.file)
@@ -63,7 +64,9 @@ def main():
     for replicate, world in ((x, y) for x in range(options.replicates) for y in WORLDS):
         if not np.any((rows["world"] == world) & (rows["replicate"] == replicate)):
             table, truth = simulate_world(world, replicate, options.areas)
-            parts = [x for groups in (2, 1) for x in fitted(table, truth, groups, replicate)]
+            parts = [
+                x for groups in options.groups for x in fitted(table, truth, groups, replicate)
+            ]
             new = pd.concat(parts).assign(world=world, replicate=replicate)
             rows = pd.concat([rows, new]) if len(rows) else new
             rows.to_csv(options.file, index=False)

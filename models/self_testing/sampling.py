@@ -7,18 +7,20 @@ them, and the prior's mean is shifted to match.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from typing import Any
 
 import numpy as np
 from scipy.fft import dct
 
+from hivcal.models.self_testing.dynamics import UNDIAGNOSED
 from hivcal.models.self_testing.observations.likelihood import (
     INCIDENCE_KIND,
     PREVALENCE_KIND,
     AreaEvidence,
 )
 from hivcal.models.self_testing.parameters import rates as parameters
+from hivcal.models.self_testing.parameters.start import one_group
 from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.fitting.likelihood import ESTIMATE, LEVEL
 from hivcal.models.shared.fitting.prior_map import SharedPriors, score_of
@@ -42,7 +44,7 @@ class Coordinates:
         self.areas, self.size_prior = areas, priors[_SIZE].distribution
         ordered = {name: priors[name] for name in (*SHIFTED, *priors)}
         self.shared = SharedPriors(ordered, {_SIZE: len(areas)})
-        self.heavy_tailed = "estimate_error_scale" in priors
+        self.heavy_tailed = _has_heavy_tails(priors)
         self.inputs = {
             **self.shared.data,
             **_rotation(areas, priors, self.shared.names[len(SHIFTED) :]),
@@ -115,6 +117,10 @@ def target_accept(areas: int) -> float:
     return 0.999 if areas == 1 else round(1 - min(0.005 * areas, 0.02), 3)
 
 
+def _has_heavy_tails(priors: Container[str]) -> bool:
+    return "estimate_error_scale" in priors
+
+
 def _effect_means(p: Named, weights: Named) -> Named:
     centres = {name: parameters.centre(p, name) for name in weights}
     # Estimates of the undiagnosed fix an area's hazard only together with their bias.
@@ -140,7 +146,7 @@ def _heavier_tails(sampled: Named, means: Named, sds: Named) -> Values:
 
 def _pooled(p: Named, effect: str, score: Values) -> Values:
     departure = p[f"{effect}_spread"] * score
-    if effect == "diagnosis_hazard" and "estimate_error_scale" in p:
+    if effect == "diagnosis_hazard" and _has_heavy_tails(p):
         departure = _FURTHEST_HAZARD * np.tanh(departure / _FURTHEST_HAZARD)
     return parameters.centre(p, effect) + departure
 
@@ -175,10 +181,34 @@ def _mortality_ratios(p: Named, effects: Named, shifts: Named) -> list[Values]:
     return [undiagnosed, 1 + unaware * (undiagnosed - 1)]
 
 
+def _close_gaps(p: Named, effects: Named, shifts: Named) -> tuple[Values, Values]:
+    """`_level_gap`, and the log of everyone's mortality over that of the diagnosed. These hold in a
+    hazard's heavy tail too, where many are undiagnosed and many of those have AIDS."""
+    hazard, balance, years_to_aids = (
+        np.exp(effects[x])
+        for x in ("diagnosis_hazard", "infections_per_diagnosis", "years_to_aids")
+    )
+    dying = parameters.mortality_ratios(p, parameters.care_shares(effects)[1])
+    deaths = {x: shifts["death_rate"] * dying[x] / dying["diagnosed"] for x in UNDIAGNOSED}
+    course = parameters.course_of_infection(p, 1.0, years_to_aids)
+    hidden = one_group(course, hazard, balance, deaths, np.exp(effects["starting_aids"]))
+    lost = sum(hidden[x] * deaths[x] for x in UNDIAGNOSED)
+    remaining = np.exp(-(hazard + lost) * shifts["to_middle"])
+    growth = remaining + (1 - remaining) * balance * hazard / (hazard + lost)
+    odds = shifts["diagnosis_rate"] / (growth * hazard)
+    # The start has tanh of the share unaware that its rates imply, which this undoes.
+    implied = np.log1p(2 * odds) / 2
+    level = np.log(implied * balance * hazard / shifts["diagnosis_rate"])
+    mortality = np.log((1 + odds * lost / shifts["death_rate"]) / (1 + odds))
+    return level + shifts["to_first_count"] * effects["migration_rate"], mortality
+
+
 def _level_gap(p: Named, effects: Named, shifts: Named) -> Values:
     """Diagnoses are the best-known flow, so the sampler moves in their number in the middle year,
     for each diagnosed person. This is roughly the log of the starting transmission rate over that.
     """
+    if _has_heavy_tails(p):
+        return _close_gaps(p, effects, shifts)[0]
     hazard, balance = (np.exp(effects[x]) for x in ("diagnosis_hazard", "infections_per_diagnosis"))
     undiagnosed, everyone = _mortality_ratios(p, effects, shifts)
     leaving = hazard + p["typical_mortality_rate"] * undiagnosed / everyone
@@ -191,7 +221,10 @@ def _level_gap(p: Named, effects: Named, shifts: Named) -> Values:
 
 def _mortality_prior(p: Named, effects: Named, shifts: Named) -> list[Values]:
     """Only the diagnosed have their deaths counted, so their mortality is what such data fix."""
-    gap = shifts["has_deaths"] * np.log(_mortality_ratios(p, effects, shifts)[1])
+    if _has_heavy_tails(p):
+        gap = shifts["has_deaths"] * _close_gaps(p, effects, shifts)[1]
+    else:
+        gap = shifts["has_deaths"] * np.log(_mortality_ratios(p, effects, shifts)[1])
     weight = shifts["mortality_centring"]
     mean = weight * (parameters.centre(p, "mortality_rate") - gap)
     return [mean, np.exp(weight * np.log(p["mortality_rate_spread"]))]
@@ -266,6 +299,13 @@ def _tuning(areas: Sequence[AreaEvidence], priors: Priors) -> dict[str, Table]:
         return spread**2 * precision / (1 + spread**2 * precision)
 
     centring = {x: weight(median(f"{x}_spread"), precisions[x]) for x in effects}
+    if _has_heavy_tails(priors):
+        # The slope of diagnoses shows it too: the undiagnosed grow by the hazard times its excess.
+        of_slope = precisions["testing_trend"]
+        of_slope = of_slope / (1 + of_slope * median("testing_trend_spread") ** 2)
+        balance = "infections_per_diagnosis"
+        told = precisions[balance] + of_slope * median("typical_diagnosis_hazard") ** 2
+        centring[balance] = weight(median(f"{balance}_spread"), told)
     # Mortality is sampled given the rest, with the level of diagnoses.
     mortality = centring.pop("mortality_rate")
     trending = bool(precisions["testing_trend"].any())
@@ -285,6 +325,11 @@ def _tuning(areas: Sequence[AreaEvidence], priors: Priors) -> dict[str, Table]:
         "to_middle": len(areas[0].years) / 2,
         "to_first_count": [area.years_to_first_count for area in areas],
         "diagnosis_rate": [area.rough_diagnosis_rate for area in areas],
+        "death_rate": [
+            (area.mean("deaths") or 0) / (area.rough_prevalence * area.rough_awareness)
+            or median("typical_mortality_rate")
+            for area in areas
+        ],
         "has_deaths": [bool(area.mean("deaths")) for area in areas],
         "mortality_centring": mortality,
         # One area has no known level among others. The root mean square of levels stands in,
