@@ -34,6 +34,7 @@ from hivcal.priors.entries import Priors
 # Draws are derived in blocks of about this many area-years, to bound memory.
 _BLOCK = 50_000
 _PRIOR_DRAWS, _PLENTY = 2000, 300
+_MANY_AREAS = 20
 _MISFITS = len(STAGES_FOUND)
 FEWEST_TO_POOL = 5
 """Fewer areas say too little of how areas differ."""
@@ -57,8 +58,7 @@ class Recorded(NamedTuple):
 
 
 class BackCalculation(ForwardProblem[Recorded]):
-    # The natural history has long, bent tails, which take small steps and many paths.
-    target_accept, thin = 0.99, 5
+    target_accept = 0.99
 
     def __init__(self, table: pd.DataFrame, priors: Priors, fit: FitSettings) -> None:
         self.table, self.fit = choose_rows(table, fit), fit
@@ -69,6 +69,8 @@ class BackCalculation(ForwardProblem[Recorded]):
         self.timeline = timeline(self.years, first_years)
         self.areas = counts_by_area(used, self.timeline.years, fit.reported_shares)
         self.has_sizes = any(first_years.values()) or used["indicator"].isin(SIZES).any()
+        # The natural history has long, bent tails, which take many paths. Many areas cut them short.
+        self.thin = 3 if len(self.areas) >= _MANY_AREAS else 5
         self.has_aids = bool((used["indicator"] == "new_aids_cases").any())
 
         reasons = closed.open_areas(used, fit.closed_groups)
