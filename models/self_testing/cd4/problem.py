@@ -69,7 +69,7 @@ class BackCalculation(ForwardProblem[Recorded]):
         self.timeline = timeline(self.years, first_years)
         self.areas = counts_by_area(used, self.timeline.years, fit.reported_shares)
         self.has_sizes = any(first_years.values()) or used["indicator"].isin(SIZES).any()
-        # The natural history has long, bent tails, which take many paths. Many areas cut them short.
+        # The natural history has long, bent tails. They take many paths, but fewer with many areas.
         self.thin = 3 if len(self.areas) >= _MANY_AREAS else 5
         self.has_aids = bool((used["indicator"] == "new_aids_cases").any())
 
