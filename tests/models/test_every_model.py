@@ -25,7 +25,7 @@ WORKFLOWS = (
 # Format 2 had another likelihood for outbreaks.
 SAVED = (
     *("format_2/self_testing", "format_2/test_and_treat"),
-    *("format_3/screening_age", "format_3/kit_distribution", "format_4/bounded_hazards"),
+    *("format_3/screening_age", "format_3/kit_distribution", "format_4/close_coordinates"),
 )
 INTERPRETED = Mode("py", None)
 bundled = cache(problem_of)

@@ -28,7 +28,7 @@ def test_a_format_1_run_opens_whole(saved):
     [
         *("format_1/run", "format_2/self_testing", "format_2/outbreak", "format_2/test_and_treat"),
         *("format_3/screening_age", "format_3/kit_distribution", "format_4/self_testing"),
-        "format_4/bounded_hazards",
+        *("format_4/bounded_hazards", "format_4/close_coordinates", "format_4/cd4"),
     ],
 )
 def test_a_run_of_each_format_sweeps_to_its_saved_summary(fixture, tmp_path, no_drawing):
