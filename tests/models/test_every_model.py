@@ -37,8 +37,8 @@ def test_the_derived_gradient_matches_central_differences_in_every_coordinate(na
     model, point = problem.build(), problem.start(np.random.default_rng(0))
     point = {x.name: point[x.name] for x in model.value_vars}
     density, numerical = model.compile_logp(mode=INTERPRETED), []
-    # In whitened coordinates a step moves the density less, so rounding needs a longer one.
-    size = 1e-4 if name == "cd4" else 1e-5
+    # Densities of large counts are small differences of large terms, whose rounding needs this.
+    size = {"surveillance": 3e-5, "cd4": 1e-4}.get(name, 1e-5)
     for variable, values in point.items():
         for step in size * np.eye(values.size).reshape(-1, *values.shape):
             up, down = (density(point | {variable: values + x}) for x in (step, -step))
