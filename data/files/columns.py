@@ -94,7 +94,10 @@ def _streamed(
     with path.open(encoding=encoding, newline="") as file:
         lines = itertools.islice(file, above, None)
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
-        header = next(reader)
+        try:
+            header = next(reader)
+        except csv.Error:
+            raise InputError(f"{path}: its header has a quote out of place. Mend it.") from None
         places, numbers = choose(_names(header, settings)), list[int]()
         # The first is repeated, so that one column too comes as a tuple.
         wanted, first = itemgetter(*places.values(), 0), as_name(header[0].lstrip("\ufeff"))

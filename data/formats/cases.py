@@ -18,7 +18,7 @@ from hivcal.data.formats.table import UNNAMED_AREA
 from hivcal.data.indicators import CD4_BANDS, INDICATORS
 from hivcal.data.options import ReadSettings
 from hivcal.data.values.cells import MISSING, figure_in
-from hivcal.data.values.dates import ORDERS, date_in
+from hivcal.data.values.dates import ORDERS, date_in, without_time
 from hivcal.data.values.geographies import folded
 from hivcal.data.values.subgroups import usual_name
 
@@ -69,7 +69,7 @@ class _Dates(NamedTuple):
 
 
 def _span(text: str, order: str) -> tuple[float, float, float]:
-    if found := re.fullmatch(r"((?:19|20)[0-9]{2})(?:-(?:Q([1-4])|(0[1-9]|1[0-2])))?", text):
+    if found := re.fullmatch(r"((?:19|20)[0-9]{2})(?:-(?:q([1-4])|(0[1-9]|1[0-2])))?", text):
         year, quarter, month = (int(x or 0) for x in found.groups())
         first, last = (3 * quarter - 2, 3 * quarter) if quarter else (month or 1, month or 12)
         end = datetime.date(year + last // 12, last % 12 + 1, 1).toordinal() - 1
@@ -78,9 +78,18 @@ def _span(text: str, order: str) -> tuple[float, float, float]:
     return (day.year, day.toordinal(), day.toordinal()) if day else (math.nan,) * 3
 
 
+def _days(column: Column) -> Column:
+    """There are far fewer days to read than moments."""
+    codes, days = pd.Series(map(without_time, column.texts), dtype=object).factorize()
+    return Column(list(days), codes[column.codes])
+
+
 class _Tally:
     def __init__(self, columns: Columns, origin: str, settings: ReadSettings) -> None:
-        self.columns, self.origin, self.settings = columns.by_role, origin, settings
+        self.origin, self.settings = origin, settings
+        self.columns = {
+            role: _days(x) if role.endswith("_date") else x for role, x in columns.by_role.items()
+        }
         self.rows, self.contents = columns.rows, Contents(warnings=list(columns.warnings))
         self.name = re.split(r"[/\\]", origin)[-1]
         if not len(self.rows):

@@ -40,8 +40,12 @@ def dates_in(cells: Sequence[Cell], order: str) -> list[datetime.date]:
     return whole[0]
 
 
+def without_time(text: str) -> str:
+    return _TIME.sub("", text.lower())
+
+
 def date_in(text: str, order: str) -> datetime.date | None:
-    text = _TIME.sub("", text.lower())
+    text = without_time(text)
     if _DECIMAL_YEAR.fullmatch(text):
         # A moment belongs with the first midnight at or after it.
         part, year = math.modf(float(text.replace(",", ".")))

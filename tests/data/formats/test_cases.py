@@ -48,6 +48,7 @@ def test_cases_are_tallied_by_the_90_day_rules_and_a_year_with_none_is_zero(read
         lambda x: x.replace(",", ";").replace("\n", "\r\n").encode("utf-8-sig"),
         lambda x: x.replace(",", "\t").encode("utf-16"),
         lambda x: f"Export of cases\n\n{x}\n,,,\n".replace("SECRET1", "é").encode("cp1252"),
+        lambda x: x.replace("-10,", "-10 14:03:59,").encode(),
     ],
 )
 def test_how_a_list_is_saved_makes_no_difference(read, saved):
@@ -100,6 +101,11 @@ def test_a_list_is_tallied_by_subgroup_in_the_usual_names(read):
         "My area: Female": 3,
         "My area: Male": 4,
     }
+
+
+def test_a_quarter_or_a_year_alone_is_within_90_days_if_it_could_be(read):
+    text = "diagnosis_date,aids_date\n2020-Q1,2020-Q2\n2020-Q1,2020-Q4\n2020,2020\n"
+    assert counts(read(text)) == {("diagnoses", 2020): 3, ("aids_at_diagnosis", 2020): 2}
 
 
 def test_spellings_of_one_area_are_tallied_together(read):
