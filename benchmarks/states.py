@@ -67,7 +67,12 @@ def backtests(folder):
         quick = (
             {}
             if year == 2022
-            else {"sampler.chains": 2, "sampler.draws": 500, "sampler.retries": 0}
+            else {
+                "sampler.chains": 2,
+                "sampler.draws": 500,
+                "sampler.thin": 1,
+                "sampler.retries": 0,
+            }
         )
         options = {"data": FILES, "years": (year - 5, year), "settings": STATES | quick}
         try:

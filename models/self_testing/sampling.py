@@ -35,6 +35,7 @@ _SIZE = "diagnosed_people"
 _HAZARD_FREEDOM = 4
 # Unbounded, that tail reaches diagnosis within hours. This log ratio to the typical is twentyfold.
 _FURTHEST_HAZARD = 3.0
+_MANY_AREA_YEARS = 250
 LEVELS = ("diagnoses", "mortality")
 _ROUGH_AIDS_SHARE, _ROUGH_UNAWARE, _ROUGH_LOSSES = 0.08, 0.14, 0.15
 
@@ -115,6 +116,11 @@ class Coordinates:
 def target_accept(areas: int) -> float:
     """With few areas the spreads between them are barely known, which needs smaller steps."""
     return 0.999 if areas == 1 else round(1 - min(0.005 * areas, 0.02), 3)
+
+
+def thin(area_years: int, priors: Priors) -> int:
+    """With many areas' yearly counts, the upper tail of acute infectiousness is slow to cross."""
+    return 2 if area_years >= _MANY_AREA_YEARS and _has_heavy_tails(priors) else 1
 
 
 def _has_heavy_tails(priors: Container[str]) -> bool:
