@@ -54,9 +54,17 @@ def is_constant(headline: Headline) -> bool:
     return bool(np.allclose(headline.draws, headline.draws[0], rtol=1e-10, atol=1e-300))
 
 
+def lacks_variance(headline: Headline) -> bool:
+    """Whether some draws are infinite, or the farthest hundredth hold most of the variance."""
+    if not np.isfinite(headline.draws).all():
+        return True
+    squares = np.sort((headline.draws - headline.draws.mean()) ** 2)
+    return bool(squares[len(squares) - len(squares) // 100 :].sum() > squares.sum() / 2)
+
+
 def with_variance(headline: Headline) -> Array:
-    """A result with infinite draws has no variance, so its ranks stand in for it."""
-    return headline.draws if np.isfinite(headline.draws).all() else normal_scores(headline.draws)
+    """Ranks stand in for a result whose variance the draws cannot measure."""
+    return normal_scores(headline.draws) if lacks_variance(headline) else headline.draws
 
 
 def variance_shares(inputs: Sequence[Input], headlines: Sequence[Headline]) -> pd.DataFrame:

@@ -7,7 +7,13 @@ import numpy as np
 import pandas as pd
 
 from hivcal.calibration.sensitivity.analysis import AS_RUN, FAILED, NOT_DONE, PASSED, Sensitivity
-from hivcal.calibration.sensitivity.drivers import EVERYTHING, SINGLE, is_constant, options_of
+from hivcal.calibration.sensitivity.drivers import (
+    EVERYTHING,
+    SINGLE,
+    is_constant,
+    lacks_variance,
+    options_of,
+)
 from hivcal.calibration.sensitivity.power_scaling import CONFLICT
 from hivcal.data.errors import first_few
 from hivcal.models.shared.results.conclusions import Decision, Headline
@@ -146,8 +152,13 @@ def cautions(found: Sensitivity) -> Iterator[str]:
             f"ignore them: {first_few(failed, 20)}. Try --set sampler.retries=4."
         )
     for headline in found.conclusions.headlines:
-        if not (np.isfinite(headline.draws).all() or is_constant(headline)):
+        if not is_constant(headline) and lacks_variance(headline):
+            tail = (
+                "a very long tail"
+                if np.isfinite(headline.draws).all()
+                else "no limit in some draws"
+            )
             yield (
-                f"{capitalised(headline.label)} has no limit in some draws, and so no variance. "
+                f"{capitalised(headline.label)} has {tail}, and so no variance. "
                 "Its shares are of the variance of its rank."
             )

@@ -40,7 +40,7 @@ def test_read_prints_the_table_alone_and_its_account_apart(command, tmp_path):
 
 def test_list_names_the_workflows_and_models(command):
     assert re.findall(r"^  (\S+)", command("list").stdout, re.MULTILINE) == [
-        *("ehe", "kit-distribution", "outbreak", "scott-county", "screening-age"),
+        *("cd4", "ehe", "kit-distribution", "outbreak", "scott-county", "screening-age"),
         *("surveillance", "test-and-treat"),
         *("kit-distribution", "outbreak", "screening-age", "self-testing", "test-and-treat"),
     ]

@@ -9,6 +9,7 @@ import xarray as xr
 from hivcal.data.errors import first_few
 from hivcal.data.groups import Group, group_of
 from hivcal.data.values.subgroups import IDU, MSM, usual_name
+from hivcal.models.shared.protocol import SweepInputs
 
 # Yearly net shares of the diagnosed. The US states ran from -0.018 to 0.03 in 2014-19 (AtlasPlus).
 _MANY_LEAVE, _MANY_MOVE, _LEAVERS_FOR_EACH_DEATH = 0.025, 0.06, 3
@@ -77,10 +78,12 @@ def withheld(
     return open_areas(fitted, vouched)
 
 
-def closed_part(
-    posterior: xr.Dataset, fitted: pd.DataFrame, vouched: Collection[str]
-) -> xr.Dataset:
-    reasons = withheld(posterior, fitted, vouched)
+def closed_part(inputs: SweepInputs) -> xr.Dataset:
+    """The posterior of the areas that get scenarios. With no rows to judge by, that is all."""
+    posterior = inputs.posterior
+    if inputs.fitted is None:
+        return posterior
+    reasons = withheld(posterior, inputs.fitted, inputs.fit.closed_groups)
     closed = ~posterior["geography"].isin(list(reasons))
     return posterior.isel(geography=closed) if reasons else posterior
 

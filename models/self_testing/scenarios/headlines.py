@@ -48,7 +48,7 @@ GROUPS = {
 
 
 def conclude(inputs: SweepInputs) -> Conclusions:
-    posterior = closed_part(inputs.posterior, inputs.fitted, inputs.fit.closed_groups)
+    posterior = closed_part(inputs)
     if not posterior.sizes["geography"]:
         last = inputs.posterior[["infections", "undiagnosed"]].isel(year=-1).sum("geography")
         labels = {"infections": "the last year's infections", "undiagnosed": "the undiagnosed"}

@@ -121,7 +121,7 @@ _RESULTS: dict[str, tuple[tuple[str, ...], str, str]] = {
 
 def sweep(inputs: SweepInputs) -> xr.Dataset:
     posterior, settings = inputs.posterior, inputs.settings
-    closed = closed_part(posterior, inputs.fitted, inputs.fit.closed_groups)
+    closed = closed_part(inputs)
     standing = xr.Dataset(_baseline_values(posterior, settings))
     if not closed.sizes["geography"]:
         return standing

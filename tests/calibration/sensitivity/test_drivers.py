@@ -127,3 +127,10 @@ def test_infinite_draws_are_ranked_not_dropped(gaussian):
 def test_a_choice_that_is_always_best_makes_information_worthless(gaussian):
     decision = Decision("whether", ["No", "Yes"], "", np.array([gaussian[0], gaussian[0] + 1]))
     assert not drivers.information_values(as_inputs(gaussian, GROUPS), decision)["value"].any()
+
+
+def test_one_far_draw_does_not_hide_what_drives_the_rest():
+    cause = np.random.default_rng(0).standard_normal(2000)
+    result = np.append(cause[:-1], 1e4)
+    inputs = [drivers.Input("cause", drivers.SINGLE, cause[None])]
+    assert drivers.variance_shares(inputs, [Headline("y", "y", "", result)])["share"].item() > 0.9
