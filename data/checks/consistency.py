@@ -148,7 +148,7 @@ def _exceeds(part: Any, whole: Any) -> bool:
         if FROM_PERCENT in (part.denominator_from, whole.denominator_from):
             return bool(part.value / part.denominator > whole.value / whole.denominator + 0.001)
         return bool(part.value / part.denominator > whole.value / whole.denominator)
-    # A stage with its own denominator may be of another release than the diagnoses.
+    # One of these with its own denominator may be of another release than the diagnoses.
     return bool(
-        part.value > whole.value and not (part.indicator in AT_DIAGNOSIS and part.denominator > 0)
+        part.value > whole.value and not (part.indicator in _STAGED and part.denominator > 0)
     )

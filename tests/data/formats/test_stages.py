@@ -65,6 +65,12 @@ def test_stages_that_add_up_to_more_than_the_diagnoses_get_a_warning(read, caplo
     assert "Counted twice?" in caplog.text
 
 
+def test_stage_3_above_the_diagnoses_is_refused_whatever_its_denominator(read):
+    text = "geography,year,diagnoses,stage3_at_diagnosis,stage3_at_diagnosis_denominator\n"
+    with pytest.raises(hivcal.InputError, match="more than diagnoses"):
+        read(f"{text}A,2020,10,20,90\n")
+
+
 def test_the_real_files_give_their_printed_figures(reference_data):
     dutch = cells(hivcal.read(reference_data / "ecdc/netherlands_2018/input"))
     assert [dutch[x, 2010] for x in ("diagnoses", "cd4_500_plus", "cd4_under_200")] == [
