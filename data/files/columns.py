@@ -77,10 +77,10 @@ def _header(text: str, choose: Choose, settings: ReadSettings) -> tuple[int, str
     """How many lines stand above it, and its delimiter."""
     lines = text.replace("\0", " ").replace("\r\n", "\n").replace("\r", "\n").split("\n")
     for number, line in enumerate(lines[:TITLE_LINES]):
-        for delimiter in sorted(DELIMITERS, key=line.count, reverse=True)[:1]:
-            cells = next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True))
-            if choose(_names(cells, settings)):
-                return number, delimiter
+        delimiter = max(DELIMITERS, key=line.count)
+        cells = next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True))
+        if choose(_names(cells, settings)):
+            return number, delimiter
     return None
 
 

@@ -46,7 +46,7 @@ _UNLIKELY_GAP = 10
 
 
 def places_of(names: Sequence[str], settings: ReadSettings) -> dict[str, int]:
-    """The columns to read, by role. None, unless this is the header of a list of cases."""
+    """The columns to read, by role. Empty, unless this is the header of a list of cases."""
     groupings = {f"by {x}": (as_name(x), *_GROUPINGS.get(x, ())) for x in settings.groupings}
     spellings = {role: (role, *others) for role, others in _HEADERS.items()} | groupings
     found = {role: [x for x in headers if x in names] for role, headers in spellings.items()}

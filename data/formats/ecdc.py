@@ -78,12 +78,8 @@ def completed(
     table: pd.DataFrame, path: Path, settings: ReadSettings, contents: Contents
 ) -> pd.DataFrame:
     """In whole people and whole years, with the populations' total."""
-    (diagnoses,) = file_sheets(
-        read_bytes(file := _beside(path)["hiv"]),
-        file,
-        Search(is_header, columns=settings.columns),
-        settings.encoding,
-    )[:1]
+    file, search = _beside(path)["hiv"], Search(is_header, columns=settings.columns)
+    diagnoses = file_sheets(read_bytes(file), file, search, settings.encoding)[0]
     ours = {name.lower() for strata in table["strata"] for _, name in strata}
     theirs = {unescaped(diagnoses.headers[x]).lower() for x in diagnoses.columns[1:]}
     if ours != {name for name in theirs if not is_everyone(name)}:
