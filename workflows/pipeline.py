@@ -1,11 +1,11 @@
 """Carrying out a workflow: read, fit, sweep, report."""
 
-import gc
 import logging
 import platform
 import shutil
 from collections.abc import Callable, Mapping, Sequence
 from datetime import UTC, datetime
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -26,9 +26,11 @@ from hivcal.calibration.runs.staging import (
     write_json,
     write_netcdf,
 )
+from hivcal.calibration.runs.storage import compact
 from hivcal.calibration.runs.summary import summarise
 from hivcal.calibration.sampler import gate, sampling
 from hivcal.calibration.sampler.arviz_groups import add_groups
+from hivcal.calibration.sampler.attempts import sample_until_passed
 from hivcal.calibration.sampler.settings import SamplerSettings
 from hivcal.calibration.sweep import run_sweep
 from hivcal.data.checks.account import announce
@@ -110,7 +112,7 @@ def sweep_run(path: Path, overrides: Mapping[str, Any], out: Path | None, force:
         run = _copied(old, folder, saved_run.FIT_FILES, workflow, [] if out else pages)
         run.posterior = old.posterior
         with stages("diagnose"):
-            fitted = summarise(old.posterior["posterior"].to_dataset())
+            fitted = summarise(old.posterior["posterior"].to_dataset(), workflow.sampler.threads)
         _sweep(workflow, run, old.posterior, fitted, stages)
         _finish(workflow, run, stages)
     if out is None and pages != saved_run.extras(old):
@@ -132,48 +134,32 @@ def _fit(workflow: Workflow, problem: Problem, run: Run, stages: Stages) -> None
     """Sample and sweep until the gate passes or the retries run out."""
     with stages("compile"):
         density = Density(problem)
-    settings = workflow.sampler
-    for retries_left in range(settings.retries, -1, -1):
-        problems, diverged = _attempt(workflow, density, settings, run, stages, not retries_left)
-        # A DataTree is a cycle of references, so its draws would stay beside the next step's.
-        gc.collect()
-        if not (problems and retries_left):
-            return
-        logger.warning("Sampling again, longer and with smaller steps: %s.", problems[0])
-        settings = settings.harder(diverged)
 
+    def judge(draws: xr.DataTree, settings: SamplerSettings, last: bool) -> Mapping[str, Any]:
+        vars(run).pop("posterior", None)
+        with stages("save"):
+            tree = sampling.assemble(problem, draws, workflow.seed)
+            add_groups(tree, problem, workflow.priors, workflow.seed)
+            tree.attrs["simulated_data"] = int(run.manifest["simulated"])
+            run.manifest["attempts"].append(settings.model_dump())
+            write_netcdf(tree, run.path / saved_run.POSTERIOR)
+            write_json(run.manifest, run.path / saved_run.CHECKPOINT)
+        with stages("diagnose"):
+            fitted = summarise(tree["posterior"].to_dataset(), settings.threads)
+        verdict = gate.diagnose(fitted, sampling.divergences(tree))
+        if verdict["problems"] and not last:
+            return verdict
+        run.posterior = tree
+        return _sweep(workflow, run, tree, fitted, stages)
 
-def _attempt(
-    workflow: Workflow,
-    density: Density,
-    settings: SamplerSettings,
-    run: Run,
-    stages: Stages,
-    last: bool,
-) -> tuple[list[str], bool]:
-    """The gate's problems, and whether the sampler diverged."""
-    with stages("sample") as report:
-        draws = sampling.sample(density, settings, workflow.seed, report)
-    with stages("save"):
-        tree = sampling.assemble(density.problem, draws, workflow.seed)
-        add_groups(tree, density.problem, workflow.priors, workflow.seed)
-        tree.attrs["simulated_data"] = int(run.manifest["simulated"])
-        run.manifest["attempts"].append(settings.model_dump())
-        write_netcdf(tree, run.path / saved_run.POSTERIOR)
-        write_json(run.manifest, run.path / saved_run.CHECKPOINT)
-    with stages("diagnose"):
-        fitted = summarise(tree["posterior"].to_dataset())
-    divergences = sampling.divergences(tree)
-    problems = gate.diagnose(fitted, divergences)["problems"]
-    if last or not problems:
-        problems = _sweep(workflow, run, tree, fitted, stages)
-    return problems, divergences > 0
+    stage = partial(stages, "sample")
+    sample_until_passed(density, workflow.sampler, workflow.seed, judge, stage, logging.WARNING)
 
 
 def _sweep(
     workflow: Workflow, run: Run, tree: xr.DataTree, fitted: pd.DataFrame, stages: Stages
-) -> list[str]:
-    """Write the scenarios and the summary, set the status, and return the gate's problems."""
+) -> dict[str, Any]:
+    """Write the scenarios and the summary, set the status, and return the gate's verdict."""
     with stages("sweep") as report:
         scenarios = run_sweep(
             workflow.model,
@@ -187,7 +173,9 @@ def _sweep(
             workflow.fit,
         )
     with stages("diagnose"):
-        summary = pd.concat([summarise(scenarios), fitted], ignore_index=True)
+        scenarios = compact(scenarios)
+        swept = summarise(scenarios, workflow.sampler.threads)
+        summary = pd.concat([swept, fitted], ignore_index=True)
         diagnostics = gate.diagnose(summary, sampling.divergences(tree))
     run.manifest["status"] = "failed" if diagnostics["problems"] else "passed"
     run.manifest["diagnostics"] = diagnostics
@@ -196,12 +184,12 @@ def _sweep(
     with stages("save"):
         write_netcdf(scenarios.assign_attrs(note=note), run.path / saved_run.SCENARIOS)
         write_csv(summary.assign(note=note), run.path / saved_run.SUMMARY)
-    return list(diagnostics["problems"])
+    return diagnostics
 
 
 def _finish(workflow: Workflow, run: Run, stages: Stages) -> None:
     with stages("report") as report:
-        write_report(run, workflow.model, report)
+        write_report(run, workflow.model, report, workflow.sampler.threads)
     run.manifest[WORD_DIGEST] = word_digest(run.path)
     run.manifest["timings"] = run.manifest["timings"] | stages.seconds
     write_json(run.manifest, run.path / saved_run.MANIFEST)

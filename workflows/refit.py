@@ -11,6 +11,7 @@ import xarray as xr
 from hivcal.calibration.compiling.density import UNSCALED, Density, Powers
 from hivcal.calibration.runs.summary import summarise
 from hivcal.calibration.sampler import gate, sampling
+from hivcal.calibration.sampler.attempts import sample_until_passed
 from hivcal.calibration.sweep import conclusions_of, threaded, unfitted_draws
 from hivcal.data.table import fitted_rows
 from hivcal.models.registry import find_model
@@ -53,11 +54,11 @@ def refit(
     workflow: Workflow, problem: Problem, powers: Powers = UNSCALED, limits: gate.Limits = gate.GATE
 ) -> Refit:
     """Sample until the parameters and the headline results pass, or the retries run out."""
-    density, settings = Density(problem, powers), workflow.sampler
-    conclude, attempts = concluder(workflow, fitted_rows(problem.table)), 0
-    while True:
-        attempts += 1
-        draws = sampling.sample(density, settings, workflow.seed, lambda _: None)
+    conclude = concluder(workflow, fitted_rows(problem.table))
+    fits: list[Refit] = []
+
+    def judge(draws: xr.DataTree, *_: object) -> Mapping[str, Any]:
+        attempts = fits.pop().attempts if fits else 0
         tree = sampling.assemble(problem, draws, workflow.seed)
         posterior = tree["posterior"].to_dataset()
         found = conclude(with_unfitted(workflow, posterior, powers.prior))
@@ -66,10 +67,12 @@ def refit(
             x.name: quantity(x.draws.reshape(shape), SAMPLE, "", "") for x in found.headlines
         }
         summary = pd.concat(map(summarise, (xr.Dataset(results), posterior)), ignore_index=True)
-        problems = gate.diagnose(summary, sampling.divergences(tree), limits)["problems"]
-        if not problems or attempts > workflow.sampler.retries:
-            return Refit(tree, found, problems, attempts)
-        settings = settings.harder(diverged=sampling.divergences(tree) > 0)
+        verdict = gate.diagnose(summary, sampling.divergences(tree), limits)
+        fits.append(Refit(tree, found, verdict["problems"], attempts + 1))
+        return verdict
+
+    sample_until_passed(Density(problem, powers), workflow.sampler, workflow.seed, judge)
+    return fits[0]
 
 
 def with_unfitted(workflow: Workflow, posterior: xr.Dataset, power: float = 1) -> xr.Dataset:

@@ -80,6 +80,10 @@ class Workflow:
             suited = replace(self, fit=fit, priors=priors)
         unset = {"target_accept", "thin"} - self.sampler.model_fields_set
         wanted = {x: y for x in unset if (y := getattr(problem, x, None)) is not None}
+        # These suit one another, so a workflow that sets another adaptation has none of them.
+        together = getattr(problem, "pooled_sampler", {})
+        if "adaptation" not in self.sampler.model_fields_set or self.sampler.adaptation == "pooled":
+            wanted |= {x: y for x, y in together.items() if x not in self.sampler.model_fields_set}
         return replace(suited, sampler=self.sampler.model_copy(update=wanted))
 
     def resolved(self) -> dict[str, Any]:

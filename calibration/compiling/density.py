@@ -13,8 +13,10 @@ import xarray as xr
 from hivcal.calibration.compiling import graphs
 from hivcal.calibration.compiling.fast_route import TESTED, FastRoute, ShapeError
 from hivcal.calibration.compiling.public_route import PublicRoute
+from hivcal.calibration.compiling.stretch import Stretch
 from hivcal.models.shared.kernels.compiled import Array
 from hivcal.models.shared.protocol import Problem
+from hivcal.models.shared.results.quantities import SAMPLE
 
 
 class Powers(NamedTuple):
@@ -62,17 +64,23 @@ class Density:
         """The log density and its gradient. Both are NaN where the model raises an error."""
         return self.route(np.ascontiguousarray(point, float).reshape(self.size))
 
-    def for_nutpie(self) -> dict[str, Any]:
-        """Arguments of `nutpie.sample`. Its own start is jittered by 1, which strands chains."""
-        if isinstance(self.route, FastRoute) and (
-            arguments := self._attempt(lambda: self.route.for_nutpie(self.start))
-        ):
-            return dict(arguments)
-        return self.route.for_nutpie(self.start)
+    def for_nutpie(self, stretch: Stretch) -> Any:
+        """A compiled model. nutpie's own start is jittered by 1, which strands chains."""
 
-    def variables(self, trace: xr.DataTree) -> xr.Dataset:
-        """The free variables in nutpie's trace."""
-        return self.route.variables(trace).drop_attrs()
+        def compiled() -> Any:
+            return self.route.for_nutpie(lambda seed: stretch.undone(self.start(seed)), stretch)
+
+        return (isinstance(self.route, FastRoute) and self._attempt(compiled)) or compiled()
+
+    def variables(self, points: Array) -> xr.Dataset:
+        """The free variables, from points by (chain, draw, place)."""
+        found = xr.Dataset(
+            {
+                name: ([*SAMPLE, *(f"{name}_dim_{axis}" for axis in range(x.ndim - 2))], x.copy())
+                for name, x in graphs.split(points, self.shapes).items()
+            }
+        )
+        return found.assign_coords({dim: np.arange(size) for dim, size in found.sizes.items()})
 
 
 @cache

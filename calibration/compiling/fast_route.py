@@ -13,11 +13,11 @@ from typing import Any
 import numba
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from hivcal.calibration.compiling import graphs, machine_code
 from hivcal.calibration.compiling.keys import cache_key
 from hivcal.calibration.compiling.machine_code import Argument, MachineCode
+from hivcal.calibration.compiling.stretch import Stretch, pulled, stretched
 from hivcal.models.shared.kernels.compiled import ARITHMETIC, Array
 from hivcal.models.shared.protocol import Problem
 
@@ -26,12 +26,18 @@ TESTED = {"nutpie": "0.16.11", "numba": "0.68.1", "llvmlite": "0.50.0", "pytenso
 _SIGNATURE = ctypes.CFUNCTYPE(*[ctypes.c_int64] * 6)
 # nutpie takes a positive status as a point to turn back from.
 _ENTRY = """
-def log_density(size, point, gradient, result, address):
-    table = carray(pointer(address), {length}, np.int64)
+def log_density(size, sampled, gradient, result, address):
+    table = carray(pointer(address), {length} + 4, np.int64)
+    count, at = table[{length}], table[{length} + 1 :]
+    scales = carray(pointer(at[0]), size, np.float64)
+    directions = carray(pointer(at[1]), (count, size), np.float64)
+    gains = carray(pointer(at[2]), (size, count), np.float64)
+    point = stretched(carray(pointer(sampled), size, np.float64), scales, directions, gains)
     try:
         value, slopes = graph({arguments})
     except Exception:
         return 1
+    slopes = pulled(slopes, scales, directions, gains)
     out, finite = carray(pointer(gradient), size, np.float64), np.isfinite(value.item())
     for place in range(size):
         out[place] = slopes[place]
@@ -55,43 +61,44 @@ class FastRoute:
         given = {**problem.data, graphs.EXCESS_POWERS: excess_powers}
         # The table points into these, so they must live as long as it does.
         self.data = {x.name: _checked(x, given[x.name]) for x in self.code.data}
-        table, self.size = [], 0
+        self._layout, self.size = [], 0
         for shape in self.shapes.values():
-            table += [8 * self.size, *shape]
+            self._layout += [self.size, *shape]
             self.size += math.prod(shape)
         for array in self.data.values():
-            table += [array.ctypes.data, *array.shape]
-        self.table = np.array(table, np.int64)
+            self._layout += [array.ctypes.data, *array.shape]
+        self._unstretched = Stretch.none(self.size)
+        self.table = self._table(self._unstretched)
         self._function = _SIGNATURE(self.code.address)
+
+    def _table(self, stretch: Stretch) -> Any:
+        addresses = [x.ctypes.data for x in stretch]
+        return np.array([*self._layout, len(stretch.directions), *addresses], np.int64)
 
     def __call__(self, point: Array) -> tuple[float, Array]:
         gradient, value = np.full(self.size, np.nan), np.full(1, np.nan)
         self._function(self.size, *(x.ctypes.data for x in (point, gradient, value, self.table)))
         return float(value[0]), gradient
 
-    def for_nutpie(self, start: Callable[[int], Array]) -> dict[str, Any]:
+    def for_nutpie(self, start: Callable[[int], Array], stretch: Stretch) -> Any:
         from nutpie.compile_pymc import CompiledPyMCModel
 
-        model = CompiledPyMCModel(
+        return CompiledPyMCModel(
             compiled_logp_func=self.code,
             compiled_expand_func=_copier(),
             initial_point_func=start,
-            user_data=self.table,
-            shared_data=self.data,
-            shape_info=(list(self.shapes), None, list(self.shapes.values())),
+            user_data=self._table(stretch),
+            shared_data=self.data | stretch.as_data,
+            shape_info=([graphs.POINT], None, [(self.size,)]),
             n_expanded=self.size,
             _n_dim=self.size,
-            _shapes=self.shapes,
+            _shapes={graphs.POINT: (self.size,)},
             _coords={"unconstrained_parameter": pd.RangeIndex(self.size)},
             dims={},
             shared_var_keys={},
             logp_func=None,
             expand_func=None,
         )
-        return {"compiled_model": model}
-
-    def variables(self, trace: xr.DataTree) -> xr.Dataset:
-        return trace["posterior"].to_dataset()
 
 
 def _checked(argument: Argument, value: Any) -> Any:
@@ -136,12 +143,16 @@ def _entry(graph: Any, variables: Sequence[Argument], data: Sequence[Argument]) 
 
     arrays, at = [], 0
     for place, argument in enumerate([*variables, *data]):
-        start = f"point + table[{at}]" if place < len(variables) else f"table[{at}]"
-        shape = "".join(f"table[{at + 1 + axis}], " for axis in range(len(argument.shape)))
-        arrays.append(f"carray(pointer({start}), ({shape}), np.dtype('{argument.dtype}'))")
+        lengths = [f"table[{at + 1 + axis}]" for axis in range(len(argument.shape))]
+        shape = f"({''.join(f'{x}, ' for x in lengths)})"
+        if place < len(variables):
+            end = f"table[{at}] + {' * '.join(lengths) or 1}"
+            arrays.append(f"point[table[{at}] : {end}].reshape({shape})")
+        else:
+            arrays.append(f"carray(pointer(table[{at}]), {shape}, np.dtype('{argument.dtype}'))")
         at += 1 + len(argument.shape)
     scope = {"np": np, "carray": numba.carray, "pointer": address_as_void_pointer, "graph": graph}
-    scope["__name__"] = __name__
+    scope |= {"stretched": stretched, "pulled": pulled, "__name__": __name__}
     exec(_ENTRY.format(length=at, arguments=", ".join(arrays)), scope)
     return numba.cfunc(numba.int64(*[numba.int64] * 5), **ARITHMETIC)(scope["log_density"])
 

@@ -1,16 +1,20 @@
 """A problem's PyMC model, compiled to one function for its log density and gradient."""
 
 import logging
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
+from hivcal.models.shared.kernels.compiled import Array
 from hivcal.models.shared.protocol import Problem
 
 EXCESS_POWERS = "powers_less_1"
 """Data that raise the priors and the likelihood to a power, so that a refit compiles nothing."""
+POINT = "sampled point"
+"""The one variable that nutpie sees: all the model's, end to end, before any `Stretch`."""
 
 # A user's own choices for other work must not reach our code. Fast maths would let fresh and cached
 # code give different draws for one seed. Settings that cannot be pinned are in the cache's key.
@@ -39,6 +43,15 @@ def model_of(problem: Problem) -> Any:
             excess, prior = pm.Data(EXCESS_POWERS, np.zeros(2)), -0.5 * (scores * scores).sum()
             pm.Potential("powers", excess[0] * prior + excess[1] * model["likelihood"])
     return model
+
+
+def split(points: Array, shapes: Mapping[str, tuple[int, ...]]) -> dict[str, Array]:
+    """The variables that lie end to end along the last axis."""
+    found, at, before = {}, 0, tuple(points.shape[x] for x in range(points.ndim - 1))
+    for name, shape in shapes.items():
+        found[name] = points[..., at : at + math.prod(shape)].reshape((*before, *shape))
+        at += math.prod(shape)
+    return found
 
 
 def with_gradient(model: Any, changing: set[str]) -> Any:

@@ -24,6 +24,7 @@ class MachineCode(NamedTuple):
     """A C function of (size, point, gradient, log density, table), which returns 0 if all is well.
 
     For each variable and then each datum, the table holds an offset or an address, then a shape.
+    It ends with a `Stretch`: the number of its directions, and the addresses of its arrays.
     """
 
     variables: list[Argument]

@@ -8,12 +8,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from hivcal.calibration.compiling import graphs
+from hivcal.calibration.compiling.stretch import STRETCH, Stretch
 from hivcal.models.shared.kernels.compiled import ARITHMETIC, Array
 from hivcal.models.shared.protocol import Problem
-from hivcal.models.shared.results.quantities import SAMPLE
 
 
 class PublicRoute:
@@ -26,11 +25,6 @@ class PublicRoute:
         start = problem.start(np.random.default_rng(0))
         self.shapes = {x.name: np.shape(start[x.name]) for x in self.model.value_vars}
 
-    def _split(self, points: Array) -> dict[str, Array]:
-        ends = np.cumsum([*map(math.prod, self.shapes.values())])
-        parts = zip(self.shapes.items(), np.split(points, ends[:-1], axis=-1), strict=True)
-        return {name: x.reshape((*points.shape[:-1], *shape)) for (name, shape), x in parts}
-
     @cached_property
     def _function(self) -> Any:
         with graphs.pinned():
@@ -39,7 +33,7 @@ class PublicRoute:
     def __call__(self, point: Array) -> tuple[float, Array]:
         function = self._function
         try:
-            value, gradient = function(*self._split(point).values())
+            value, gradient = function(*graphs.split(point, self.shapes).values())
         except (ArithmeticError, ValueError):
             return math.nan, np.full_like(point, np.nan)
         return float(value), gradient
@@ -47,21 +41,22 @@ class PublicRoute:
     @cached_property
     def _compiled(self) -> Any:
         import nutpie
+        import pymc as pm
+        from pytensor.graph import clone_replace
 
+        from hivcal.models.shared.fitting.kernel_op import KernelOp, as_data
+
+        size = sum(map(math.prod, self.shapes.values()))
         with graphs.pinned(), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Cannot cache compiled function")
-            return nutpie.compile_pymc_model(self.model, var_names=[], **ARITHMETIC)
+            density = self.model.logp()
+            with pm.Model(check_bounds=self.model.check_bounds) as whole:
+                stretch = as_data(Stretch.none(size).as_data).values()
+                point = KernelOp(STRETCH)(pm.Flat(graphs.POINT, shape=size), *stretch)
+                parts = graphs.split(point, self.shapes)
+                given = {x: x.type.filter_variable(parts[x.name]) for x in self.model.value_vars}
+                pm.Potential("density", clone_replace(density, given))
+            return nutpie.compile_pymc_model(whole, **ARITHMETIC)
 
-    def for_nutpie(self, start: Callable[[int], Array]) -> dict[str, Any]:
-        model = replace(self._compiled, initial_point_func=start)
-        return {"compiled_model": model, "store_unconstrained": True}
-
-    def variables(self, trace: xr.DataTree) -> xr.Dataset:
-        arrays = self._split(trace["sample_stats"]["unconstrained_draw"].to_numpy())
-        found = xr.Dataset(
-            {
-                name: ([*SAMPLE, *(f"{name}_dim_{axis}" for axis in range(x.ndim - 2))], x)
-                for name, x in arrays.items()
-            }
-        )
-        return found.assign_coords({dim: np.arange(size) for dim, size in found.sizes.items()})
+    def for_nutpie(self, start: Callable[[int], Array], stretch: Stretch) -> Any:
+        return replace(self._compiled.with_data(**stretch.as_data), initial_point_func=start)

@@ -27,6 +27,7 @@ from hivcal.calibration.runs.saved_run import (
     how_to_finish,
     open_run,
 )
+from hivcal.calibration.runs.storage import compression
 from hivcal.data.errors import InputError
 
 ELSEWHERE = "Choose another --out"
@@ -177,7 +178,7 @@ def write_json(content: dict[str, Any], path: Path) -> None:
 
 def write_netcdf(content: xr.Dataset | xr.DataTree, path: Path) -> None:
     with _whole(path) as partial:
-        content.to_netcdf(partial, engine="h5netcdf")
+        content.to_netcdf(partial, engine="h5netcdf", encoding=compression(content))
 
 
 @contextmanager

@@ -1,5 +1,7 @@
 """Reported quantities as rows of summary.csv, each with its own diagnostics."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -17,9 +19,10 @@ COLUMNS = [*LABELS, *STATISTICS, "unit", "year", "p_negative", "p_infinite", *DI
 _BLOCK = 32
 
 
-def summarise(results: xr.Dataset) -> pd.DataFrame:
-    parts = [_rows(array) for array in results.values() if array.attrs.get("reported")]
-    return pd.concat(parts, ignore_index=True)
+def summarise(results: xr.Dataset, threads: int = 1) -> pd.DataFrame:
+    reported = [array for array in results.values() if array.attrs.get("reported")]
+    with ThreadPoolExecutor(threads) as pool:
+        return pd.concat(pool.map(_rows, reported), ignore_index=True)
 
 
 def _rows(array: xr.DataArray) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """Drawing from a problem's posterior with nutpie."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,18 +9,84 @@ import pandas as pd
 import xarray as xr
 
 from hivcal.calibration.compiling.density import Density
+from hivcal.calibration.compiling.graphs import POINT
+from hivcal.calibration.compiling.stretch import Stretch
 from hivcal.calibration.progress import Report
+from hivcal.calibration.runs.storage import compact
+from hivcal.calibration.sampler.pilot import stretch_from
 from hivcal.calibration.sampler.settings import SamplerSettings
 from hivcal.data.errors import InputError
 from hivcal.models.shared.protocol import Derived, Problem
 from hivcal.models.shared.results.quantities import SAMPLE
 
-_ADAPTATIONS = {"diagonal": "draw_diag", "low-rank": "low_rank"}
+_ADAPTATIONS = {"diagonal": "draw_diag", "low-rank": "low_rank", "pooled": "diag"}
 _STATS = ("diverging", "energy", "logp", "depth", "n_steps", "step_size", "mean_tree_accept")
+# The pilot need only find the posterior's shape, so its steps are bold and its paths short.
+_PILOT = {"target_accept": 0.8, "maxdepth": 5, "store_gradient": True}
+# In a round posterior a path is at the far side after this long, and goes no further.
+_ROUND = {"target_integration_time": math.pi, "maxdepth": 8}
 
 
 def sample(density: Density, settings: SamplerSettings, seed: int, report: Report) -> xr.DataTree:
     """The free variables as `posterior`, and `sample_stats`."""
+    stretch = Stretch.none(density.size)
+    options: dict[str, Any] = {
+        "chains": settings.chains,
+        "cores": min(settings.threads, settings.chains),
+        "adaptation": _ADAPTATIONS[settings.adaptation],
+        "tune": settings.tune,
+    }
+    if settings.adaptation == "pooled":
+        lengths = {"tune": settings.tune // 3, "draws": settings.tune // 6}
+        trial = _trace(density, stretch, later_seed(seed), **options | _PILOT | lengths)
+        found = (trial["posterior"][POINT], trial["sample_stats"]["gradient"])
+        stretch = stretch_from(*(x.to_numpy().reshape(-1, density.size) for x in found))
+        options |= _ROUND | {"tune": settings.tune - sum(lengths.values())}
+    draws = _trace(
+        density,
+        stretch,
+        seed,
+        report,
+        **options,
+        draws=settings.draws * settings.thin,
+        target_accept=settings.target_accept,
+        mindepth=settings.least_depth,
+    )
+    points = draws["posterior"][POINT].to_numpy()[:, settings.thin - 1 :: settings.thin]
+    stats = draws["sample_stats"].to_dataset()[list(_STATS)].drop_attrs()
+    return _tree(density.variables(stretch.applied(points)), _thinned(stats, settings.thin))
+
+
+def later_seed(seed: int, *purpose: int) -> int:
+    return int(np.random.default_rng([seed, *purpose]).integers(2**63))
+
+
+def joined(first: xr.DataTree, second: xr.DataTree, draws: int) -> xr.DataTree:
+    """Each chain of one after that of the other, thinned to this many draws."""
+    posterior, stats = (
+        xr.concat([x[name].to_dataset() for x in (first, second)], "draw")
+        for name in ("posterior", "sample_stats")
+    )
+    thin = posterior.sizes["draw"] // draws
+    return _tree(posterior.isel(draw=slice(thin - 1, None, thin)), _thinned(stats, thin))
+
+
+def _thinned(stats: xr.Dataset, thin: int) -> xr.Dataset:
+    # A divergence in a draw that thinning drops still counts.
+    diverging = stats["diverging"].to_numpy().reshape(stats.sizes["chain"], -1, thin).any(axis=-1)
+    return stats.isel(draw=slice(thin - 1, None, thin)).assign(diverging=(SAMPLE, diverging))
+
+
+def _tree(posterior: xr.Dataset, stats: xr.Dataset) -> xr.DataTree:
+    groups, numbers = {"posterior": posterior, "sample_stats": stats}, stats.sizes["draw"]
+    return xr.DataTree.from_dict(
+        {name: x.assign_coords(draw=np.arange(numbers)) for name, x in groups.items()}
+    )
+
+
+def _trace(
+    density: Density, stretch: Stretch, seed: int, report: Report = lambda _: None, **options: Any
+) -> Any:
     import nutpie
 
     def progress(chains: list[Any]) -> None:
@@ -27,23 +94,17 @@ def sample(density: Density, settings: SamplerSettings, seed: int, report: Repor
 
     try:
         trace = nutpie.sample(
-            **density.for_nutpie(),
-            chains=settings.chains,
-            draws=settings.draws * settings.thin,
-            tune=settings.tune,
-            target_accept=settings.target_accept,
-            cores=min(settings.threads, settings.chains),
+            density.for_nutpie(stretch),
             seed=seed,
             save_warmup=False,
             progress_bar=False,
             progress_callback=progress,
             blocking=False,
-            mindepth=settings.least_depth,
-            adaptation=_ADAPTATIONS[settings.adaptation],
+            **options,
         )
         try:
             # Unlike nutpie's blocking call, this does not pass off an interrupted run as whole.
-            draws = trace.wait()
+            return trace.wait()
         except KeyboardInterrupt:
             trace.cancel()
             raise
@@ -54,16 +115,6 @@ def sample(density: Density, settings: SamplerSettings, seed: int, report: Repor
             "The data are impossible under these priors, so no chain could start. Look for a "
             "fixed prior, such as a sensitivity of 0, that rules out something observed."
         ) from error
-    stats = draws["sample_stats"].to_dataset()[list(_STATS)].drop_attrs()
-    kept = {"draw": slice(settings.thin - 1, None, settings.thin)}
-    # A divergence in a draw that thinning drops still counts.
-    diverging = stats["diverging"].to_numpy().reshape(settings.chains, -1, settings.thin)
-    groups = {
-        "posterior": density.variables(draws).isel(kept),
-        "sample_stats": stats.isel(kept).assign(diverging=(SAMPLE, diverging.any(axis=-1))),
-    }
-    numbers = {"draw": np.arange(settings.draws)}
-    return xr.DataTree.from_dict({name: x.assign_coords(numbers) for name, x in groups.items()})
 
 
 def divergences(tree: xr.DataTree) -> int:
@@ -72,17 +123,17 @@ def divergences(tree: xr.DataTree) -> int:
 
 def assemble(problem: Problem, draws: xr.DataTree, seed: int) -> xr.DataTree:
     """The tree that is saved as posterior.nc."""
-    sampled = draws["posterior"].to_dataset()
+    sampled = compact(draws["posterior"].to_dataset())
     arrays = {str(name): array.to_numpy() for name, array in sampled.items()}
     derived = problem.derive(arrays, np.random.default_rng(seed))
     numbers = {name: sampled[name] for name in SAMPLE}
     observed, predicted, totals = by_indicator(problem.table, derived)
     return xr.DataTree.from_dict(
         {
-            "posterior": derived.posterior.assign_coords(numbers),
+            "posterior": compact(derived.posterior.assign_coords(numbers)),
             "sample_stats": draws["sample_stats"].to_dataset(),
             "observed_data": xr.Dataset(observed),
-            "posterior_predictive": xr.Dataset(predicted, numbers),
+            "posterior_predictive": compact(xr.Dataset(predicted, numbers)),
             "constant_data": xr.Dataset(totals),
             "unconstrained_posterior": sampled,
         }

@@ -19,7 +19,7 @@ class SamplerSettings(Settings):
     least_depth: int = Field(5, ge=0, le=9)
     """NUTS can turn back before it has crossed a few long, narrow directions, such as those that
     many areas share. Paths of at least 2 to this power steps do cross them."""
-    adaptation: Literal["diagonal", "low-rank"] = "diagonal"
+    adaptation: Literal["diagonal", "low-rank", "pooled"] = "diagonal"
     retries: int = Field(2, ge=0, le=4)
     cores: int = Field(0, ge=0, le=1024)
     """0 stands for all that this process may use. The results do not depend on it."""
@@ -31,9 +31,13 @@ class SamplerSettings(Settings):
         )
         return self.cores or usable or 1
 
-    def harder(self, diverged: bool) -> Self:
-        """Twice as long, with smaller steps. Past the usual size, by thinning, to bound memory."""
+    def longer(self) -> Self:
+        """Twice as long. Past the usual size, by thinning, to bound memory."""
         longer = {"draws": 2 * self.draws} if self.draws < _USUAL_DRAWS else {"thin": 2 * self.thin}
+        return self.model_copy(update=longer)
+
+    def harder(self, diverged: bool) -> Self:
+        """Twice as long, in tuning too, and with smaller steps."""
         rejected = (1 - self.target_accept) / (5 if diverged else 1.5)
         smaller_steps = {"target_accept": min(round(1 - rejected, 4), 0.9999)}
-        return self.model_copy(update={"tune": 2 * self.tune, **longer, **smaller_steps})
+        return self.longer().model_copy(update={"tune": 2 * self.tune, **smaller_steps})

@@ -4,16 +4,21 @@ import base64
 import codecs
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import jinja2
 import pandas as pd
 
+from hivcal.calibration.progress import Report
 from hivcal.data.files.text import write_csv
 from hivcal.models.shared.results.presentation import Table
+from hivcal.outputs.contents import Undrawn
 from hivcal.outputs.drawing.alt_text import describe_axes
+from hivcal.outputs.drawing.canvas import Canvas
 from hivcal.outputs.drawing.style import Drawn, save_figure
+from hivcal.outputs.pages.on_cores import on_cores
 from hivcal.outputs.text.table_formats import write_paragraphs, write_table
 
 # A longer table is cut on the page, and whole in its file.
@@ -46,6 +51,18 @@ class Page:
             "image": image,
             "file": f"{self.figures}/{name}.pdf",
         }
+
+    def figures_of(
+        self, every: Sequence[Undrawn], cores: int, report: Report = lambda _: None
+    ) -> list[dict[str, Any]]:
+        def drawn(figure: Undrawn) -> dict[str, Any]:
+            return self.figure(figure.name, figure.caption, figure.draw(Canvas()))
+
+        found = []
+        for figure in on_cores([partial(drawn, x) for x in every], cores):
+            found.append(figure)
+            report(len(found) / len(every))
+        return found
 
     def table(self, table: Table, numbers: pd.DataFrame | None = None) -> dict[str, Any]:
         """In the CSV, `numbers` are saved in place of rows that are rounded or fewer."""

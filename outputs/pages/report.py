@@ -18,7 +18,6 @@ from hivcal.data.table import fitted_rows
 from hivcal.models.shared.protocol import Model
 from hivcal.models.shared.results.presentation import Table
 from hivcal.outputs.contents import Contents, undrawn
-from hivcal.outputs.drawing.canvas import Canvas
 from hivcal.outputs.drawing.style import house_style
 from hivcal.outputs.pages.explorer import explorer_parts
 from hivcal.outputs.pages.page import Page
@@ -32,21 +31,18 @@ from hivcal.outputs.text.methods import methods_paragraph, priors_table
 _PAGES = {CHANGES: "What changed", BACKTEST: "Backtest", SENSITIVITY: "Sensitivity"}
 
 
-def write_report(run: Run, model: Model, report: Report) -> None:
+def write_report(run: Run, model: Model, report: Report, cores: int = 1) -> None:
     contents = Contents(run, model)
     shown, settings = contents.presentation, contents.settings
     page = Page(run.path / REPORT, FIGURES, TABLES, caveats(run.manifest), settings.tiff)
     with house_style(settings.figure_width):
         results = undrawn(part for figure in shown.figures for part in in_parts(figure))
-        every, figures = [*results, *contents.check_figures()], []
-        for name, caption, draw in every:
-            figures.append(page.figure(name, caption, draw(Canvas())))
-            report(len(figures) / len(every))
-        cautions, first = checks.cautions(run, contents.predictive, contents.parameters), None
-        if shown.first_page:
-            name, caption, draw = undrawn([shown.first_page.figure])[0]
-            first = first_page_words(run, shown.first_page, cautions)
-            first["figure"] = page.figure(name, caption, draw(Canvas()))
+        every = [*results, *contents.check_figures()]
+        every += undrawn([shown.first_page.figure] if shown.first_page else [])
+        figures = page.figures_of(every, cores, report)
+    cautions, first = checks.cautions(run, contents.predictive, contents.parameters), None
+    if shown.first_page:
+        first = first_page_words(run, shown.first_page, cautions) | {"figure": figures.pop()}
     methods = [methods_paragraph(run, model, contents.priors), *shown.methods]
     parts = {
         "title": run.manifest["settings"]["title"],

@@ -19,6 +19,7 @@ from hivcal.models.self_testing.dynamics import (
     stage_of,
     testers_in,
 )
+from hivcal.models.self_testing.scenarios.projection import pace
 from hivcal.models.self_testing.settings import SweepSettings
 from hivcal.models.shared.dynamics.course import Course, no_state
 from hivcal.models.shared.dynamics.flows import OUTSIDE, Flow, Named, tally
@@ -125,7 +126,7 @@ def outcomes(baseline: Table, p: Named, kits: Values, settings: SweepSettings) -
     programmes = Table.of({"kits": np.pad(kits, ((1, 0), (0, 0)))}, "t")
 
     def changes(discount: float) -> Named:
-        course = Course(_programme, no_state, [given, programmes])
+        course = Course(_programme, no_state, [given, programmes], effort=pace(baseline))
         names = ["found", "undiagnosed", "infected", "care_years"]
         totals = course.given(years=years, discount=discount).run("rt", names)
         return {name: x[1:] - x[0] for name, x in totals.items()}

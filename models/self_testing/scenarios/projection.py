@@ -46,6 +46,14 @@ def _projected(r: Named, share: Values, increase: Values) -> Named:
     return testers_in(r).epidemic.advance_far(r, scenario_rates(r, share, increase), r["years"])
 
 
+def pace(baseline: Table) -> Values:
+    """Roughly each draw's fastest rate, which sets the length of its series. None for one draw."""
+    if not baseline.has_draws or baseline.array.shape[-1] == 1:
+        return None
+    tests = [baseline[f"testing_{group}acute"] for group in testers_in(baseline).groups]
+    return baseline["to_chronic"] + np.max(tests, axis=0)
+
+
 def _scenario(_: Named, r: Named) -> Named:
     end = _projected(r, r["share"], r["increase"])
     return {"infections": end["infections"], "awareness": end["diagnosed"] / end["people"]}
@@ -57,7 +65,9 @@ def project(baseline: Table, shares: Values, increases: Values, years: float) ->
     The shares and increases are by scenario, or by (scenario, draw).
     """
     scenarios = Table.of({"share": shares, "increase": increases}, "t")
-    course = Course(_scenario, no_state, [baseline, scenarios]).given(years=years)
+    course = Course(_scenario, no_state, [baseline, scenarios], effort=pace(baseline)).given(
+        years=years
+    )
     return course.run("rt", ["infections", "awareness"])
 
 
@@ -78,7 +88,8 @@ def thresholds(baseline: Table, shares: Values, years: float) -> Array:
 
     Infinite where no increase is enough.
     """
-    course = Course(_threshold, _unchanged, [baseline, Table.of({"share": shares}, "t")])
+    scenarios = Table.of({"share": shares}, "t")
+    course = Course(_threshold, _unchanged, [baseline, scenarios], effort=pace(baseline))
     return np.asarray(course.given(years=years).run("rt", ["threshold"])["threshold"])
 
 

@@ -11,13 +11,20 @@ from hivcal.models.shared.kernels.compiled import Kernel, Values
 from hivcal.models.shared.kernels.formula import Axes
 from hivcal.models.shared.kernels.tables import Table, in_graph
 from hivcal.models.shared.tracing.loops import State, repeat
+from hivcal.models.shared.tracing.objects import lane_count
 from hivcal.models.shared.tracing.program import IN_HAND
-from hivcal.models.shared.tracing.routines import LOOKUP, ROWS, Buffer, Span, kernel_of, lanes
+from hivcal.models.shared.tracing.routines import (
+    AREAS,
+    LOOKUP,
+    ROWS,
+    Buffer,
+    Span,
+    by_lanes,
+    kernel_of,
+)
 from hivcal.models.shared.tracing.symbols import Symbol, clamped, integers, where
 
-TIME, AREAS, CELLS = "t", "a", "c"
-# This many areas or draws go through a step together, in the processor's vector registers.
-_AREAS_AT_ONCE, _DRAWS_AT_ONCE = 8, 16
+TIME, CELLS = "t", "c"
 
 
 class Lookup(NamedTuple):
@@ -85,6 +92,9 @@ class Course:
     tables: Sequence[Table]
     cells: int = 0
     """The length of the vectors that the step works on, if it does."""
+    effort: Values = None
+    """By draw, anything that rises with the step's work. Draws that go through a step together
+    wait for the slowest, so those that are alike in this are put together."""
 
     def given(self, *tables: Table, **rows: Values) -> "Course":
         """With more tables, or rows that do not change with time."""
@@ -109,6 +119,11 @@ class Course:
                 return _kernel(task, tuple(axes), output, tuple(order), differentiable)
 
             return Table(in_graph(kernel, self.tables), output, task.names)
+
+        if self.effort is not None:
+            alike = np.argsort(self.effort, axis=None, kind="stable")
+            ordered = replace(self, tables=[x.draws(alike) for x in self.tables], effort=None)
+            return ordered.run(output, names, with_start).draws(np.argsort(alike))
 
         # Areas and draws make one axis of lanes.
         spread = [x.aligned(_fixed(x.letters)[1:] + AREAS) for x in self.tables]
@@ -149,8 +164,6 @@ class _Task(NamedTuple):
 def _kernel(
     task: _Task, axes: tuple[Axes, ...], output: str, order: tuple[int, ...], differentiable: int
 ) -> Kernel:
-    width = 1 if task.cells else _AREAS_AT_ONCE if differentiable else _DRAWS_AT_ONCE
-
     def body(buffers: Sequence[Buffer], out: Buffer) -> dict[str, int | str]:
         IN_HAND.get().in_lanes = not task.cells
         rows = {
@@ -159,18 +172,17 @@ def _kernel(
             for row, name in enumerate(table.names)
         }
 
-        def block(number: Values, _: State) -> State:
-            first, spans = integers("mul", number, width), {CELLS: Span(task.cells)}
-            if AREAS in output and width > 1:
-                spans[AREAS] = lanes(first, out.shape[AREAS], width)
-            place = {AREAS: first, CELLS: 0, TIME: 0}
+        def block(first: Values, areas: Span) -> None:
+            place, spans = (
+                {AREAS: first, CELLS: 0, TIME: 0},
+                {CELLS: Span(task.cells), AREAS: areas},
+            )
             _run(task, Rates(rows, place, spans), out, place, spans.get(output[-1], Span()))
-            return {}
 
         if AREAS in output:
-            repeat(block, {}, integers("sdiv", integers("add", out.shape[AREAS], width - 1), width))
+            by_lanes(block, out, 1 if task.cells else lane_count())
         else:
-            block(0, {})
+            block(0, Span())
         return {ROWS: len(task.names), TIME: f"{TIME} + {task.with_start:d}", CELLS: task.cells}
 
     return kernel_of(body, [axes[place].letters for place in order], output, differentiable)

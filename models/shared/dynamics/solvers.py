@@ -8,7 +8,7 @@ import numpy as np
 from hivcal.models.shared.dynamics.flows import Dynamics, Named, counted, move, outcome
 from hivcal.models.shared.kernels.compiled import Values
 from hivcal.models.shared.tracing.loops import State, repeat
-from hivcal.models.shared.tracing.symbols import constant, greatest
+from hivcal.models.shared.tracing.symbols import constant, greatest, is_zero
 
 _TAIL, _CHANCE = "Poisson tail", "Poisson chance"
 _MOST_TERMS, _MOST_SPANS = 20_000, 100_000
@@ -85,11 +85,13 @@ class Linear(Dynamics):
         terms = terms_for(q + greatest(np.where(feasible, growth, 0.0)))
         stay, mean_stay = 1 / q, 1 / (q * years)
         jump = {x: {y: (x == y) + stay * columns[y][x] for y in names} for x in names}
+        # The longest sums are ready last, so each sum takes them last.
+        order = sorted(names, key=lambda x: sum(not is_zero(y) for y in jump[x].values()))
 
         def turn(number: Values, sums: State) -> State:
             """Horner's rule, from the last term. The Poisson chances are scaled at the end."""
             tail = constant(sums[_TAIL]) + (chance := constant(sums[_CHANCE]))
-            found = {x: sum((jump[x][y] * sums[y] for y in names), tail * start[x]) for x in names}
+            found = {x: sum((jump[x][y] * sums[y] for y in order), tail * start[x]) for x in names}
             return found | {_TAIL: tail, _CHANCE: chance * ((terms - number) * mean_stay)}
 
         sums = repeat(turn, dict.fromkeys([*names, _TAIL], 0.0) | {_CHANCE: 1.0}, terms)

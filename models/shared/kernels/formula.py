@@ -11,7 +11,17 @@ import numpy as np
 
 from hivcal.models.shared.kernels.compiled import Kernel, Values
 from hivcal.models.shared.tracing.loops import State, repeat
-from hivcal.models.shared.tracing.routines import ROWS, Buffer, Routine, Span, kernel_of
+from hivcal.models.shared.tracing.objects import lane_count
+from hivcal.models.shared.tracing.program import IN_HAND
+from hivcal.models.shared.tracing.routines import (
+    AREAS,
+    ROWS,
+    Buffer,
+    Routine,
+    Span,
+    by_lanes,
+    kernel_of,
+)
 
 
 class Axes(NamedTuple):
@@ -23,14 +33,14 @@ class Axes(NamedTuple):
 
 
 class _Rows(Mapping[Any, Values]):
-    def __init__(self, buffer: Buffer, names: Sequence[str], place: State) -> None:
-        self.buffer, self.names, self.place = buffer, names, place
+    def __init__(self, buffer: Buffer, names: Sequence[str], place: State, span: Span) -> None:
+        self.buffer, self.names, self.place, self.span = buffer, names, place, span
 
     def __getitem__(self, row: int | str) -> Values:
         if isinstance(row, str) and row not in self.names:
             raise KeyError(row)
         number = self.names.index(row) if isinstance(row, str) else row
-        return self.buffer.load(self.place | {ROWS: number}, Span())
+        return self.buffer.load(self.place | {ROWS: number}, self.span)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.names)
@@ -47,23 +57,39 @@ def rows_of(result: Values, output: str) -> dict[Any, Values]:
 
 
 def traced_with_names(
-    function: Callable[..., Any], inputs: Sequence[Axes], output: str, differentiable: int
+    function: Callable[..., Any],
+    inputs: Sequence[Axes],
+    output: str,
+    differentiable: int,
+    in_lanes: bool = False,
 ) -> tuple[Kernel, tuple[Any, ...]]:
+    """`in_lanes` takes several areas at a time. They must be the last axis of all that have one."""
     names: dict[Any, None] = {}
 
     def body(buffers: Sequence[Buffer], out: Buffer) -> dict[str, int]:
-        def along(letters: str, place: State) -> State:
+        IN_HAND.get().in_lanes = in_lanes
+
+        def along(letters: str, place: State, span: Span) -> State:
+            if in_lanes and letters[:1] == AREAS:
+                return by_lanes(
+                    lambda x, y: along(letters[1:], place | {AREAS: x}, y), out, lane_count()
+                )
             if letters:
                 here, within = letters[0], letters[1:]
-                return repeat(lambda x, _: along(within, place | {here: x}), {}, out.length(here))
-            given = (_Rows(x, y.names, place) for x, y in zip(buffers, inputs, strict=True))
+                return repeat(
+                    lambda x, _: along(within, place | {here: x}, span), {}, out.length(here)
+                )
+            given = (
+                _Rows(x, y.names, place, span if AREAS in x.letters else Span())
+                for x, y in zip(buffers, inputs, strict=True)
+            )
             result = function(*(x if ROWS in x.buffer.letters else x[0] for x in given))
             for row, (name, value) in enumerate(rows_of(result, output).items()):
-                out.store(place | {ROWS: row}, Span(), value)
+                out.store(place | {ROWS: row}, span, value)
                 names[name] = None
             return {}
 
-        along(output.removeprefix(ROWS), {})
+        along(output.removeprefix(ROWS), {}, Span())
         return {ROWS: len(names)}
 
     kernel = kernel_of(body, [x.letters for x in inputs], output, differentiable)

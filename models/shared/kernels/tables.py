@@ -12,7 +12,7 @@ import numpy as np
 
 from hivcal.models.shared.kernels.compiled import Kernel, Values
 from hivcal.models.shared.kernels.formula import Axes, rows_of, stacked, traced_with_names
-from hivcal.models.shared.tracing.routines import ROWS
+from hivcal.models.shared.tracing.routines import AREAS, ROWS
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +87,9 @@ def apply(function: Callable[..., Values], output: str, *tables: Table) -> Table
                 return function(*(given[order.index(place)] for place in range(len(given))))
 
             axes = [Axes(tables[x].letters, tables[x].names) for x in order]
-            made, names[:] = traced_with_names(in_order, axes, output, differentiable)
+            in_lanes = all(AREAS not in x[:-1] for x in (output, *(y.letters for y in axes)))
+            in_lanes &= AREAS in output
+            made, names[:] = traced_with_names(in_order, axes, output, differentiable, in_lanes)
             return made
 
         return Table(in_graph(kernel, tables), output, tuple(names))

@@ -55,7 +55,7 @@ def statistics(draws: Values) -> Values:
     return np.stack([np.mean(draws, axis=-1), *quantile(draws, [0.5, 0.025, 0.975])])
 
 
-def flat_draws(array: xr.DataArray) -> Values:
+def flat_draws(array: xr.DataArray | xr.Variable) -> Values:
     """The values with every chain's draws along one last axis."""
     values = array.transpose(..., *SAMPLE).to_numpy()
     return values.reshape(*values.shape[:-2], -1)
@@ -69,4 +69,6 @@ def rows_along(array: xr.DataArray, dim: str) -> dict[str, Values]:
 
 def scalar_draws(posterior: xr.Dataset) -> dict[str, Values]:
     """`flat_draws` of each variable that has no other dimension."""
-    return {str(name): flat_draws(x) for name, x in posterior.items() if {*x.dims} == {*SAMPLE}}
+    # As variables, since making a DataArray of each takes longer than all the rest.
+    scalars = {x: y for x, y in posterior.variables.items() if {*y.dims} == {*SAMPLE}}
+    return {str(name): flat_draws(x) for name, x in scalars.items()}

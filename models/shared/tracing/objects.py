@@ -43,6 +43,11 @@ def processor() -> tuple[str, str, str]:
     )
 
 
+def lane_count() -> int:
+    """How many areas or draws go through a formula together: a vector register's worth."""
+    return 8 if "+avx512f" in processor()[2] else 4
+
+
 def _machine() -> Any:
     triple, name, features = processor()
     return llvm.Target.from_triple(triple).create_target_machine(name, features, opt=2, jit=True)

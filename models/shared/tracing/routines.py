@@ -12,12 +12,12 @@ import numpy as np
 
 from hivcal.models.shared.kernels.compiled import ARITHMETIC, Kernel, Values
 from hivcal.models.shared.tracing import objects
+from hivcal.models.shared.tracing.loops import State, repeat
 from hivcal.models.shared.tracing.program import IN_HAND, Program
 from hivcal.models.shared.tracing.symbols import (
     ADDRESS,
     INTEGER,
     NUMBER,
-    TRUTH,
     Symbol,
     as_number,
     call,
@@ -32,6 +32,7 @@ from hivcal.models.shared.tracing.symbols import (
 
 ROWS, LOOKUP = "r", "k"
 """Axes whose length is each array's own. Every other letter has one length in all arrays."""
+AREAS = "a"
 
 
 class Span(NamedTuple):
@@ -112,10 +113,16 @@ def _store(address: Symbol, span: Span, value: Values) -> None:
         IN_HAND.get().write(call(name, "void", 1, value, address, span.inside))
 
 
-def lanes(first: Symbol, length: Symbol, width: int) -> Span:
-    inside = literal(np.arange(width)) < as_number(integers("sub", length, first))
-    assert inside.kind == TRUTH
-    return Span(width, inside)
+def by_lanes(work: Callable[[Symbol, Span], object], out: Buffer, width: int) -> State:
+    """`work(first, span)` for each run of that many of the output's areas."""
+
+    def turn(number: Values, _: State) -> State:
+        first = integers("mul", number, width)
+        left = as_number(integers("sub", out.shape[AREAS], first))
+        work(first, Span(width, literal(np.arange(width)) < left) if width > 1 else Span())
+        return {}
+
+    return repeat(turn, {}, integers("sdiv", integers("add", out.shape[AREAS], width - 1), width))
 
 
 type Body = Callable[[Sequence[Buffer], Buffer], Mapping[str, int | str]]

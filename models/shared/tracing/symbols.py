@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from hivcal.models.shared.kernels.compiled import Values
+from hivcal.models.shared.tracing.elementary import FOR_VECTORS
 from hivcal.models.shared.tracing.program import IN_HAND, Block
 
 NUMBER, TRUTH, INTEGER, ADDRESS = "double", "i1", "i64", "ptr"
@@ -244,15 +245,23 @@ def _gathered(elements: list[Symbol]) -> Symbol:
     return vector
 
 
+def _on_bits(x: Values, *steps: tuple[str, int]) -> Symbol:
+    bits = written(f"bitcast {x} to {type_of(INTEGER, x.width)}", INTEGER, x.width, x)
+    for instruction, operand in steps:
+        code = f"{instruction} {bits}, splat ({INTEGER} {operand})"
+        bits = written(code, INTEGER, x.width, bits)
+    return written(f"bitcast {bits} to {type_of(NUMBER, x.width)}", NUMBER, x.width, bits)
+
+
 def _function(name: str, x: Symbol) -> Symbol:
     (known_as, slope), operands = _FUNCTIONS[name], [x]
-    if known_as.startswith("llvm."):
-        code = call(f"{known_as}.{suffix(x.width)}", NUMBER, x.width, x)
-    elif x.width == 1:
-        code = call(known_as, NUMBER, 1, x)
-    else:
-        operands.append(_gathered([_function(name, _element(x, i)) for i in range(x.width)]))
+    if x.width > 1 and name in FOR_VECTORS:
+        operands.append(FOR_VECTORS[name](constant(x), _on_bits))
         code = f"bitcast {operands[-1]} to {type_of(NUMBER, x.width)}"
+    elif known_as.startswith("llvm."):
+        code = call(f"{known_as}.{suffix(x.width)}", NUMBER, x.width, x)
+    else:
+        code = call(known_as, NUMBER, 1, x)
     return written(code, NUMBER, x.width, *operands, undo=lambda g, v: x.pull(g * slope(x, v)))
 
 

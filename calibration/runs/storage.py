@@ -1,0 +1,58 @@
+"""Large arrays of draws, with the digits that are only Monte Carlo noise set to 0 to compress well.
+
+Draws are rounded before anything is worked out from them, so a saved run gives its own results.
+"""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hivcal.models.shared.results.quantities import SAMPLE
+
+_LARGE = 100_000
+_STEPS_IN_MIDDLE_HALF = 128
+_LEAST_BITS, _LEAST_BITS_OF_INPUTS = 9, 13
+COARSEST = 2.0**-_LEAST_BITS
+"""No draw moves by more than this share of itself."""
+_CHUNK = 2**18
+_DEFLATED: dict[str, Any] = {"zlib": True, "complevel": 1, "shuffle": True}
+
+
+def compact(draws: xr.Dataset) -> xr.Dataset:
+    large = {x: y for x, y in draws.items() if y.size >= _LARGE and y.dtype.kind == "f"}
+    return draws.assign({x: _rounded(y) for x, y in large.items() if {*SAMPLE} <= {*y.dims}})
+
+
+def _rounded(array: xr.DataArray) -> xr.DataArray:
+    """To multiples of a power of 2, in each cell. Whole numbers and their halves stay exact."""
+    values = array.to_numpy()
+    axes = array.get_axis_num(SAMPLE)
+    # A spread of the draws shows their quartiles well enough.
+    some = array.isel(draw=slice(0, None, max(1, array.sizes["draw"] // 50))).to_numpy()
+    if np.array_equal(2 * some, np.rint(2 * some), equal_nan=True):
+        return array
+    low, high = np.quantile(some, [0.25, 0.75], axes, method="lower", keepdims=True)
+    with np.errstate(invalid="ignore"):
+        spread = np.nan_to_num(high - low, nan=0, posinf=0)
+    # What is not reported is there for scenarios to start from, and they take differences.
+    bits = _LEAST_BITS_OF_INPUTS if array.attrs.get("reported") == 0 else _LEAST_BITS
+    power = np.minimum(np.frexp(values)[1] - bits, np.frexp(spread / _STEPS_IN_MIDDLE_HALF)[1] - 1)
+    with np.errstate(over="ignore"):
+        rounded = np.ldexp(np.rint(np.ldexp(values, -power)), power)
+    return array.copy(data=np.where((spread > 0) & np.isfinite(rounded), rounded, values))
+
+
+def compression(content: xr.Dataset | xr.DataTree) -> dict[str, Any]:
+    """xarray's `encoding`. Every reader of NetCDF 4 undoes it unasked."""
+    if isinstance(content, xr.DataTree):
+        return {group.path: compression(group.to_dataset()) for group in content.subtree}
+    found = {}
+    for name, array in content.data_vars.items():
+        if array.size >= _LARGE // 10 and array.dtype.kind in "fi":
+            chunks, room = [], _CHUNK
+            for length in reversed(array.shape):
+                chunks.append(max(1, min(length, room)))
+                room //= length
+            found[str(name)] = _DEFLATED | {"chunksizes": tuple(chunks[::-1])}
+    return found

@@ -1,0 +1,54 @@
+"""Sampling until the gate is met: by drawing on after a near miss, and afresh after any other."""
+
+import gc
+import logging
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any
+
+import xarray as xr
+
+from hivcal.calibration.compiling.density import Density
+from hivcal.calibration.progress import Report
+from hivcal.calibration.sampler import sampling
+from hivcal.calibration.sampler.settings import SamplerSettings
+
+_NEAR_R_HAT = 1.03
+
+type Judge = Callable[[xr.DataTree, SamplerSettings, bool], Mapping[str, Any]]
+"""From the draws, their settings and whether they are the last, to `gate.diagnose`'s verdict."""
+
+
+def sample_until_passed(
+    density: Density,
+    settings: SamplerSettings,
+    seed: int,
+    judge: Judge,
+    stage: Callable[[], AbstractContextManager[Report]] = lambda: nullcontext(lambda _: None),
+    level: int = logging.DEBUG,
+) -> None:
+    """Or until the retries run out. Only diagnostics decide when to stop, and never a result."""
+    say, earlier = logging.getLogger("hivcal").log, None
+    for attempt in range(settings.retries + 1):
+        with stage() as report:
+            if earlier is None:
+                draws = sampling.sample(density, settings, seed, report)
+            else:
+                # These start afresh too, so that R-hat still compares chains that began apart.
+                more = sampling.sample(
+                    density, settings, sampling.later_seed(seed, attempt), report
+                )
+                settings = settings.longer()
+                draws = sampling.joined(earlier, more, settings.draws)
+        last = attempt == settings.retries
+        verdict = judge(draws, settings, last)
+        # A DataTree is a cycle of references, so its draws would stay beside the next step's.
+        gc.collect()
+        if last or not verdict["problems"]:
+            return
+        if not verdict["divergences"] and (verdict["max_r_hat"] or float("inf")) <= _NEAR_R_HAT:
+            say(level, "Drawing as many again: %s.", verdict["problems"][0])
+            earlier = draws
+        else:
+            say(level, "Sampling again, longer and with smaller steps: %s.", verdict["problems"][0])
+            earlier, settings = None, settings.harder(verdict["divergences"] > 0)
