@@ -1,5 +1,7 @@
 """The command line."""
 
+import atexit
+import gc
 import io
 import json
 import logging
@@ -409,4 +411,7 @@ def main() -> None:
     # On Windows, output to a file or pipe has a small character set. No name may stop a command.
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding != "utf-8":
         sys.stdout.reconfigure(errors="backslashreplace")
+    # The libraries make millions of lasting objects. Searching them for garbage takes seconds.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     app(prog_name="hivcal")

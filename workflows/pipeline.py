@@ -14,6 +14,7 @@ import pandas as pd
 import xarray as xr
 
 from hivcal.calibration.compiling.density import Density
+from hivcal.calibration.cores import on_cores
 from hivcal.calibration.progress import Stages
 from hivcal.calibration.runs import saved_run
 from hivcal.calibration.runs.corrections import CORRECTIONS
@@ -142,10 +143,13 @@ def _fit(workflow: Workflow, problem: Problem, run: Run, stages: Stages) -> None
             add_groups(tree, problem, workflow.priors, workflow.seed)
             tree.attrs["simulated_data"] = int(run.manifest["simulated"])
             run.manifest["attempts"].append(settings.model_dump())
-            write_netcdf(tree, run.path / saved_run.POSTERIOR)
-            write_json(run.manifest, run.path / saved_run.CHECKPOINT)
-        with stages("diagnose"):
-            fitted = summarise(tree["posterior"].to_dataset(), settings.threads)
+
+            def save() -> None:
+                write_netcdf(tree, run.path / saved_run.POSTERIOR)
+                write_json(run.manifest, run.path / saved_run.CHECKPOINT)
+
+            jobs: list[Callable[[], Any]] = [save, partial(summarise, tree["posterior"].dataset)]
+            _, fitted = on_cores(jobs, settings.threads)
         verdict = gate.diagnose(fitted, sampling.divergences(tree))
         if verdict["problems"] and not last:
             return verdict

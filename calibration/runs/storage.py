@@ -10,7 +10,7 @@ import xarray as xr
 
 from hivcal.models.shared.results.quantities import SAMPLE
 
-_LARGE = 100_000
+_LARGE = 40_000
 _STEPS_IN_MIDDLE_HALF = 128
 _LEAST_BITS, _LEAST_BITS_OF_INPUTS = 9, 13
 COARSEST = 2.0**-_LEAST_BITS
@@ -49,7 +49,7 @@ def compression(content: xr.Dataset | xr.DataTree) -> dict[str, Any]:
         return {group.path: compression(group.to_dataset()) for group in content.subtree}
     found = {}
     for name, array in content.data_vars.items():
-        if array.size >= _LARGE // 10 and array.dtype.kind in "fi":
+        if array.size >= _LARGE and array.dtype.kind in "fi":
             chunks, room = [], _CHUNK
             for length in reversed(array.shape):
                 chunks.append(max(1, min(length, room)))

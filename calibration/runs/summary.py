@@ -1,6 +1,6 @@
 """Reported quantities as rows of summary.csv, each with its own diagnostics."""
 
-from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ from arviz_stats.base import array_stats
 from scipy.special import ndtri
 from scipy.stats import rankdata
 
+from hivcal.calibration.cores import on_cores
 from hivcal.models.shared.kernels.compiled import Array
 from hivcal.models.shared.results.quantities import SAMPLE, STATISTICS, flat_draws, statistics
 
@@ -17,12 +18,14 @@ DIAGNOSTICS = ["r_hat", "ess_bulk", "ess_tail"]
 COLUMNS = [*LABELS, *STATISTICS, "unit", "year", "p_negative", "p_infinite", *DIAGNOSTICS]
 # Rows are diagnosed this many at a time, so that the working arrays stay small.
 _BLOCK = 32
+_WORTH_SHARING = 500_000
 
 
-def summarise(results: xr.Dataset, threads: int = 1) -> pd.DataFrame:
+def summarise(results: xr.Dataset, cores: int = 1) -> pd.DataFrame:
     reported = [array for array in results.values() if array.attrs.get("reported")]
-    with ThreadPoolExecutor(threads) as pool:
-        return pd.concat(pool.map(_rows, reported), ignore_index=True)
+    cores = cores if sum(array.size for array in reported) >= _WORTH_SHARING else 1
+    parts = on_cores([partial(_rows, array) for array in reported], cores)
+    return pd.concat(list(parts), ignore_index=True)
 
 
 def _rows(array: xr.DataArray) -> pd.DataFrame:

@@ -11,6 +11,7 @@ from typing import Any
 import jinja2
 import pandas as pd
 
+from hivcal.calibration.cores import on_cores
 from hivcal.calibration.progress import Report
 from hivcal.data.files.text import write_csv
 from hivcal.models.shared.results.presentation import Table
@@ -18,7 +19,6 @@ from hivcal.outputs.contents import Undrawn
 from hivcal.outputs.drawing.alt_text import describe_axes
 from hivcal.outputs.drawing.canvas import Canvas
 from hivcal.outputs.drawing.style import Drawn, save_figure
-from hivcal.outputs.pages.on_cores import on_cores
 from hivcal.outputs.text.table_formats import write_paragraphs, write_table
 
 # A longer table is cut on the page, and whole in its file.

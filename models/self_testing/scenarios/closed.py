@@ -55,6 +55,8 @@ def _is_closed(group: Group) -> bool:
 
 def _many_move(rows: pd.DataFrame) -> bool:
     names = ["diagnosed_prevalence", "diagnoses", "deaths"]
+    if not {*names} <= {*rows["indicator"]}:
+        return False
     counts = rows.pivot_table("value", "year", "indicator").reindex(columns=names)
     people = counts["diagnosed_prevalence"]
     counts = counts.assign(before=people.reindex(counts.index - 1).to_numpy()).dropna()

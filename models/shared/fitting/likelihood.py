@@ -41,7 +41,9 @@ def _rising(x: float, n: float) -> tuple[float, float]:
         slope += n / (x * (x + n))
         x += 1
     growth, above, below = math.log1p(n / x), _stirling(x + n), _stirling(x)
-    value = n * math.log(x + n) + (x - 0.5) * growth - n + above[0] - below[0] + math.log(factor)
+    value = n * math.log(x + n) + (x - 0.5) * growth - n + above[0] - below[0]
+    if factor != 1:
+        value += math.log(factor)
     return value, slope + growth + n / (2 * x * (x + n)) + above[1] - below[1]
 
 

@@ -69,8 +69,9 @@ class _Loop:
 
     def _settled(self, widths: dict[str, int]) -> dict[str, int]:
         """What starts as one number may turn into a vector. The trial's code is thrown away."""
-        while widths:
-            with self.program.inside(False, self.conditional):
+        while 1 in widths.values():
+            with self.program.inside(False, self.conditional) as block:
+                block.on_trial = True
                 trial = {name: _varying(Cell(x).load()) for name, x in widths.items()}
                 after = self.turn(as_number(here("", INTEGER)), dict(trial))
             before, widths = widths, {name: width_of(after[name], trial[name]) for name in widths}
@@ -80,6 +81,9 @@ class _Loop:
 
     def written(self) -> State:
         cells = {name: Cell(width) for name, width in self.widths.items()}
+        if self.program.block.on_trial:
+            # Only the widths matter, and they are settled. Loops within loops would multiply.
+            return {name: _varying(cell.load()) for name, cell in cells.items()}
         for name, cell in cells.items():
             cell.store(self.first[name])
         if self.keeps:

@@ -19,6 +19,8 @@ class Block:
     """Whether its steps will be undone, to give a gradient."""
     floor: "Block | None" = None
     """Nothing written here moves out of that block, which runs only under some condition."""
+    on_trial: bool = False
+    """Whether its code will be thrown away."""
     lines: list[str] = field(default_factory=list)
     tape: list[Callable[[], None]] = field(default_factory=list)
     known: dict[str, Any] = field(default_factory=dict)
@@ -52,7 +54,7 @@ class Program:
     @contextmanager
     def inside(self, taped: bool, conditional: bool) -> Iterator[Block]:
         outer = self.block
-        self.block = Block(outer.depth + 1, taped, outer.floor)
+        self.block = Block(outer.depth + 1, taped, outer.floor, outer.on_trial)
         if conditional:
             self.block.floor = self.block
         yield self.block

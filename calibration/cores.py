@@ -1,4 +1,4 @@
-"""Figures drawn side by side. Matplotlib holds Python's lock, so threads would not help."""
+"""Short jobs side by side, where they hold Python's lock and so threads would not help."""
 
 import multiprocessing
 import sys
