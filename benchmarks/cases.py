@@ -3,21 +3,19 @@
 import numpy as np
 
 from benchmarks.states import FILES, STATES
-from hivcal.models.self_testing.dynamics import STAGES, UNDIAGNOSED, lab_detection
+from hivcal.models.self_testing.dynamics import STAGES, TWO_GROUPS, lab_detection
 from hivcal.models.shared.kernels.tables import Table
 from hivcal.workflows.study import read_data, set_up
 from hivcal.workflows.workflow import load_workflow
 from tests.simulator import simulate
 
 SETTINGS = STATES | {"data.years": "2017-2022"}
-# The peers have the paper's structure.
-SETTINGS |= {"fit.testing_groups": 1, "fit.area_errors": "published"}
-STATE_SETTINGS = [f"--set={key}={value!r}" for key, value in SETTINGS.items()]
-STATE_OPTIONS = [*(f"--data={file}" for file in FILES), *STATE_SETTINGS]
-# Where each group of `rate_rows` starts, and what a peer's kernel returns.
-TRANSMISSION, DETECTION, MORTALITY, TO_CHRONIC, MIGRATION, RATES = 4, 8, 11, 15, 17, 18
+STATE_FILES = [f"--data={file}" for file in FILES]
+STATE_OPTIONS = [*STATE_FILES, *(f"--set={key}={value!r}" for key, value in SETTINGS.items())]
+COMPARTMENTS = TWO_GROUPS.epidemic.compartments
+# What a peer's kernel returns.
 FLOWS = (
-    *(*STAGES, "infections", "diagnoses", "diagnoses_from_aids"),
+    *(*COMPARTMENTS, "infections", "diagnoses", "diagnoses_from_aids"),
     *("deaths_from_diagnosed", "undiagnosed_deaths", "migrants"),
 )
 _INDICATORS = [
@@ -35,14 +33,11 @@ def states():
 
 
 def rate_rows(r):
-    """What the peers' kernels take, in their order."""
-    return {
-        **{x: r[x] for x in STAGES},
-        **{f"transmission_{x}": r[f"transmission_{x}"] for x in STAGES},
-        **{f"detection_{x}": lab_detection(r, x) for x in UNDIAGNOSED},
-        **{f"mortality_{x}": r[f"mortality_{x}"] for x in STAGES},
-        **{x: r[x] for x in ("to_chronic", "to_aids", "migration")},
-    }
+    """What the peers' kernels take."""
+    scaled = (f"{rate}_{stage}" for rate in ("transmission", "mortality") for stage in STAGES)
+    others = ("to_chronic", "to_aids", "migration", "frequent_share", "infrequent_share")
+    detection = {f"detection_{x}": lab_detection(r, x) for x in TWO_GROUPS.undiagnosed}
+    return {x: r[x] for x in (*COMPARTMENTS, *scaled, *others)} | detection
 
 
 def kernel_inputs(problem):

@@ -1,28 +1,35 @@
 """Whole processes, timed from outside."""
 
+import io
+import itertools
+import json
 import os
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-import hivcal
 from benchmarks import cases
-from benchmarks.states import FILES
 from hivcal.calibration.compiling.density import Density
 from hivcal.calibration.runs.summary import summarise
 from hivcal.calibration.sweep import run_sweep
 
-_WORKFLOWS = ("ehe", "outbreak", "test-and-treat", "screening-age", "kit-distribution")
+RELEASE = "f2b3b21"
+_OTHERS = ("surveillance", "outbreak", "test-and-treat", "screening-age", "kit-distribution")
+_ROOT = Path(__file__).parents[1]
 
 
-def timed(*arguments, **environment):
+def timed(*arguments, tree=_ROOT, **environment):
     """Seconds and peak gigabytes of `python -m`. A fit that fails its gate is timed too."""
     line, started = [sys.executable, "-m", *map(str, arguments)], time.perf_counter()
-    process = subprocess.Popen(line, env=os.environ | environment, stdout=subprocess.DEVNULL)
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    process = subprocess.Popen(line, env=os.environ | environment, cwd=tree, **quiet)
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode not in (0, 3):
@@ -30,12 +37,13 @@ def timed(*arguments, **environment):
     return time.perf_counter() - started, usage.ru_maxrss * 1024 / 1e9
 
 
-def timed_run(out, *options, **environment):
-    seconds, peak = timed("hivcal", "run", *options, "--out", out, "--force", **environment)
-    manifest = hivcal.load(out).manifest
+def timed_run(out, *options, command="run", **environment):
+    seconds, peak = timed("hivcal", command, *options, "--out", out, "--force", **environment)
+    manifest = json.loads((out / "manifest.json").read_text(encoding="utf-8"))
     return manifest["timings"] | {
         "whole (s)": seconds,
         "peak (GB)": peak,
+        "folder (MB)": sum(x.stat().st_size for x in out.rglob("*")) / 1e6,
         "attempts": len(manifest["attempts"]),
         "passed": int(manifest["status"] == "passed"),
     }
@@ -45,61 +53,99 @@ def _labelled(label, figures):
     return {f"{label}: {name}": value for name, value in figures.items()}
 
 
-def fitted_states(folder):
-    """It also leaves the caches warm."""
-    if not (folder / "states").exists():
-        timed_run(folder / "states", "surveillance", *cases.STATE_OPTIONS)
-    return hivcal.load(folder / "states")
+def _compared(first, second, **labels):
+    ratio = {"times as long": first["whole (s)"] / second["whole (s)"]}
+    return _labelled(labels["of"], first) | _labelled(labels["against"], second) | ratio
 
 
-def compile_share(folder, repeats):
-    """Each repeat has other counts of diagnoses, and another prior."""
-    fitted_states(folder)
-    table = hivcal.read(FILES)
-    for repeat in repeats:
-        more = repeat * (table["indicator"] == "diagnoses") * (table["value"] // 100)
-        table.assign(value=table["value"] + more).to_csv(folder / "revised.csv", index=False)
-        prior = f"priors.acute_transmission_ratio=95% between 0.53 and {7 - repeat / 10}"
-        options = ["--data", folder / "revised.csv", "--set", prior, *cases.STATE_SETTINGS]
-        found = timed_run(folder / "revised", "surveillance", *options)
-        yield found | {"compile share (%)": 100 * found["compile"] / found["whole (s)"]}
+def _trees(folder):
+    """This one, and the last release's. Each is found first by `python -m` in its own folder."""
+    if not (released := folder / RELEASE).exists():
+        archive = subprocess.run(
+            ["git", "archive", RELEASE], cwd=_ROOT, capture_output=True, check=True
+        )
+        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+            files.extractall(released, filter="tar")
+    return {"now": _ROOT, RELEASE: released}
 
 
-def bundled_workflows(folder, repeats):
-    """Each with empty caches, then again."""
+def _warmed(folder, *options, tree=_ROOT):
+    """A few draws leave the caches warm."""
+    brief = [f"--set=sampler.{x}" for x in ("draws=20", "tune=30", "retries=0", "thin=1")]
+    timed_run(folder / "warming", *options, *brief, tree=tree)
+
+
+def _beside_the_release(folder, name, seed, empty=False):
+    found = []
+    for label, tree in _trees(folder).items():
+        with tempfile.TemporaryDirectory() as place:
+            caches = dict.fromkeys(["HIVCAL_CACHE", "NUMBA_CACHE_DIR"], place)
+            caches["PYTENSOR_FLAGS"] = f"base_compiledir={place}"
+            out, environment = folder / f"{name}-{label}", caches if empty else {}
+            found.append(timed_run(out, name, "--seed", seed, tree=tree, **environment))
+    return _labelled(name, _compared(*found, of="now", against=RELEASE))
+
+
+def counties(folder, repeats, names=("ehe",)):
+    for name, tree in itertools.product(names, _trees(folder).values()):
+        _warmed(folder, name, tree=tree)
     for seed in repeats:
-        row = {}
-        for name in _WORKFLOWS:
-            with tempfile.TemporaryDirectory() as caches:
-                empty = dict.fromkeys(["HIVCAL_CACHE", "NUMBA_CACHE_DIR"], caches)
-                empty["PYTENSOR_FLAGS"] = f"base_compiledir={caches}"
-                for label in ("first", "again"):
-                    found = timed_run(folder / name, name, "--seed", seed, **empty)
-                    row |= _labelled(f"{name}, {label}", found)
-        yield row
+        yield {x: y for name in names for x, y in _beside_the_release(folder, name, seed).items()}
+
+
+def other_workflows(folder, repeats):
+    return counties(folder, repeats, _OTHERS)
+
+
+def first_run(folder, repeats):
+    return (_beside_the_release(folder, "ehe", seed, empty=True) for seed in repeats)
+
+
+def one_new_year(folder, repeats):
+    old, earlier = folder / "to-2021", "--set=data.years=2017-2021"
+    timed_run(old, "surveillance", *cases.STATE_OPTIONS, earlier)
+    for seed in repeats:
+        new = [old, *cases.STATE_FILES, "--seed", seed]
+        updated = timed_run(folder / "updated", *new, command="update")
+        yield _compared(updated, _states(folder, seed), of="update", against="fresh")
+
+
+def _states(folder, seed):
+    return timed_run(folder / "states", "surveillance", *cases.STATE_OPTIONS, "--seed", seed)
+
+
+def full_sensitivity(folder, repeats):
+    _warmed(folder, "ehe")
+    for seed in repeats:
+        run = timed_run(out := folder / "sensitive", "ehe", "--seed", seed)["whole (s)"]
+        seconds = timed("hivcal", "sensitivity", out)[0]
+        rows = pd.read_csv(out / "sensitivity/variant_results.csv").drop_duplicates("variant")
+        ways = {x: rows["how"].str.contains(x).sum() for x in ("reweighted", "refitted")}
+        failed = {"failed": (rows["status"] == "failed").sum()}
+        yield {"run (s)": run, "whole (s)": seconds, "times as long": seconds / run} | ways | failed
 
 
 def ten_times_the_areas(folder, repeats):
-    fitted_states(folder)
     files = {x: cases.simulated_areas(x, folder / f"simulated-{x}.csv") for x in (51, 510)}
+    _warmed(folder, "surveillance", "--data", files[51])
     for seed in repeats:
         few, many = (
             timed_run(folder / f"areas-{x}", "surveillance", "--data", file, "--seed", seed)
             for x, file in files.items()
         )
-        ratio = many["whole (s)"] / few["whole (s)"]
-        yield _labelled(51, few) | _labelled(510, many) | {"times as long": ratio}
+        yield _compared(many, few, of=510, against=51)
 
 
 def against_numpyro(folder, repeats):
     """hivcal's time is a whole run, with its sweep and report. NumPyro's stops at the draws, and
     leaves out XLA's compiling, which a warm cache would save."""
-    fitted_states(folder)
+    _warmed(folder, "surveillance", *cases.STATE_OPTIONS)
     (workflow, problem), file = cases.states(), folder / "numpyro.npz"
     _check_same_model(problem)
     for seed in repeats:
-        out = folder / "beside-numpyro"
-        own = timed_run(out, "surveillance", *cases.STATE_OPTIONS, "--seed", seed)["whole (s)"]
+        timings = _states(folder, seed)
+        own, after = timings["whole (s)"], ("save", "diagnose", "sweep", "report")
+        to_the_draws = own - sum(timings[x] for x in after)
         peer = timed("benchmarks.peer_numpyro", file, seed)[0]
         with np.load(file) as saved:
             sampled = dict(saved)
@@ -110,7 +156,7 @@ def against_numpyro(folder, repeats):
         ours, theirs = (
             summarise(x[list(workflow.model.headlines)])
             for x in (
-                xr.load_dataset(out / "scenarios.nc"),
+                xr.load_dataset(folder / "states/scenarios.nc"),
                 run_sweep(workflow.model, posterior, *given),
             )
         )
@@ -118,10 +164,13 @@ def against_numpyro(folder, repeats):
         errors *= np.sqrt(1 / ours["ess_bulk"] + 1 / theirs["ess_bulk"])
         least = ours["ess_bulk"].min(), theirs["ess_bulk"].min()
         yield {
-            **_labelled("hivcal", {"seconds": own, "least ESS": least[0]}),
+            **_labelled(
+                "hivcal", {"seconds": own, "least ESS": least[0], "passed": timings["passed"]}
+            ),
             **_labelled("NumPyro", {"seconds": peer, "least ESS": least[1]}),
             **_labelled("NumPyro", effort),
             "times the ESS a second": least[0] / own / (least[1] / peer),
+            "the same, to the draws": least[0] / to_the_draws / (least[1] / peer),
             "medians apart (most errors)": ((ours["median"] - theirs["median"]) / errors)
             .abs()
             .max(),
@@ -132,9 +181,11 @@ def _check_same_model(problem):
     import jax
     from numpyro.infer.util import log_density
 
-    from benchmarks.peer_numpyro import model
+    from benchmarks.peer_numpyro import TUNED, model, solver_of
 
     density, point = Density(problem), problem.start(np.random.default_rng(0))
-    theirs = jax.jit(jax.grad(lambda x: log_density(model, (problem,), {}, x)[0]))(point)
+    theirs = jax.jit(jax.grad(lambda x: log_density(model, (problem, solver_of(TUNED)), {}, x)[0]))(
+        point
+    )
     ours = density(density.flat(point))[1]
     np.testing.assert_allclose(density.flat(theirs), ours, atol=1e-6 * np.abs(ours).max())

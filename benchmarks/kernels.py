@@ -1,16 +1,16 @@
-"""The self-testing kernel with its gradient, against diffrax and `pymc.ode`."""
+"""The self-testing kernel with its gradient, against a series in JAX and against diffrax."""
 
 import timeit
-import warnings
+from functools import partial
 
 import numpy as np
 
 from benchmarks import cases
-from hivcal.models.self_testing.dynamics import ONE_GROUP, UNDIAGNOSED
+from hivcal.models.self_testing.dynamics import TWO_GROUPS
 from hivcal.models.shared.dynamics.course import Course
 from tests.gradients import kernel_of
 
-ACCURACY, EPIDEMIC = 1e-6, ONE_GROUP.epidemic
+ACCURACY, EPIDEMIC = 1e-6, TWO_GROUPS.epidemic
 
 
 def microseconds(function):
@@ -22,40 +22,50 @@ def _year(people, r):
     factors = dict(zip(("transmission", "detection", "mortality"), list(r)[-3:], strict=True))
     scaled = {x: r[x] * r[factors[kind]] for x in r if (kind := x.partition("_")[0]) in factors}
     x = EPIDEMIC.advance(people, {**r, **scaled})
-    return x | {"undiagnosed_deaths": sum(x[f"deaths_from_{stage}"] for stage in UNDIAGNOSED)}
+    return x | {"undiagnosed_deaths": sum(x[f"deaths_from_{y}"] for y in TWO_GROUPS.undiagnosed)}
 
 
 def against_peers(folder, repeats):
     import jax
 
-    from benchmarks import peer_diffrax, peer_pymc_ode
+    from benchmarks.peer_jax import series, tsit5, with_gradient
 
     tables = cases.kernel_inputs(cases.states()[1])
     kernel = kernel_of(Course(_year, EPIDEMIC.start, tables), "rta", cases.FLOWS)
     forward, pullback = kernel.forward.for_numba, kernel.pullback.for_numba
     rates, factors = (np.ascontiguousarray(x.array) for x in tables)
     exact = forward(rates, factors)
-    inputs, areas = (rates, factors, 1 / exact), rates.shape[1]
+    weights = 1 / exact
+    on_device = jax.device_put((rates, factors, weights))
 
     def ours():
         out = forward(rates, factors)
-        return out, pullback(rates, factors, out, inputs[2])
+        return out, pullback(rates, factors, out, weights)
 
-    in_jax, on_device = peer_diffrax.with_gradient, jax.device_put(inputs)
-    one_area = [x[..., 0].copy() for x in inputs]
-    with warnings.catch_warnings(action="ignore"):
-        in_pymc = peer_pymc_ode.with_gradient(factors.shape[1])
-    np.testing.assert_allclose(in_jax(*on_device)[0], exact, rtol=ACCURACY)
-    np.testing.assert_allclose(in_pymc(*one_area)[0], exact[..., 0], rtol=ACCURACY)
-    ours()
-    for _ in repeats:
-        own = microseconds(ours)
-        peers = {
-            "diffrax": microseconds(lambda: jax.block_until_ready(in_jax(*on_device))),
-            "pymc.ode": areas * microseconds(lambda: in_pymc(*one_area)),
-        }
-        yield (
-            {"hivcal (µs)": own}
-            | {f"{name} (µs)": x for name, x in peers.items()}
-            | {f"times faster than {name}": x / own for name, x in peers.items()}
+    def peer(solver, **settings):
+        function = with_gradient(tables[0].names, partial(solver, **settings))
+        return lambda: jax.block_until_ready(function(*on_device))
+
+    def is_accurate(function):
+        return np.allclose(function()[0], exact, ACCURACY, 0)
+
+    # Each has the fewest terms or steps that match our kernel to ACCURACY.
+    terms = next(
+        x for x in range(12, 80, 2) if is_accurate(peer(series, terms=x, unroll=1, as_matrix=False))
+    )
+    steps = next(x for x in range(4, 40) if is_accurate(peer(tsit5, steps=x)))
+    peers = {
+        f"series, unrolled by {x}{', as a matrix' * y}": peer(
+            series, terms=terms, unroll=x, as_matrix=y
         )
+        for x in (1, 2, 4)
+        for y in (False, True)
+    }
+    peers["diffrax"] = peer(tsit5, steps=steps)
+    for function in peers.values():
+        for theirs, own in zip(function()[1], ours()[1], strict=True):
+            np.testing.assert_allclose(theirs, own, atol=1e-4 * np.abs(own).max())
+    for _ in repeats:
+        own, others = microseconds(ours), {x: microseconds(y) for x, y in peers.items()}
+        times = {f"{name} (µs)": x for name, x in ({"hivcal": own} | others).items()}
+        yield times | {"terms": terms, "steps": steps, "times faster": min(others.values()) / own}

@@ -1,12 +1,14 @@
-"""The states' fit in NumPyro with diffrax: hivcal's model, priors, coordinates and starting points.
+"""The states' fit in NumPyro with the series, and hivcal's model, coordinates and starts.
 
-python -m benchmarks.peer_numpyro DRAWS.npz SEED
+python -m benchmarks.peer_numpyro DRAWS.npz SEED [SETTING=VALUE...]
 """
 
+import ast
 import multiprocessing
 import os
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from itertools import repeat
 
 import jax
@@ -15,11 +17,21 @@ import numpy as np
 import numpyro
 from numpyro import distributions as dist
 
-from benchmarks import cases, peer_diffrax
+from benchmarks import cases, peer_jax
 from hivcal.models.self_testing import sampling
+from hivcal.models.self_testing.dynamics import EARLY
 from hivcal.models.self_testing.observations.outputs import OUTPUTS, with_records
 from hivcal.models.self_testing.parameters.rates import YEARLY, with_factors, yearly_factors
 from hivcal.models.shared.fitting import likelihood, prior_map
+
+TUNED = {"tune": 300, "draws": 1000, "accept": 0.9, "depth": 6, "terms": 32, "unroll": 1}
+"""The quickest that we found. With this few terms, draws with a very brief acute stage are off."""
+
+
+def solver_of(settings):
+    return partial(
+        peer_jax.series, terms=settings["terms"], unroll=settings["unroll"], as_matrix=True
+    )
 
 
 class Traced(np.lib.mixins.NDArrayOperatorsMixin):
@@ -58,7 +70,7 @@ def prior_values(scores, rows, data):
     return offset + width * jnp.where(logged, jnp.exp(jnp.where(logged, value, 0)), bounded)
 
 
-def epidemic(problem):
+def epidemic(problem, solver):
     """The problem's `forward`, as far as the parameters' values and what surveillance sees."""
     data, names, first = problem.data, problem.names, len(sampling.SHIFTED)
     weights, shifts, coupling = (problem.inputs[x] for x in ("centring", "shifts", "coupling"))
@@ -72,24 +84,28 @@ def epidemic(problem):
 
     prior = [stacked(x(p, weights)) for x in (sampling._effect_means, sampling._effect_deviations)]
     pooled = [numpyro.sample("area_effects", dist.Normal(*prior)), *prior]
-    effects = sampling._effects(p, *(rows_of(x, weights) for x in pooled))
+    pooled = [rows_of(x, weights) for x in pooled]
+    numpyro.factor("tails", sampling._heavier_tails(*pooled).value.sum())
+    effects = sampling._effects(p, *pooled)
     prior = stacked(sampling._level_priors(p, effects, shifts))
     levels = numpyro.sample("area_levels", dist.Normal(prior[:2], prior[2:]))
     levels, sizes = rows_of(levels, sampling.LEVELS), Traced(values[len(names) :])
     rates = sampling._area_rates(p, effects, levels, sizes, shifts)
+    effects = sampling._with_leaning_trend(p, effects, levels, shifts)
 
     waves = numpyro.sample("year_waves", dist.Normal().expand((3, len(data["time"]))))
     by_year = rows_of((waves @ data["year_basis"])[..., None], YEARLY)
     factors = yearly_factors(p, effects, by_year, data["time"][:, None])
-    flows = peer_diffrax.trajectory(stacked(cases.rate_rows(rates)), stacked(factors))
-    flows = rows_of(flows, cases.FLOWS)
+    given = {name: x.value for name, x in cases.rate_rows(rates).items()}
+    flows = rows_of(peer_jax.trajectory(given, stacked(factors), solver), cases.FLOWS)
+    flows |= {x: flows[f"frequent_{x}"] + flows[f"infrequent_{x}"] for x in EARLY}
     found = with_records(flows, with_factors(p | rates | factors))
     return values, stacked([found[name] for name in OUTPUTS])
 
 
-def model(problem):
+def model(problem, solver):
     """The states' data have three of hivcal's families, and no censoring or weights."""
-    data, (values, outputs) = problem.data, epidemic(problem)
+    data, (values, outputs) = problem.data, epidemic(problem, solver)
     owners = np.repeat(np.arange(len(data["constants"])), np.diff(data["starts"]))
     terms = data["weights"] * outputs.ravel()[data["cells"]]
     sums = data["constants"] + jax.ops.segment_sum(terms, owners, len(data["constants"]), True)
@@ -109,8 +125,10 @@ def model(problem):
 
     # Each area's two lasting errors are integrated out, as in hivcal.
     value, expected, variance, sign, group = of(likelihood.ESTIMATE)
-    years, kinds = values[data["correlations"]]
-    errors, own = sign * jnp.log(value / expected) / np.sqrt(variance), 1 - years
+    years, kinds, lasting_scale = values[data["correlations"]]
+    scale = jnp.sqrt(1 + years * (lasting_scale**2 - 1))
+    years = years * (lasting_scale / scale) ** 2
+    errors, own = sign * jnp.log(value / expected) / (scale * np.sqrt(variance)), 1 - years
     groups = 2 * len(problem.areas)
     s1, s2 = jax.ops.segment_sum(errors, group, groups).reshape(-1, 2).T
     n1, n2 = np.bincount(group, minlength=groups).reshape(-1, 2).T
@@ -119,29 +137,29 @@ def model(problem):
     square = s1**2 + 2 * kinds * s1 * s2 + s2**2 + ratio * apart * (n2 * s1**2 + n1 * s2**2)
     lasting = ratio / (determinant * own) * square - jnp.log(determinant)
     numpyro.factor("estimates", dist.Normal(0, jnp.sqrt(own)).log_prob(errors).sum())
-    numpyro.factor("lasting", lasting.sum() / 2)
+    numpyro.factor("lasting", lasting.sum() / 2 - len(errors) * jnp.log(scale))
 
 
-def on_one_core(core, chains, seed):
+def on_one_core(core, chains, seed, settings):
     """The chains' draws, and what they cost."""
     os.sched_setaffinity(0, [core])
     compiling = []
     jax.monitoring.register_event_duration_secs_listener(
         lambda event, seconds, **_: compiling.append(seconds * ("backend_compile" in event))
     )
-    workflow, problem = cases.states()
-    settings = workflow.sampler
+    problem = cases.states()[1]
     numpyro.enable_validation(False)
     starts = [problem.start(np.random.default_rng([seed, x])) for x in chains]
     nuts = numpyro.infer.NUTS(
-        lambda: model(problem),
-        target_accept_prob=settings.target_accept,
+        lambda: model(problem, solver_of(settings)),
+        target_accept_prob=settings["accept"],
+        max_tree_depth=settings["depth"],
         init_strategy=numpyro.infer.init_to_value(values=starts[0]),
     )
     fit = numpyro.infer.MCMC(
         nuts,
-        num_warmup=settings.tune,
-        num_samples=settings.draws,
+        num_warmup=settings["tune"],
+        num_samples=settings["draws"],
         num_chains=len(chains),
         chain_method="sequential",
         progress_bar=False,
@@ -153,17 +171,19 @@ def on_one_core(core, chains, seed):
     return found, sum(compiling)
 
 
-def main(file, seed):
-    """A process a core. diffrax's gradient fails under NumPyro's parallel chains, and its
-    vectorised ones take three times as long a chain."""
+def main(file, seed, settings):
+    """A process a core. NumPyro's vectorised chains take three times as long each."""
     chains = range(cases.states()[0].sampler.chains)
     cores = sorted(os.sched_getaffinity(0))[: len(chains)]
     shares = [chains[place :: len(cores)] for place in range(len(cores))]
     with ProcessPoolExecutor(len(cores), multiprocessing.get_context("spawn")) as pool:
-        parts, compiling = zip(*pool.map(on_one_core, cores, shares, repeat(seed)), strict=True)
+        parts, compiling = zip(
+            *pool.map(on_one_core, cores, shares, repeat(seed), repeat(settings)), strict=True
+        )
     joined = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     np.savez(file, **joined, compiling=max(compiling))
 
 
 if __name__ == "__main__":
-    main(sys.argv[1], int(sys.argv[2]))
+    changes = {x: ast.literal_eval(y) for x, y in (z.split("=") for z in sys.argv[3:])}
+    main(sys.argv[1], int(sys.argv[2]), TUNED | changes)

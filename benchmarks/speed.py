@@ -1,8 +1,8 @@
 """Every figure in docs/performance.md, each ratio measured side by side.
 
-python -m benchmarks.speed [MEASURE...] [--repeats 5] [--long-repeats 3] [--folder DIR]
+python -m benchmarks.speed [MEASURE...] [--repeats 3] [--folder DIR]
 
-Needs the `benchmarks` extra, HIVCAL_REFERENCE_DATA, Linux, and an otherwise idle machine.
+Needs the `benchmarks` extra, HIVCAL_REFERENCE_DATA, Linux, a Git clone, and an idle machine.
 """
 
 import argparse
@@ -15,18 +15,18 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks import fits, kernels, sweeps
+from benchmarks import fits, kernels
 
 MEASURES = {
     "kernels": kernels.against_peers,
-    "sweep": sweeps.against_a_loop,
-    "draws": sweeps.ten_times_the_draws,
-    "refit": fits.compile_share,
-    "workflows": fits.bundled_workflows,
+    "ehe": fits.counties,
+    "first": fits.first_run,
+    "others": fits.other_workflows,
     "numpyro": fits.against_numpyro,
+    "update": fits.one_new_year,
+    "sensitivity": fits.full_sensitivity,
     "areas": fits.ten_times_the_areas,
 }
-_LONG = ("refit", "workflows", "numpyro", "areas")
 
 
 def _measure(name, folder, repeats):
@@ -36,21 +36,19 @@ def _measure(name, folder, repeats):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("measures", nargs="*", help=f"of {', '.join(MEASURES)}; all by default")
-    parser.add_argument("--repeats", type=int, default=5)
-    parser.add_argument("--long-repeats", type=int, default=3, help=f"for {', '.join(_LONG)}")
+    parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--folder", type=Path, help="where to keep the runs")
     options = parser.parse_args()
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     with tempfile.TemporaryDirectory() as spare:
-        folder = options.folder or Path(spare)
+        folder = (options.folder or Path(spare)).resolve()
         folder.mkdir(parents=True, exist_ok=True)
         for name in options.measures or MEASURES:
-            repeats = options.long_repeats if name in _LONG else options.repeats
             # A child's peak memory starts from its parent's, so each measure has a new parent.
             with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-                rows = pool.submit(_measure, name, folder, repeats).result()
+                rows = pool.submit(_measure, name, folder, options.repeats).result()
             table = rows.agg(["median", "min", "max"]).T.map(lambda x: f"{x:,.4g}")
-            print(f"\n{name}, {repeats} repeats\n{table.to_string()}", flush=True)
+            print(f"\n{name}, {options.repeats} repeats\n{table.to_string()}", flush=True)
 
 
 if __name__ == "__main__":

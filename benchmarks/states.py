@@ -17,7 +17,7 @@ from hivcal.outputs.text.checks import predictive_check
 from hivcal.workflows.refit import refit
 from tests.short_fit import analysis_of, tree_of
 
-DATA = Path(os.environ["HIVCAL_REFERENCE_DATA"])
+DATA = Path(os.environ["HIVCAL_REFERENCE_DATA"]).resolve()
 COUNTS = [
     DATA / f"atlasplus/state_{x}_2008-2022.csv"
     for x in ("diagnoses", "deaths", "diagnosed_prevalence")

@@ -1,7 +1,11 @@
 """Short jobs side by side, where they hold Python's lock and so threads would not help."""
 
+import io
 import multiprocessing
+import os
+import signal
 import sys
+import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -28,8 +32,19 @@ def on_cores[T](jobs: Sequence[Callable[[], T]], cores: int) -> Iterator[T]:
 
 
 def _take(jobs: Sequence[Callable[[], Any]]) -> None:
+    """The parent deals with an interrupt. If it is killed, its copies must not wait for ever."""
     global _jobs
     _jobs = jobs
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # A progress bar's thread may have held the lock of its stream at the fork.
+    sys.stdout = sys.stderr = io.TextIOWrapper(io.FileIO(2, "w", closefd=False), write_through=True)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+
+
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
 
 
 def _do(place: int) -> Any:

@@ -2,13 +2,18 @@
 
 import copy
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from hivcal.data.errors import InputError, suggest
 from hivcal.data.options import ReadSettings
 
 OVERRIDES = "--set"
+
+
+def is_within(key: str, sections: Iterable[str]) -> bool:
+    """Whether it is one of these settings, or lies inside one."""
+    return any(f"{key}.".startswith(f"{section}.") for section in sections)
 
 
 def parse_assignments(assignments: list[str]) -> dict[str, Any]:

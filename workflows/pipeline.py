@@ -41,7 +41,7 @@ from hivcal.data.files.text import write_csv
 from hivcal.data.table import fitted_rows, is_simulated
 from hivcal.models.shared.protocol import Problem
 from hivcal.outputs.pages.report import write_report
-from hivcal.workflows.assignments import OVERRIDES
+from hivcal.workflows.assignments import OVERRIDES, is_within
 from hivcal.workflows.study import Study, check_focus, read_data, set_up
 from hivcal.workflows.workflow import Workflow, workflow_of
 
@@ -202,7 +202,7 @@ def _finish(workflow: Workflow, run: Run, stages: Stages) -> None:
 def reopened(run: Run, overrides: Mapping[str, Any], allowed: list[str]) -> Workflow:
     workflow = workflow_of(run, overrides)
     for key in overrides:
-        if not any(f"{key}.".startswith(f"{prefix}.") for prefix in allowed):
+        if not is_within(key, allowed):
             raise InputError(
                 f"{OVERRIDES}: '{key}' cannot change in this step, which takes only "
                 f"{', '.join(allowed)}. Use 'hivcal run' to fit again."

@@ -16,7 +16,7 @@ from hivcal.calibration.validation.forecasts import forecast_rows
 from hivcal.data.errors import InputError
 from hivcal.data.files.reader import Source
 from hivcal.outputs.pages.changes import write_changes
-from hivcal.workflows.assignments import OVERRIDES
+from hivcal.workflows.assignments import OVERRIDES, is_within
 from hivcal.workflows.pipeline import carry_out
 from hivcal.workflows.study import names_of, set_up
 from hivcal.workflows.workflow import workflow_of
@@ -33,7 +33,7 @@ def update_run(
     old, stages = open_run(path), Stages()
     if out.resolve().is_relative_to(path.resolve()):
         raise InputError(f"{out}: an update leaves the old run as it is. Choose another --out.")
-    for key in (x for x in overrides if any(f"{x}.".startswith(f"{y}.") for y in _FIXED)):
+    for key in (x for x in overrides if is_within(x, _FIXED)):
         raise InputError(f"{OVERRIDES}: '{key}' cannot change in an update. Use 'hivcal run'.")
     with stages("read"):
         # A new download repeats the years before the analysis began, which stay out of it.

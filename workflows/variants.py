@@ -2,12 +2,13 @@
 fitted again where it will not."""
 
 import logging
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
-from arviz_stats.base import array_stats
 
 from hivcal.calibration.compiling.density import UNSCALED, Powers
 from hivcal.calibration.progress import Report
@@ -23,7 +24,8 @@ from hivcal.calibration.sensitivity.analysis import (
     POWER,
     Variant,
 )
-from hivcal.calibration.sensitivity.power_scaling import POWERS, weights_at
+from hivcal.calibration.sensitivity.power_scaling import POWERS
+from hivcal.calibration.sensitivity.reweighting import log_prior_ratios, trusted_weights
 from hivcal.calibration.sweep import UNFITTED
 from hivcal.data.errors import InputError, first_few
 from hivcal.data.indicators import indicator_label
@@ -62,36 +64,73 @@ def scaled(
     for part, density in densities.items():
         for power in POWERS:
             name = f"{_PARTS[part]} {'weaker' if power < 1 else 'stronger'} (power {power:g})"
-            variant, weights = Variant(name, POWER, NOT_DONE), None
-            if density is not None:
-                by_chain = density.reshape(run.posterior["posterior"].sizes["chain"], -1)
-                efficiency = float(array_stats.ess(by_chain, method="mean")) / density.size
-                weights, k = weights_at(density, power, efficiency)
-                verdict = "weights unreliable" if weights is None else "reweighted"
-                variant = replace(variant, note=f"{verdict}, Pareto k {k:.2f}")
-            if weights is None:
-                yield Planned(variant, (job, Powers(**{part: power})))
-            else:
-                yield Planned(replace(variant, status=PASSED, headlines=headlines, weights=weights))
+            ratios = None if density is None else (power - 1) * density
+            variant = _reweighted(Variant(name, POWER, NOT_DONE), ratios, run, lambda: headlines)
+            yield Planned(
+                variant, None if variant.status == PASSED else (job, Powers(**{part: power}))
+            )
+
+
+def _reweighted(
+    variant: Variant,
+    log_ratios: Array | None,
+    run: Run,
+    headlines: Callable[[], Sequence[Headline]],
+) -> Variant:
+    if log_ratios is None:
+        return variant
+    weights, k = trusted_weights(log_ratios, run.posterior["posterior"].sizes["chain"])
+    if weights is None:
+        return replace(variant, note=f"weights unreliable, Pareto k {k:.2f}")
+    note = f"reweighted, Pareto k {k:.2f}"
+    return replace(variant, status=PASSED, note=note, headlines=headlines(), weights=weights)
 
 
 def alternatives(workflow: Workflow, run: Run) -> Iterator[Planned]:
     for name, other in alternatives_of(workflow).items():
         try:
-            table = problem_of(other, run.data).table
+            problem = problem_of(other, run.data)
         except InputError as error:
             raise InputError(f"alternative '{name}': {error}") from None
-        if _fit_of(other) != _fit_of(workflow):
-            yield Planned(Variant(name, ALTERNATIVE, NOT_DONE), (Job.of(other, table), UNSCALED))
-        else:
-            draws = with_unfitted(other, run.posterior["posterior"].to_dataset())
-            found = concluder(other, fitted_rows(table))(draws).headlines
-            yield Planned(Variant(name, ALTERNATIVE, PASSED, "the same draws serve", found))
+        headlines = partial(_on_the_same_draws, other, problem, run)
+        if _fit_of(other) == _fit_of(workflow):
+            yield Planned(Variant(name, ALTERNATIVE, PASSED, "the same draws serve", headlines()))
+            continue
+        ratios = _log_ratios(workflow, other, problem, run)
+        variant = _reweighted(Variant(name, ALTERNATIVE, NOT_DONE), ratios, run, headlines)
+        job = (Job.of(other, problem.table), UNSCALED)
+        yield Planned(variant, None if variant.status == PASSED else job)
 
 
-def _fit_of(workflow: Workflow) -> object:
+def _on_the_same_draws(other: Workflow, problem: Problem, run: Run) -> Sequence[Headline]:
+    draws = with_unfitted(other, run.posterior["posterior"].to_dataset())
+    return concluder(other, fitted_rows(problem.table))(draws).headlines
+
+
+def _fit_of(workflow: Workflow) -> tuple[dict[str, Any], Any, Any]:
     priors = {name: x.prior for name, x in workflow.priors.items() if x.used_in not in UNFITTED}
     return priors, workflow.fit, workflow.data
+
+
+def _log_ratios(workflow: Workflow, other: Workflow, problem: Problem, run: Run) -> Array | None:
+    """Only if the two problems differ in nothing but their tables of priors."""
+    (priors, *settings), (changed, *others) = _fit_of(workflow), _fit_of(other)
+    if settings != others or priors.keys() != changed.keys():
+        return None
+    before, after = problem_of(workflow, run.data).data, problem.data
+    differing = {x for x in {*before, *after} if not _is_same(before.get(x), after.get(x))}
+    if not {"splines"} <= differing <= {"splines", "links"}:
+        return None
+    changes = {
+        name: (workflow.priors[name].distribution, other.priors[name].distribution)
+        for name in priors
+        if priors[name] != changed[name]
+    }
+    return log_prior_ratios(changes, run.posterior["posterior"].to_dataset())
+
+
+def _is_same(first: Any, second: Any) -> bool:
+    return first is not None and second is not None and np.array_equal(first, second, True)
 
 
 def left_out(workflow: Workflow, run: Run) -> Iterator[Planned]:

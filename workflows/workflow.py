@@ -19,7 +19,7 @@ from hivcal.models.registry import find_model
 from hivcal.models.shared.protocol import Model, Problem
 from hivcal.outputs.settings import ReportSettings
 from hivcal.priors.entries import Priors, changed, priors_from, read_priors
-from hivcal.workflows.assignments import OVERRIDES, with_overrides
+from hivcal.workflows.assignments import OVERRIDES, is_within, with_overrides
 
 BUNDLED = Path(__file__).parent / "bundled"
 BUNDLED_PREFIX = "bundled:"
@@ -78,12 +78,15 @@ class Workflow:
             unused, own = self.model.unused_priors(fit), getattr(problem, "priors", {})
             priors = {x: own.get(x, y) for x, y in self.priors.items() if x not in unused}
             suited = replace(self, fit=fit, priors=priors)
-        unset = {"target_accept", "thin"} - self.sampler.model_fields_set
+        given = self.sampler.model_fields_set
+        unset = {"target_accept", "thin"} - given
         wanted = {x: y for x in unset if (y := getattr(problem, x, None)) is not None}
         # These suit one another, so a workflow that sets another adaptation has none of them.
-        together = getattr(problem, "pooled_sampler", {})
-        if "adaptation" not in self.sampler.model_fields_set or self.sampler.adaptation == "pooled":
-            wanted |= {x: y for x, y in together.items() if x not in self.sampler.model_fields_set}
+        if "adaptation" not in given or self.sampler.adaptation == "pooled":
+            left = {*given, "thin"} if "draws" in given else given
+            wanted |= {
+                x: y for x, y in getattr(problem, "pooled_sampler", {}).items() if x not in left
+            }
         return replace(suited, sampler=self.sampler.model_copy(update=wanted))
 
     def resolved(self) -> dict[str, Any]:
@@ -155,7 +158,7 @@ def alternatives_of(workflow: Workflow) -> dict[str, Workflow]:
                 {f"{section}.{x}": values[x] for x in values} if is_table else {section: values}
             )
         for key in changes or ["nothing"]:
-            if not any(f"{key}.".startswith(f"{prefix}.") for prefix in _CHANGEABLE):
+            if not is_within(key, _CHANGEABLE):
                 raise InputError(
                     f"{origin}: it changes {key}, but must change one or more of "
                     f'{", ".join(_CHANGEABLE)}. Write, say, priors.NAME = "95% between 1 and 2".'

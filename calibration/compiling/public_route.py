@@ -42,7 +42,7 @@ class PublicRoute:
     def _compiled(self) -> Any:
         import nutpie
         import pymc as pm
-        from pytensor.graph import clone_replace
+        from pytensor.graph import graph_replace
 
         from hivcal.models.shared.fitting.kernel_op import KernelOp, as_data
 
@@ -55,7 +55,7 @@ class PublicRoute:
                 point = KernelOp(STRETCH)(pm.Flat(graphs.POINT, shape=size), *stretch)
                 parts = graphs.split(point, self.shapes)
                 given = {x: x.type.filter_variable(parts[x.name]) for x in self.model.value_vars}
-                pm.Potential("density", clone_replace(density, given))
+                pm.Potential("density", graph_replace(density, given, strict=False))
             return nutpie.compile_pymc_model(whole, **ARITHMETIC)
 
     def for_nutpie(self, start: Callable[[int], Array], stretch: Stretch) -> Any:

@@ -22,9 +22,12 @@ from hivcal.models.shared.results.quantities import SAMPLE
 _ADAPTATIONS = {"diagonal": "draw_diag", "low-rank": "low_rank", "pooled": "diag"}
 _STATS = ("diverging", "energy", "logp", "depth", "n_steps", "step_size", "mean_tree_accept")
 # The pilot need only find the posterior's shape, so its steps are bold and its paths short.
-_PILOT = {"target_accept": 0.8, "maxdepth": 5, "store_gradient": True}
-# In a round posterior a path is at the far side after this long, and goes no further.
-_ROUND = {"target_integration_time": math.pi, "maxdepth": 8}
+_PILOT: dict[str, Any] = {
+    "target_accept": 0.8,
+    "mindepth": 0,
+    "maxdepth": 5,
+    "store_gradient": True,
+}
 
 
 def sample(density: Density, settings: SamplerSettings, seed: int, report: Report) -> xr.DataTree:
@@ -35,13 +38,23 @@ def sample(density: Density, settings: SamplerSettings, seed: int, report: Repor
         "cores": min(settings.threads, settings.chains),
         "adaptation": _ADAPTATIONS[settings.adaptation],
         "tune": settings.tune,
+        "mindepth": settings.least_depth,
     }
     if settings.adaptation == "pooled":
         lengths = {"tune": settings.tune // 3, "draws": settings.tune // 6}
-        trial = _trace(density, stretch, later_seed(seed), **options | _PILOT | lengths)
+        trial = _trace(
+            density, stretch, later_seed(seed), lambda _: None, **options | _PILOT | lengths
+        )
         found = (trial["posterior"][POINT], trial["sample_stats"]["gradient"])
         stretch = stretch_from(*(x.to_numpy().reshape(-1, density.size) for x in found))
-        options |= _ROUND | {"tune": settings.tune - sum(lengths.values())}
+        # With no least depth, a step longer than the path would leave a chain where it is.
+        depths = {
+            "mindepth": max(settings.least_depth, 2),
+            "maxdepth": max(settings.least_depth, 8),
+        }
+        options |= depths | {"tune": settings.tune - sum(lengths.values())}
+        # In a round posterior a path is at the far side after this long.
+        options["target_integration_time"] = math.pi
     draws = _trace(
         density,
         stretch,
@@ -50,7 +63,6 @@ def sample(density: Density, settings: SamplerSettings, seed: int, report: Repor
         **options,
         draws=settings.draws * settings.thin,
         target_accept=settings.target_accept,
-        mindepth=settings.least_depth,
     )
     points = draws["posterior"][POINT].to_numpy()[:, settings.thin - 1 :: settings.thin]
     stats = draws["sample_stats"].to_dataset()[list(_STATS)].drop_attrs()
@@ -84,9 +96,7 @@ def _tree(posterior: xr.Dataset, stats: xr.Dataset) -> xr.DataTree:
     )
 
 
-def _trace(
-    density: Density, stretch: Stretch, seed: int, report: Report = lambda _: None, **options: Any
-) -> Any:
+def _trace(density: Density, stretch: Stretch, seed: int, report: Report, **options: Any) -> Any:
     import nutpie
 
     def progress(chains: list[Any]) -> None:

@@ -20,7 +20,6 @@ from hivcal.priors.entries import Priors
 
 POWERS = (0.8, 1.25)
 THRESHOLD = 0.05
-MOST_PARETO_K, LEAST_DRAWS = 0.7, 400
 CONFLICT, BOTH, PRIORS = "prior–data conflict", "priors and data both matter", "the priors matter"
 DATA, UNCLEAR = "no sign that the priors matter", "cannot be told from chance"
 
@@ -67,18 +66,6 @@ def _diagnosis(row: Mapping[str, float]) -> str:
     if row["likelihood"] >= THRESHOLD and abs(row["pull"]) >= _CONFLICTING_PULL:
         return CONFLICT
     return BOTH if row["likelihood"] > max(THRESHOLD, row["likelihood_by_chance"]) else PRIORS
-
-
-def weights_at(density: Array, power: float, efficiency: float) -> tuple[Array | None, float]:
-    """Pareto-smoothed importance weights, or None if they cannot be trusted, and Pareto's k.
-
-    `efficiency` is the run's effective draws for each draw.
-    """
-    # ArviZ takes log likelihoods to divide by, so the sign is turned.
-    logs, k = array_stats.psislw((1 - power) * density, r_eff=min(efficiency, 1))
-    weights = np.exp(logs)
-    is_reliable = k <= MOST_PARETO_K and min(efficiency, 1) / np.sum(weights**2) >= LEAST_DRAWS
-    return weights if is_reliable else None, float(k)
 
 
 def conflicts(priors: Priors, posterior: xr.Dataset) -> pd.DataFrame:

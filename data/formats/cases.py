@@ -14,7 +14,7 @@ from hivcal.data.errors import InputError, first_few
 from hivcal.data.files.columns import Column, Columns
 from hivcal.data.files.sheets import as_name
 from hivcal.data.formats.entry import Contents, Entry
-from hivcal.data.formats.table import UNNAMED_AREA
+from hivcal.data.formats.table import UNNAMED_AREA, names_no_area
 from hivcal.data.indicators import CD4_BANDS, INDICATORS
 from hivcal.data.options import ReadSettings
 from hivcal.data.values.cells import MISSING, figure_in
@@ -251,10 +251,7 @@ def tallied(columns: Columns, origin: str, settings: ReadSettings) -> Contents:
     if "geography" in columns.by_role:
         cases["geography"] = tally.labels("geography", "geography")
     elif not settings.area:
-        tally.contents.warnings.append(
-            f"{tally.name} names no area, so its cases are of '{UNNAMED_AREA}'. Name it with "
-            "data.area."
-        )
+        tally.contents.warnings.append(names_no_area(tally.name, "cases"))
     cases = cases.assign(**{f"by {x}": tally.labels(f"by {x}", x) for x in groupings})
     is_simulated = tally.each("source", lambda text: text.lower().startswith("simulated")).any()
     source = f"simulated; {CASE_LIST}" if is_simulated else CASE_LIST

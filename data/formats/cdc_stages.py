@@ -8,7 +8,7 @@ from hivcal.data.files.sheets import Row, Sheet, as_name
 from hivcal.data.files.text import unescaped
 from hivcal.data.formats.entry import Contents, Entry, Format, Hints, by_header
 from hivcal.data.formats.layout import is_grouping
-from hivcal.data.formats.table import UNNAMED_AREA
+from hivcal.data.formats.table import UNNAMED_AREA, names_no_area
 from hivcal.data.values.cells import figure_in
 from hivcal.data.values.geographies import folded
 from hivcal.data.values.headings import heading_in, label_in
@@ -88,10 +88,7 @@ def _read(sheet: Sheet, hints: Hints) -> Contents:
             "of diagnoses. Only its stages were read."
         )
     elif not (hints.area or {"geography", "fips", "state"} & set(sheet.columns)):
-        contents.warnings.append(
-            f"{hints.name} names no area, so its rows are of '{UNNAMED_AREA}'. Name it with "
-            "data.area."
-        )
+        contents.warnings.append(names_no_area(hints.name))
     return contents
 
 

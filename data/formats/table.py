@@ -26,6 +26,10 @@ _TITLE_TRIMMINGS = re.compile(
 )
 
 
+def names_no_area(file: str, held: str = "rows") -> str:
+    return f"{file} names no area, so its {held} are of '{UNNAMED_AREA}'. Name it with data.area."
+
+
 def _read(sheet: Sheet, hints: Hints) -> Contents:
     layout, contents = layout_of(sheet, hints.columns), Contents()
     is_named = "indicator" in layout.labels or any(x.indicator for x in layout.series)
@@ -39,10 +43,7 @@ def _read(sheet: Sheet, hints: Hints) -> Contents:
     if lacking := [name for name, is_lacking in lacks.items() if is_lacking]:
         raise UnreadError(f"{sheet.origin}: {advice(sheet, layout, hints.name, lacking)}")
     if not has_area:
-        contents.warnings.append(
-            f"{hints.name} names no area, so its rows are of '{UNNAMED_AREA}'. Name it with "
-            "data.area."
-        )
+        contents.warnings.append(names_no_area(hints.name))
     found = list(_entries(sheet, layout, of_table, hints, contents))
     contents.entries = _without_codes(_settled(found, sheet, hints, contents), contents)
     contents.set_columns_aside(sheet, layout.unknown_figures, ", which is not an indicator")

@@ -26,7 +26,6 @@ OURS, THEIRS, FAINT = "#0072B2", "#D55E00", "#D9D9D9"
 PALETTE = (OURS, THEIRS, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 WARNING: dict[str, Any] = {"color": "#B00020", "weight": "bold", "size": 9}
 PLAIN = FuncFormatter(lambda value, _: f"{round(value, 12) + 0:,.10g}".replace("-", "−"))
-INTERVAL = "Median and 95% credible interval"
 TEXT, SMALLEST_TEXT = 8, 7
 
 _DPI, _TIFF_DPI = 300, 600

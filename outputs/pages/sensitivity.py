@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hivcal.calibration.runs.saved_run import SENSITIVITY, Run, caveats
-from hivcal.calibration.sensitivity import power_scaling
+from hivcal.calibration.sensitivity import power_scaling, reweighting
 from hivcal.calibration.sensitivity.analysis import FAILED, PASSED, Sensitivity
 from hivcal.calibration.sensitivity.drivers import EVERYTHING, GROUP, SINGLE, options_of
 from hivcal.models.shared.results.presentation import (
@@ -50,6 +50,7 @@ def write_sensitivity(
         cautions=list(cautions(found)),
         decision=found.conclusions.decision,
         scaling=power_scaling,
+        reweighting=reweighting,
         **sections,
     )
 

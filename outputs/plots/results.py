@@ -24,7 +24,6 @@ from hivcal.outputs.drawing.alt_text import describe
 from hivcal.outputs.drawing.canvas import Canvas, starts_row
 from hivcal.outputs.drawing.lettering import fitted, text_width
 from hivcal.outputs.drawing.style import (
-    INTERVAL,
     OURS,
     PLAIN,
     SMALLEST_TEXT,
@@ -100,7 +99,7 @@ def _capped(rows: pd.DataFrame) -> tuple[pd.DataFrame, float]:
     return rows[_ESTIMATE].replace(np.inf, edge), edge
 
 
-def _legend(canvas: Canvas, numbers: pd.DataFrame, arrow: str, key: str = INTERVAL) -> None:
+def _legend(canvas: Canvas, numbers: pd.DataFrame, arrow: str, key: str = Forest.key) -> None:
     ours = f"New run: {key.lower()}" if "run" in numbers else key
     entries = {ours: Line2D([], [], linewidth=1, **_OURS)}
     if "run" in numbers:

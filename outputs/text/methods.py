@@ -1,6 +1,5 @@
 """A run's methods and priors, in words for a paper."""
 
-import re
 from collections.abc import Collection
 
 import pandas as pd
@@ -10,6 +9,7 @@ from hivcal.calibration.sampler import gate
 from hivcal.data.indicators import indicator_label
 from hivcal.data.table import fitted_rows
 from hivcal.models.shared.protocol import Model
+from hivcal.models.shared.results.plain_words import place_name
 from hivcal.models.shared.results.presentation import Table, estimate
 from hivcal.models.shared.results.quantities import LIMITS
 from hivcal.outputs.text.names import heading
@@ -21,7 +21,7 @@ def methods_paragraph(run: Run, model: Model, priors: Priors) -> str:
     manifest, rows = run.manifest, fitted_rows(run.data)
     last, versions = manifest["attempts"][-1], manifest["packages"]
     areas = rows["geography"].unique()
-    where = re.sub("^The ", "the ", areas[0]) if len(areas) == 1 else f"{len(areas):,} areas"
+    where = place_name(areas[0]) if len(areas) == 1 else f"{len(areas):,} areas"
     years = " to ".join(map(str, dict.fromkeys([rows["year"].min(), rows["year"].max()])))
     labels = (indicator_label(name).replace("_", " ") for name in rows["indicator"].unique())
     kinds = "; ".join(map(_mid_sentence, labels))

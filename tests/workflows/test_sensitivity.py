@@ -18,6 +18,7 @@ ALTERNATIVES = f"""
 [sensitivity.alternatives]
 '{ODD}' = {{ priors.yearly_diagnoses = "gamma(100, 2.5)" }}
 "Without 2020" = {{ data.exclude_years = [2020] }}
+"Far" = {{ priors.yearly_diagnoses = "gamma(400, 16)" }}
 "Longer" = {{ sweep.years = 4 }}
 """
 
@@ -43,6 +44,7 @@ def test_alternatives_are_refitted_or_swept_and_set_side_by_side(toy):
     toy["workflow"].write_text(toy["workflow"].read_text() + ALTERNATIVES)
     run = hivcal.sensitivity(hivcal.run(**toy, settings=EXACT))
     assert limits(run, ODD) == exact(244, 5.5)
+    assert limits(run, "Far") == exact(544, 19)
     assert limits(run, "Without 2020") == exact(91, 2.05)
     assert limits(run, "Longer") == pytest.approx([2 * x for x in limits(run, "As run")], 1e-5)
     assert "It moves most under “Longer”" in page(run)
@@ -50,7 +52,8 @@ def test_alternatives_are_refitted_or_swept_and_set_side_by_side(toy):
 
     quick = hivcal.sensitivity(run, refit=False)
     rows = table(quick, "variant_results").set_index("variant")
-    assert rows.loc[[ODD, "Longer"], "status"].tolist() == ["needs a refit", "passed"]
+    assert rows.loc[["Far", "Longer"], "status"].tolist() == ["needs a refit", "passed"]
+    assert rows.loc[ODD, "how"].startswith("reweighted")
     assert "Not tried: 2 of the variants" in page(quick)
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from hivcal.models.self_testing.cd4.natural_history import acute_counts, natural_history, value
 from hivcal.models.self_testing.cd4.parameters import SIZE, yearly_rates
 from hivcal.models.self_testing.dynamics import BANDS, ONE_BANDED, banded_testers, stage_of
-from hivcal.models.self_testing.parameters.rates import DAYS_A_YEAR
+from hivcal.models.self_testing.observations.outputs import found_while_recent
 from hivcal.models.shared.dynamics.course import Course
 from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.kernels.compiled import Values
@@ -52,11 +52,7 @@ def surveyed_year(people: Named, given: Named) -> Named:
     for stage in testers.by_group:
         x[f"found_{stage}"] = sum(x[f"diagnoses_from_{group}{stage}"] for group in testers.groups)
     x[f"found_{BANDS[-1]}"] = x[f"found_{BANDS[-1]}"] - x["illnesses"]
-    ageing, onward, soon = DAYS_A_YEAR / given["recency_window_days"], r["to_chronic"], 0.0
-    for group in testers.groups:
-        acute, later = (r[f"detection_{group}{stage}"] for stage in testers.by_group[:2])
-        chance = (acute + onward * later / (later + ageing)) / (acute + onward + ageing)
-        soon = soon + chance * (r[f"{group}share"] if group else 1)
+    soon = found_while_recent({**given, **r})
     return x | {"found_soon": soon * given["new_infections"]}
 
 

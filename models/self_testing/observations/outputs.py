@@ -27,18 +27,21 @@ def surveyed_year(people: Named, given: Named) -> Named:
     return with_records(x, rates)
 
 
-def _found_while_recent(r: Named, group: str) -> Values:
+def found_while_recent(r: Named) -> Values:
     """An infection leaves the assay's window at a constant rate. Few reach AIDS or die in it."""
-    ageing, onward = DAYS_A_YEAR / r["recency_window_days"], r["to_chronic"]
-    acute, chronic = (r[f"detection_{group}{stage}"] for stage in EARLY)
-    chance = (acute + onward * chronic / (chronic + ageing)) / (acute + onward + ageing)
-    return chance * r[f"{group}share"] if group else chance
+    ageing, onward, testers = DAYS_A_YEAR / r["recency_window_days"], r["to_chronic"], testers_in(r)
+
+    def of_group(group: str) -> Values:
+        acute, later = (r[f"detection_{group}{stage}"] for stage in testers.by_group[:2])
+        chance = (acute + onward * later / (later + ageing)) / (acute + onward + ageing)
+        return chance * r[f"{group}share"] if group else chance
+
+    return sum(map(of_group, testers.groups))
 
 
 def with_records(x: Named, r: Named) -> Named:
-    found_soon = sum(_found_while_recent(r, group) for group in testers_in(r).groups)
     # tanh only keeps the recent below all diagnoses, when infections rise steeply in a year.
-    recent = np.tanh(x["infections"] * found_soon / x["diagnoses"])
+    recent = np.tanh(x["infections"] * found_while_recent(r) / x["diagnoses"])
     undiagnosed = x["acute"] + x["chronic"] + x["aids"]
     estimated = x["infections"] * r["incidence_estimate_bias"]
     following = estimated * r.get("incidence_loading", 0.0)

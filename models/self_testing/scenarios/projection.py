@@ -65,10 +65,8 @@ def project(baseline: Table, shares: Values, increases: Values, years: float) ->
     The shares and increases are by scenario, or by (scenario, draw).
     """
     scenarios = Table.of({"share": shares, "increase": increases}, "t")
-    course = Course(_scenario, no_state, [baseline, scenarios], effort=pace(baseline)).given(
-        years=years
-    )
-    return course.run("rt", ["infections", "awareness"])
+    course = Course(_scenario, no_state, [baseline, scenarios], effort=pace(baseline))
+    return course.given(years=years).run("rt", ["infections", "awareness"])
 
 
 def _unchanged(r: Named) -> dict[str, Values]:

@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 from hivcal.calibration.sensitivity import power_scaling
+from hivcal.calibration.sensitivity.reweighting import trusted_weights
 from hivcal.models.shared.results.conclusions import Headline
 from hivcal.priors.entries import priors_from
 
@@ -46,7 +47,7 @@ def test_data_drawn_from_the_prior_are_seldom_flagged():
 
 def test_weights_give_the_scaled_posterior_or_are_refused():
     draws, densities = fitted(2, 1)
-    weights, _ = power_scaling.weights_at(densities["prior"], 1.25, 1)
+    weights, _ = trusted_weights(0.25 * densities["prior"], 4)
     assert weights @ draws == pytest.approx(2 / 2.25, abs=0.03)
     many = -(np.random.default_rng(0).normal(size=(500, 4000)) ** 2).sum(axis=0) / 2
-    assert power_scaling.weights_at(many, 0.8, 1)[0] is None
+    assert trusted_weights(-0.2 * many, 4)[0] is None

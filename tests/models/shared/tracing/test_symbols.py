@@ -44,3 +44,13 @@ def test_a_branch_on_a_value_is_refused():
     course = Course(lambda _, r: {"v": 1 if r["v"] > 0 else 2}, lambda _: {}, [Table.of({"v": 1})])
     with pytest.raises(TypeError, match=r"Use np\.where"):
         course.run("r", ["v"])
+
+
+@pytest.mark.parametrize("function", [np.exp, np.expm1, np.tanh, np.log, np.log1p])
+def test_a_function_of_a_vector_is_numpys_to_the_last_places_and_at_the_ends(function):
+    rng = np.random.default_rng(0)
+    sizes = np.concatenate([10 ** rng.uniform(-320, 308, 2000), 10 ** rng.uniform(-3, 3, 5000)])
+    x = np.concatenate([sizes, -sizes, 1 + sizes, [0, 1, -1, 709.7, -745, np.inf, -np.inf, np.nan]])
+    course = Course(lambda _, r: {"y": function(r["x"])}, lambda _: {}, [Table.of({"x": x})])
+    with np.errstate(all="ignore"):
+        np.testing.assert_allclose(course.run("r", ["y"])["y"], function(x), 1e-15, 1e-323)
