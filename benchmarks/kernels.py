@@ -58,7 +58,7 @@ def against_peers(folder, repeats):
         f"series, unrolled by {x}{', as a matrix' * y}": peer(
             series, terms=terms, unroll=x, as_matrix=y
         )
-        for x in (1, 2, 4)
+        for x in (1, 4, 12)
         for y in (False, True)
     }
     peers["diffrax"] = peer(tsit5, steps=steps)

@@ -1,6 +1,7 @@
 """Coverage and width of the self-testing model's intervals in the epidemics of `worlds.py`.
 
     python -m benchmarks.other_worlds FILE.csv [--replicates 10] [--areas 10] [--groups 2 1]
+        [--worlds NAME...]
 
 Each fit is added to the file as it ends, and a second call goes on from there. No fit is dropped.
 """
@@ -55,13 +56,14 @@ def main():
     parser.add_argument("--replicates", type=int, default=10)
     parser.add_argument("--areas", type=int, default=10)
     parser.add_argument("--groups", type=int, nargs="+", default=[2, 1])
+    parser.add_argument("--worlds", nargs="+", default=WORLDS, choices=WORLDS)
     options = parser.parse_args()
     rows = (
         pd.read_csv(options.file)
         if options.file.exists()
         else pd.DataFrame(columns=["world", "replicate"])
     )
-    for replicate, world in ((x, y) for x in range(options.replicates) for y in WORLDS):
+    for replicate, world in ((x, y) for x in range(options.replicates) for y in options.worlds):
         if not np.any((rows["world"] == world) & (rows["replicate"] == replicate)):
             table, truth = simulate_world(world, replicate, options.areas)
             parts = [

@@ -82,10 +82,10 @@ class Workflow:
         unset = {"target_accept", "thin"} - given
         wanted = {x: y for x in unset if (y := getattr(problem, x, None)) is not None}
         # These suit one another, so a workflow that sets another adaptation has none of them.
-        if "adaptation" not in given or self.sampler.adaptation == "pooled":
+        if "adaptation" not in given or self.sampler.adaptation == "pilot":
             left = {*given, "thin"} if "draws" in given else given
             wanted |= {
-                x: y for x, y in getattr(problem, "pooled_sampler", {}).items() if x not in left
+                x: y for x, y in getattr(problem, "pilot_sampler", {}).items() if x not in left
             }
         return replace(suited, sampler=self.sampler.model_copy(update=wanted))
 

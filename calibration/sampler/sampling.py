@@ -19,7 +19,7 @@ from hivcal.data.errors import InputError
 from hivcal.models.shared.protocol import Derived, Problem
 from hivcal.models.shared.results.quantities import SAMPLE
 
-_ADAPTATIONS = {"diagonal": "draw_diag", "low-rank": "low_rank", "pooled": "diag"}
+_ADAPTATIONS = {"diagonal": "draw_diag", "low-rank": "low_rank", "pilot": "diag"}
 _STATS = ("diverging", "energy", "logp", "depth", "n_steps", "step_size", "mean_tree_accept")
 # The pilot need only find the posterior's shape, so its steps are bold and its paths short.
 _PILOT: dict[str, Any] = {
@@ -40,7 +40,7 @@ def sample(density: Density, settings: SamplerSettings, seed: int, report: Repor
         "tune": settings.tune,
         "mindepth": settings.least_depth,
     }
-    if settings.adaptation == "pooled":
+    if settings.adaptation == "pilot":
         lengths = {"tune": settings.tune // 3, "draws": settings.tune // 6}
         trial = _trace(
             density, stretch, later_seed(seed), lambda _: None, **options | _PILOT | lengths

@@ -64,7 +64,7 @@ class SelfTestingProblem(ForwardProblem[Epidemic]):
         self.coordinates = sampling.Coordinates(list(self.areas.values()), priors)
         self.target_accept = sampling.target_accept(len(by_area))
         self.thin = sampling.thin(len(by_area) * len(self.years), priors)
-        self.pooled_sampler = sampling.pooled_sampler(len(by_area))
+        self.pilot_sampler = sampling.pilot_sampler(len(by_area))
         self.structure = self.names = tuple(self.coordinates.shared.names)
         items = [item for area in self.areas.values() for item in area.observations]
         self.observations = Observations(items, self.names)

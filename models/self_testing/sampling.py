@@ -35,7 +35,7 @@ _SIZE = "diagnosed_people"
 _HAZARD_FREEDOM = 4
 # Unbounded, that tail reaches diagnosis within hours. This log ratio to the typical is twentyfold.
 _FURTHEST_HAZARD = 3.0
-_MANY_AREAS, _MANY_AREA_YEARS = 20, 250
+_SEVERAL_AREAS, _MANY_AREAS, _MANY_AREA_YEARS = 5, 20, 250
 LEVELS = ("diagnoses", "mortality")
 _ROUGH_AIDS_SHARE, _ROUGH_UNAWARE, _ROUGH_LOSSES = 0.08, 0.14, 0.15
 
@@ -118,11 +118,13 @@ def target_accept(areas: int) -> float:
     return 0.999 if areas == 1 else round(1 - min(0.005 * areas, 0.02), 3)
 
 
-def pooled_sampler(areas: int) -> dict[str, Any]:
-    """Many areas fix those spreads, and leave a posterior that a linear map makes nearly round."""
-    steps = {"adaptation": "pooled", "tune": 300, "least_depth": 4, "target_accept": 0.9}
+def pilot_sampler(areas: int) -> dict[str, Any]:
+    """The more areas, the better they fix those spreads, and the rounder a linear map makes it."""
+    if areas < _MANY_AREAS:
+        return {"adaptation": "pilot", "tune": 450} if areas >= _SEVERAL_AREAS else {}
+    steps = {"adaptation": "pilot", "tune": 300, "least_depth": 4, "target_accept": 0.9}
     # A draw then costs less to make than to sweep and to store.
-    return steps | {"draws": 600, "thin": 2} if areas >= _MANY_AREAS else {}
+    return steps | {"draws": 600, "thin": 2}
 
 
 def thin(area_years: int, priors: Priors) -> int:

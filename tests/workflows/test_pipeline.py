@@ -82,11 +82,12 @@ def test_a_killed_run_looks_unfinished_and_harms_no_earlier_one(toy, tmp_path):
     assert "status" not in json.loads((left / "checkpoint.json").read_text())
 
 
-def test_a_pooled_fit_gets_the_exact_posterior_and_the_same_on_one_core_or_two(toy, no_drawing):
-    pooled = {"sampler.adaptation": "pooled", "sampler.least_depth": 0}
+def test_a_fit_with_a_pilot_gets_the_exact_posterior_and_the_same_on_one_core_or_two(
+    toy, no_drawing
+):
+    pilot = {"sampler.adaptation": "pilot", "sampler.least_depth": 0}
     one, two = (
-        hivcal.run(**toy, settings=pooled | {"sampler.cores": x}, force=True).summary
-        for x in (1, 2)
+        hivcal.run(**toy, settings=pilot | {"sampler.cores": x}, force=True).summary for x in (1, 2)
     )
     assert one.equals(two)
     conjugate = stats.gamma(2 + 144, scale=1 / 3.05).ppf([0.5, 0.025, 0.975])

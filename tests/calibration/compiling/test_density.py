@@ -158,7 +158,7 @@ def test_the_public_route_says_so_once_and_gives_the_same_results(
     target, value, reason, toy, toy_problem, tmp_path, monkeypatch, caplog, no_drawing
 ):
     scores = {"scores": np.array([[[0.3], [1.0]]])}
-    toy |= {"settings": {"sampler.adaptation": "pooled"}}
+    toy |= {"settings": {"sampler.adaptation": "pilot"}}
     fast, parts = hivcal.run(**toy), log_densities(toy_problem, scores)
     density._say_once.cache_clear()
     monkeypatch.setattr(f"hivcal.calibration.compiling.{target}", value)
