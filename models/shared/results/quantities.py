@@ -1,7 +1,6 @@
 """Labelled results."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -56,8 +55,8 @@ def statistics(draws: Values) -> Values:
     return np.stack([np.mean(draws, axis=-1), *quantile(draws, [0.5, 0.025, 0.975])])
 
 
-def flat_draws(array: "xr.DataArray | xr.Variable[Any]") -> Values:
-    """The values with every chain's draws along one last axis."""
+def flat_draws(array: Values) -> Values:
+    """Of a DataArray or a Variable: the values, with every chain's draws along one last axis."""
     values = array.transpose(..., *SAMPLE).to_numpy()
     return values.reshape(*values.shape[:-2], -1)
 
