@@ -144,10 +144,11 @@ def _fit(workflow: Workflow, problem: Problem, run: Run, stages: Stages) -> None
             tree.attrs["simulated_data"] = int(run.manifest["simulated"])
             run.manifest["attempts"].append(settings.model_dump())
 
-            def save() -> None:
-                write_netcdf(tree, run.path / saved_run.POSTERIOR)
-                write_json(run.manifest, run.path / saved_run.CHECKPOINT)
+        def save() -> None:
+            write_netcdf(tree, run.path / saved_run.POSTERIOR)
+            write_json(run.manifest, run.path / saved_run.CHECKPOINT)
 
+        with stages("diagnose"):
             jobs: list[Callable[[], Any]] = [save, partial(summarise, tree["posterior"].dataset)]
             _, fitted = on_cores(jobs, settings.threads)
         verdict = gate.diagnose(fitted, sampling.divergences(tree))

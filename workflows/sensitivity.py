@@ -12,7 +12,6 @@ from hivcal.calibration.compiling.density import Powers, log_densities
 from hivcal.calibration.progress import Stages
 from hivcal.calibration.runs.saved_run import FORMAT_VERSION, SENSITIVITY, Run, open_run
 from hivcal.calibration.runs.staging import added
-from hivcal.calibration.runs.storage import COARSEST
 from hivcal.calibration.sensitivity import drivers, power_scaling
 from hivcal.calibration.sensitivity.analysis import (
     AS_RUN,
@@ -163,7 +162,7 @@ def _same_coordinates(problem: Any, sampled: Mapping[str, Array], draws: xr.Data
     )
     saved = draws.transpose(*SAMPLE, ...).isel(chain=[0], draw=[0, 1])
     return all(
-        np.allclose(array.transpose(*SAMPLE, ...), saved[name], 2 * COARSEST, 0)
+        np.allclose(array.transpose(*SAMPLE, ...), saved[name], 1e-6, 0)
         for name, array in again.items()
         if array.attrs.get("reported") and name in draws and "draw" in array.dims
         if array.equals(twice[name])

@@ -1,4 +1,4 @@
-"""Large arrays of draws, with the digits that are only Monte Carlo noise set to 0 to compress well.
+"""Large sets of draws, with their last digits set to 0 so that they compress well.
 
 Draws are rounded before anything is worked out from them, so a saved run gives its own results.
 """
@@ -10,22 +10,24 @@ import xarray as xr
 
 from hivcal.models.shared.results.quantities import SAMPLE
 
-_LARGE = 40_000
+RESULTS, WORKINGS = 21, 9
+"""The bits that a number keeps at least. Results keep more digits than any table shows."""
+
+_LARGE, _LARGE_IN_ALL = 40_000, 900_000
 _STEPS_IN_MIDDLE_HALF = 128
-_LEAST_BITS, _LEAST_BITS_OF_INPUTS = 9, 13
-COARSEST = 2.0**-_LEAST_BITS
-"""No draw moves by more than this share of itself."""
 _CHUNK = 2**18
 _DEFLATED: dict[str, Any] = {"zlib": True, "complevel": 1, "shuffle": True}
 
 
-def compact(draws: xr.Dataset) -> xr.Dataset:
+def compact(draws: xr.Dataset, bits: int = RESULTS) -> xr.Dataset:
+    if sum(x.size for x in draws.values()) < _LARGE_IN_ALL:
+        return draws
     large = {x: y for x, y in draws.items() if y.size >= _LARGE and y.dtype.kind == "f"}
-    return draws.assign({x: _rounded(y) for x, y in large.items() if {*SAMPLE} <= {*y.dims}})
+    return draws.assign({x: _rounded(y, bits) for x, y in large.items() if {*SAMPLE} <= {*y.dims}})
 
 
-def _rounded(array: xr.DataArray) -> xr.DataArray:
-    """To multiples of a power of 2, in each cell. Whole numbers and their halves stay exact."""
+def _rounded(array: xr.DataArray, bits: int) -> xr.DataArray:
+    """Never by more than a sliver of a cell's spread. Whole numbers and halves stay exact."""
     values = array.to_numpy()
     axes = array.get_axis_num(SAMPLE)
     # A spread of the draws shows their quartiles well enough.
@@ -35,8 +37,6 @@ def _rounded(array: xr.DataArray) -> xr.DataArray:
     low, high = np.quantile(some, [0.25, 0.75], axes, method="lower", keepdims=True)
     with np.errstate(invalid="ignore"):
         spread = np.nan_to_num(high - low, nan=0, posinf=0)
-    # What is not reported is there for scenarios to start from, and they take differences.
-    bits = _LEAST_BITS_OF_INPUTS if array.attrs.get("reported") == 0 else _LEAST_BITS
     power = np.minimum(np.frexp(values)[1] - bits, np.frexp(spread / _STEPS_IN_MIDDLE_HALF)[1] - 1)
     with np.errstate(over="ignore"):
         rounded = np.ldexp(np.rint(np.ldexp(values, -power)), power)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hivcal.calibration.runs.storage import compact
+from hivcal.calibration.runs.storage import WORKINGS, compact
 from hivcal.calibration.sampler.sampling import row_labels
 from hivcal.models.shared.fitting.prior_map import score_of
 from hivcal.models.shared.protocol import Problem
@@ -41,7 +41,7 @@ def add_groups(tree: xr.DataTree, problem: Problem, priors: Priors, seed: int) -
         labels = {"dims": {"observations": ["row"]}, "coords": {"row": names}}
     found = arviz.from_dict({name: x for name, x in groups.items() if x}, **labels)
     for name, group in found.children.items():
-        tree[name] = compact(group.to_dataset().drop_attrs())
+        tree[name] = compact(group.to_dataset().drop_attrs(), WORKINGS)
 
 
 def _named(table: pd.DataFrame, rows: Any) -> list[str]:

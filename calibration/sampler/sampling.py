@@ -12,7 +12,7 @@ from hivcal.calibration.compiling.density import Density
 from hivcal.calibration.compiling.graphs import POINT
 from hivcal.calibration.compiling.stretch import Stretch
 from hivcal.calibration.progress import Report
-from hivcal.calibration.runs.storage import compact
+from hivcal.calibration.runs.storage import WORKINGS, compact
 from hivcal.calibration.sampler.pilot import stretch_from
 from hivcal.calibration.sampler.settings import SamplerSettings
 from hivcal.data.errors import InputError
@@ -133,7 +133,7 @@ def divergences(tree: xr.DataTree) -> int:
 
 def assemble(problem: Problem, draws: xr.DataTree, seed: int) -> xr.DataTree:
     """The tree that is saved as posterior.nc."""
-    sampled = compact(draws["posterior"].to_dataset())
+    sampled = compact(draws["posterior"].to_dataset(), WORKINGS)
     arrays = {str(name): array.to_numpy() for name, array in sampled.items()}
     derived = problem.derive(arrays, np.random.default_rng(seed))
     numbers = {name: sampled[name] for name in SAMPLE}
@@ -143,7 +143,7 @@ def assemble(problem: Problem, draws: xr.DataTree, seed: int) -> xr.DataTree:
             "posterior": compact(derived.posterior.assign_coords(numbers)),
             "sample_stats": draws["sample_stats"].to_dataset(),
             "observed_data": xr.Dataset(observed),
-            "posterior_predictive": compact(xr.Dataset(predicted, numbers)),
+            "posterior_predictive": compact(xr.Dataset(predicted, numbers), WORKINGS),
             "constant_data": xr.Dataset(totals),
             "unconstrained_posterior": sampled,
         }

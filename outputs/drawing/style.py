@@ -118,8 +118,7 @@ def save_figure(
         axis.set_major_locator(FixedLocator(list(axis.get_majorticklocs())))
     finish(figure, caveats)
     figure.set_layout_engine(None)
-    quickly = {"compress_level": 3}
-    figure.savefig(f"{stem}.png", dpi=figure.dpi, metadata={"Description": alt}, pil_kwargs=quickly)
+    figure.savefig(f"{stem}.png", dpi=figure.dpi, metadata={"Description": alt})
     for axis in axes:
         in_axes = axis.label.get_transform() - axis.axes.transAxes
         axis.set_label_coords(*in_axes.transform(axis.label.get_position()))

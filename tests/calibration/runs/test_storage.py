@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 
 from hivcal.calibration.runs.staging import write_netcdf
-from hivcal.calibration.runs.storage import COARSEST, compact
+from hivcal.calibration.runs.storage import RESULTS, WORKINGS, compact
 
 DIMS = ("chain", "draw", "area")
 
@@ -11,7 +11,7 @@ DIMS = ("chain", "draw", "area")
 @pytest.fixture
 def draws():
     rng = np.random.default_rng(0)
-    scores = rng.normal(size=(4, 500, 40))
+    scores = rng.normal(size=(4, 3000, 40))
     arrays = {
         "narrow": 1e6 + scores * np.logspace(-3, 3, 40),
         "long_tailed": np.exp(8 * scores),
@@ -23,17 +23,22 @@ def draws():
     return found.assign(small=(DIMS[:2], scores[..., 0]))
 
 
-def test_rounding_is_far_within_both_a_draw_and_its_spread(draws):
-    rounded = compact(draws)
-    xr.testing.assert_allclose(rounded, draws, rtol=COARSEST, atol=0)
+@pytest.mark.parametrize(("bits", "error"), [(RESULTS, 5e-7), (WORKINGS, 2e-3)])
+def test_rounding_is_far_within_both_a_draw_and_its_spread(draws, bits, error):
+    rounded = compact(draws, bits)
+    xr.testing.assert_allclose(rounded, draws, rtol=error, atol=0)
     moved = abs(rounded - draws)["narrow"].max(DIMS[:2]) / draws["narrow"].std(DIMS[:2])
     assert 0 < moved.min() <= moved.max() < 0.01
     exact = ["counts", "fixed", "small"]
     xr.testing.assert_identical(rounded[exact], draws[exact])
 
 
+def test_a_small_run_keeps_every_digit(draws):
+    xr.testing.assert_identical(compact(draws[["narrow"]]), draws[["narrow"]])
+
+
 def test_rounded_draws_are_stored_exactly_in_a_third_of_the_room(draws, tmp_path):
-    rounded = compact(draws[["narrow", "long_tailed"]])
+    rounded = compact(draws[["narrow", "long_tailed"]], WORKINGS)
     write_netcdf(xr.DataTree.from_dict({"posterior": rounded}), tmp_path / "x.nc")
     xr.testing.assert_identical(xr.load_dataset(tmp_path / "x.nc", group="posterior"), rounded)
     assert (tmp_path / "x.nc").stat().st_size < rounded.nbytes / 3

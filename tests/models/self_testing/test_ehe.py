@@ -40,7 +40,7 @@ def test_the_sweep_matches_scipy_draw_by_draw(ehe, priors):
     area = ehe.posterior["posterior"].to_dataset().assign(drawn).sel(geography=KING)
     results, baseline = ehe.scenarios.sel(geography=KING), baseline_of(area, 3)
     chosen = results.sel(scenario="self_test_share=1,testing_increase=0")
-    for draw in (0, 1234, 3999):
+    for draw in (0, 1234, 2399):
         # With every test a self-test and no more of them, uptake is the same in both groups.
         epidemic, state = independent(baseline.draws(draw))
         new, moves = epidemic.matrices()
