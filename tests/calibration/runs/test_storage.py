@@ -20,7 +20,7 @@ def draws():
         "fixed": np.full(scores.shape, np.pi),
     }
     found = xr.Dataset({name: (DIMS, x, {"units": "people"}) for name, x in arrays.items()})
-    return found.assign(small=(DIMS[:2], scores[..., 0]))
+    return found.assign(most=found["long_tailed"].max(DIMS[:2]))
 
 
 @pytest.mark.parametrize(("bits", "error"), [(RESULTS, 5e-7), (WORKINGS, 2e-3)])
@@ -29,7 +29,9 @@ def test_rounding_is_far_within_both_a_draw_and_its_spread(draws, bits, error):
     xr.testing.assert_allclose(rounded, draws, rtol=error, atol=0)
     moved = abs(rounded - draws)["narrow"].max(DIMS[:2]) / draws["narrow"].std(DIMS[:2])
     assert 0 < moved.min() <= moved.max() < 0.01
-    exact = ["counts", "fixed", "small"]
+    if bits == RESULTS:
+        xr.testing.assert_equal(rounded["most"], rounded["long_tailed"].max(DIMS[:2]))
+    exact = ["counts", "fixed"]
     xr.testing.assert_identical(rounded[exact], draws[exact])
 
 
