@@ -20,7 +20,7 @@ def draws():
         "fixed": np.full(scores.shape, np.pi),
     }
     found = xr.Dataset({name: (DIMS, x, {"units": "people"}) for name, x in arrays.items()})
-    return found.assign(most=found["long_tailed"].max(DIMS[:2]))
+    return found.assign(least=found["long_tailed"].min(DIMS[:2]))
 
 
 @pytest.mark.parametrize(("bits", "error"), [(RESULTS, 5e-7), (WORKINGS, 2e-3)])
@@ -30,7 +30,7 @@ def test_rounding_is_far_within_both_a_draw_and_its_spread(draws, bits, error):
     moved = abs(rounded - draws)["narrow"].max(DIMS[:2]) / draws["narrow"].std(DIMS[:2])
     assert 0 < moved.min() <= moved.max() < 0.01
     if bits == RESULTS:
-        xr.testing.assert_equal(rounded["most"], rounded["long_tailed"].max(DIMS[:2]))
+        xr.testing.assert_equal(rounded["least"], rounded["long_tailed"].min(DIMS[:2]))
     exact = ["counts", "fixed"]
     xr.testing.assert_identical(rounded[exact], draws[exact])
 
