@@ -72,7 +72,7 @@ def _trees(folder):
 def _warmed(folder, *options, tree=_ROOT):
     """A few draws leave the caches warm."""
     brief = [f"--set=sampler.{x}" for x in ("draws=20", "tune=30", "retries=0", "thin=1")]
-    timed_run(folder / "warming", *options, *brief, tree=tree)
+    timed_run(folder / f"warming-{tree.name}", *options, *brief, tree=tree)
 
 
 def _beside_the_release(folder, name, seed, empty=False):
