@@ -24,8 +24,8 @@ from hivcal.models.self_testing.observations.outputs import OUTPUTS, with_record
 from hivcal.models.self_testing.parameters.rates import YEARLY, with_factors, yearly_factors
 from hivcal.models.shared.fitting import likelihood, prior_map
 
-TUNED = {"tune": 300, "draws": 1000, "accept": 0.9, "depth": 6, "terms": 32, "unroll": 1}
-"""The quickest that we found. With this few terms, draws with a very brief acute stage are off."""
+TUNED = {"tune": 300, "draws": 1000, "accept": 0.9, "depth": 6, "terms": 32, "unroll": 4}
+"""The series is unrolled as is quickest. With this few terms, draws with a very brief acute stage are off."""
 
 
 def solver_of(settings):
@@ -96,7 +96,7 @@ def epidemic(problem, solver):
     waves = numpyro.sample("year_waves", dist.Normal().expand((3, len(data["time"]))))
     by_year = rows_of((waves @ data["year_basis"])[..., None], YEARLY)
     factors = yearly_factors(p, effects, by_year, data["time"][:, None])
-    given = {name: x.value for name, x in cases.rate_rows(rates).items()}
+    given = dict(zip(rows := cases.rate_rows(rates), stacked(rows), strict=True))
     flows = rows_of(peer_jax.trajectory(given, stacked(factors), solver), cases.FLOWS)
     flows |= {x: flows[f"frequent_{x}"] + flows[f"infrequent_{x}"] for x in EARLY}
     found = with_records(flows, with_factors(p | rates | factors))
