@@ -25,7 +25,7 @@ from hivcal.models.self_testing.parameters.rates import YEARLY, with_factors, ye
 from hivcal.models.shared.fitting import likelihood, prior_map
 
 TUNED = {"tune": 300, "draws": 1000, "accept": 0.9, "depth": 6, "terms": 32, "unroll": 4}
-"""The series is unrolled as is quickest. With this few terms, draws with a very brief acute stage are off."""
+"""With this few terms, draws with a very brief acute stage are off."""
 
 
 def solver_of(settings):
