@@ -16,12 +16,16 @@ import pandas as pd
 import xarray as xr
 
 from benchmarks import cases
+from benchmarks.states import DATA
 from hivcal.calibration.compiling.density import Density
 from hivcal.calibration.runs.summary import summarise
 from hivcal.calibration.sweep import run_sweep
 
 RELEASE = "f2b3b21"
-_OTHERS = ("surveillance", "outbreak", "test-and-treat", "screening-age", "kit-distribution")
+_OTHERS = ("surveillance", "outbreak", "scott-county", "test-and-treat", "screening-age")
+_OTHERS += ("kit-distribution",)
+# In place of a download.
+_FILES = {"scott-county": [f"--data={DATA / 'scott_county'}"]}
 _ROOT = Path(__file__).parents[1]
 
 
@@ -82,13 +86,14 @@ def _beside_the_release(folder, name, seed, empty=False):
             caches = dict.fromkeys(["HIVCAL_CACHE", "NUMBA_CACHE_DIR"], place)
             caches["PYTENSOR_FLAGS"] = f"base_compiledir={place}"
             out, environment = folder / f"{name}-{label}", caches if empty else {}
-            found.append(timed_run(out, name, "--seed", seed, tree=tree, **environment))
+            options = (name, *_FILES.get(name, ()), "--seed", seed)
+            found.append(timed_run(out, *options, tree=tree, **environment))
     return _labelled(name, _compared(*found, of="now", against=RELEASE))
 
 
 def counties(folder, repeats, names=("ehe",)):
     for name, tree in itertools.product(names, _trees(folder).values()):
-        _warmed(folder, name, tree=tree)
+        _warmed(folder, name, *_FILES.get(name, ()), tree=tree)
     for seed in repeats:
         yield {x: y for name in names for x, y in _beside_the_release(folder, name, seed).items()}
 

@@ -18,10 +18,10 @@ import numpyro
 from numpyro import distributions as dist
 
 from benchmarks import cases, peer_jax
-from hivcal.models.self_testing import sampling
 from hivcal.models.self_testing.dynamics import EARLY
 from hivcal.models.self_testing.observations.outputs import OUTPUTS, with_records
 from hivcal.models.self_testing.parameters.rates import YEARLY, with_factors, yearly_factors
+from hivcal.models.self_testing.sampling import coordinates
 from hivcal.models.shared.fitting import likelihood, prior_map
 
 TUNED = {"tune": 300, "draws": 1000, "accept": 0.9, "depth": 6, "terms": 32, "unroll": 4}
@@ -72,26 +72,28 @@ def prior_values(scores, rows, data):
 
 def epidemic(problem, solver):
     """The problem's `forward`, as far as the parameters' values and what surveillance sees."""
-    data, names, first = problem.data, problem.names, len(sampling.SHIFTED)
+    data, names, first = problem.data, problem.names, len(coordinates.SHIFTED)
     weights, shifts, coupling = (problem.inputs[x] for x in ("centring", "shifts", "coupling"))
     sampled = numpyro.sample("scores", dist.Normal().expand(data["partners"].shape))
     scores = data["turns"][0] * sampled + data["turns"][1] * sampled[data["partners"]]
     others = rows_of(prior_values(scores, data["prior_rows"][first:], data), names[first:])
-    shift = stacked(sampling._score_shifts(others, coupling))
+    shift = stacked(coordinates._score_shifts(others, coupling))
     shifted = numpyro.sample("shifted_scores", dist.Normal(-shift))
     values = prior_values(jnp.concatenate([shifted + shift, scores]), data["prior_rows"], data)
     p = rows_of(values[: len(names)], names)
 
-    prior = [stacked(x(p, weights)) for x in (sampling._effect_means, sampling._effect_deviations)]
+    prior = [
+        stacked(x(p, weights)) for x in (coordinates._effect_means, coordinates._effect_deviations)
+    ]
     pooled = [numpyro.sample("area_effects", dist.Normal(*prior)), *prior]
     pooled = [rows_of(x, weights) for x in pooled]
-    numpyro.factor("tails", sampling._heavier_tails(*pooled).value.sum())
-    effects = sampling._effects(p, *pooled)
-    prior = stacked(sampling._level_priors(p, effects, shifts))
+    numpyro.factor("tails", coordinates._heavier_tails(*pooled).value.sum())
+    effects = coordinates._effects(p, *pooled)
+    prior = stacked(coordinates._level_priors(p, effects, shifts))
     levels = numpyro.sample("area_levels", dist.Normal(prior[:2], prior[2:]))
-    levels, sizes = rows_of(levels, sampling.LEVELS), Traced(values[len(names) :])
-    rates = sampling._area_rates(p, effects, levels, sizes, shifts)
-    effects = sampling._with_leaning_trend(p, effects, levels, shifts)
+    levels, sizes = rows_of(levels, coordinates.LEVELS), Traced(values[len(names) :])
+    rates = coordinates._area_rates(p, effects, levels, sizes, shifts)
+    effects = coordinates._with_leaning_trend(p, effects, levels, shifts)
 
     waves = numpyro.sample("year_waves", dist.Normal().expand((3, len(data["time"]))))
     by_year = rows_of((waves @ data["year_basis"])[..., None], YEARLY)

@@ -5,6 +5,7 @@ import pandas as pd
 
 from hivcal.calibration.compiling.density import Density
 from hivcal.calibration.sampler import sampling
+from hivcal.calibration.sampler.assembly import assemble
 from hivcal.calibration.sweep import run_sweep
 from hivcal.data.table import fitted_rows
 from hivcal.models.shared.results.quantities import flat_draws
@@ -25,7 +26,7 @@ def problem_of(name, *sources, **settings):
 def tree_of(workflow, problem, draws, seed=1):
     settings = workflow.sampler.model_copy(update={"chains": 2, "draws": draws})
     sampled = sampling.sample(Density(problem), settings, seed, lambda _: None)
-    return sampling.assemble(problem, sampled, seed)
+    return assemble(problem, sampled, seed)
 
 
 def posterior_of(workflow, problem, draws=300):

@@ -31,6 +31,7 @@ from hivcal.calibration.runs.storage import compact
 from hivcal.calibration.runs.summary import summarise
 from hivcal.calibration.sampler import gate, sampling
 from hivcal.calibration.sampler.arviz_groups import add_groups
+from hivcal.calibration.sampler.assembly import assemble
 from hivcal.calibration.sampler.attempts import sample_until_passed
 from hivcal.calibration.sampler.settings import SamplerSettings
 from hivcal.calibration.sweep import run_sweep
@@ -139,7 +140,7 @@ def _fit(workflow: Workflow, problem: Problem, run: Run, stages: Stages) -> None
     def judge(draws: xr.DataTree, settings: SamplerSettings, last: bool) -> Mapping[str, Any]:
         vars(run).pop("posterior", None)
         with stages("save"):
-            tree = sampling.assemble(problem, draws, workflow.seed)
+            tree = assemble(problem, draws, workflow.seed)
             add_groups(tree, problem, workflow.priors, workflow.seed)
             tree.attrs["simulated_data"] = int(run.manifest["simulated"])
             run.manifest["attempts"].append(settings.model_dump())
@@ -154,6 +155,9 @@ def _fit(workflow: Workflow, problem: Problem, run: Run, stages: Stages) -> None
         verdict = gate.diagnose(fitted, sampling.divergences(tree))
         if verdict["problems"] and not last:
             return verdict
+        # It is saved, and no page uses it.
+        if "log_likelihood" in tree:
+            del tree["log_likelihood"]
         run.posterior = tree
         return _sweep(workflow, run, tree, fitted, stages)
 

@@ -11,6 +11,7 @@ import xarray as xr
 from hivcal.calibration.compiling.density import UNSCALED, Density, Powers
 from hivcal.calibration.runs.summary import summarise
 from hivcal.calibration.sampler import gate, sampling
+from hivcal.calibration.sampler.assembly import assemble
 from hivcal.calibration.sampler.attempts import sample_until_passed
 from hivcal.calibration.sweep import conclusions_of, threaded, unfitted_draws
 from hivcal.data.table import fitted_rows
@@ -59,7 +60,7 @@ def refit(
 
     def judge(draws: xr.DataTree, *_: object) -> Mapping[str, Any]:
         attempts = fits.pop().attempts if fits else 0
-        tree = sampling.assemble(problem, draws, workflow.seed)
+        tree = assemble(problem, draws, workflow.seed)
         posterior = tree["posterior"].to_dataset()
         found = conclude(with_unfitted(workflow, posterior, powers.prior))
         shape = sample_shape(posterior)

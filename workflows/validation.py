@@ -16,8 +16,8 @@ from hivcal.calibration.progress import Stages
 from hivcal.calibration.runs import disk
 from hivcal.calibration.runs.saved_run import FORMAT_VERSION
 from hivcal.calibration.runs.staging import ELSEWHERE, Kind, check_target, write_json
+from hivcal.calibration.sampler.assembly import by_indicator
 from hivcal.calibration.sampler.parallel import completed
-from hivcal.calibration.sampler.sampling import by_indicator
 from hivcal.calibration.validation.ranks import coverage_of, places_of
 from hivcal.data.errors import InputError
 from hivcal.data.files.reader import Source

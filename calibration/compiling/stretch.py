@@ -30,8 +30,10 @@ class Stretch(NamedTuple):
 
     def applied(self, points: Array) -> Array:
         """To points along the last axis."""
-        flat = np.ascontiguousarray(points).reshape(-1, points.shape[-1])
-        return np.array([stretched(x, *self) for x in flat]).reshape(points.shape)
+        found = np.array(points, order="C")
+        for point in found.reshape(-1, points.shape[-1]):
+            point[:] = stretched(point, *self)
+        return found
 
     def undone(self, point: Array) -> Array:
         factors = 1 + np.einsum("da,ad->d", self.directions, self.gains)

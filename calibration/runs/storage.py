@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from hivcal.models.shared.kernels.compiled import Array
 from hivcal.models.shared.results.quantities import SAMPLE
 
 RESULTS, WORKINGS = 21, 9
@@ -15,37 +16,49 @@ RESULTS, WORKINGS = 21, 9
 
 _WORTH_DEFLATING, _WORTH_ROUNDING = 2000, 900_000
 _STEPS_IN_MIDDLE_HALF = 128
-_CHUNK = 2**18
+_CHUNK, _BLOCK = 2**18, 2**15
 _DEFLATED: dict[str, Any] = {"zlib": True, "complevel": 4, "shuffle": True}
 
 
 def compact(draws: xr.Dataset, bits: int = RESULTS) -> xr.Dataset:
-    if sum(x.size for x in draws.values()) < _WORTH_ROUNDING:
+    """The same dataset. Its variables are replaced one by one, so that none is held twice."""
+    if sum(draws.variables[x].size for x in draws.data_vars) < _WORTH_ROUNDING:
         return draws
     # Limits and medians are rounded with the draws, so that each is still one of them.
-    numbers = {x: y for x, y in draws.items() if y.dtype.kind == "f" and y.size}
-    exact = [x for x, y in numbers.items() if y.attrs.get("units") == "probability"]
-    return draws.assign({x: _rounded(y, bits) for x, y in numbers.items() if x not in exact})
+    for x in (draws.variables[name] for name in draws.data_vars):
+        if x.dtype.kind == "f" and x.size and x.attrs.get("units") != "probability":
+            x.data = _rounded(x, bits)
+    return draws
 
 
-def _rounded(array: xr.DataArray, bits: int) -> xr.DataArray:
+def _rounded(array: xr.Variable, bits: int) -> Array:
     """Never by more than a sliver of a cell's spread. Whole numbers and halves stay exact."""
     values = array.to_numpy()
-    power, spread = np.frexp(values)[1] - bits, np.array(1.0)
     # A spread of the draws shows their quartiles well enough.
     step = max(1, array.sizes.get("draw", 0) // 50)
     some = array.isel(draw=slice(0, None, step), missing_dims="ignore").to_numpy()
     if np.array_equal(2 * some, np.rint(2 * some), equal_nan=True):
-        return array
+        return values
+    spread = np.array(np.finfo(float).max)
     if {*SAMPLE} <= {*array.dims}:
         axes = array.get_axis_num(SAMPLE)
         low, high = np.quantile(some, [0.25, 0.75], axes, method="lower", keepdims=True)
         with np.errstate(invalid="ignore"):
             spread = np.nan_to_num(high - low, nan=0, posinf=0)
-        power = np.minimum(power, np.frexp(spread / _STEPS_IN_MIDDLE_HALF)[1] - 1)
-    with np.errstate(over="ignore"):
-        rounded = np.ldexp(np.rint(np.ldexp(values, -power)), power)
-    return array.copy(data=np.where((spread > 0) & np.isfinite(rounded), rounded, values))
+    coarsest = np.frexp(spread / _STEPS_IN_MIDDLE_HALF)[1] - 1
+    # A block at a time, as the working arrays would be several times the size of the whole.
+    with np.nditer(
+        [values, coarsest, spread > 0, None],
+        ["external_loop", "buffered"],
+        op_dtypes=[None, None, None, values.dtype],
+        buffersize=_BLOCK,
+    ) as blocks:
+        for block, limit, varies, out in blocks:
+            power = np.minimum(np.frexp(block)[1] - bits, limit)
+            with np.errstate(over="ignore"):
+                rounded = np.ldexp(np.rint(np.ldexp(block, -power)), power)
+            out[...] = np.where(varies & np.isfinite(rounded), rounded, block)
+        return blocks.operands[-1]
 
 
 def compression(content: xr.Dataset | xr.DataTree) -> dict[str, Any]:

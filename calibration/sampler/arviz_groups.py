@@ -1,5 +1,6 @@
 """The groups of posterior.nc that ArviZ's checks read: prior, log_prior and log_likelihood."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from hivcal.calibration.runs.storage import WORKINGS, compact
-from hivcal.calibration.sampler.sampling import row_labels
+from hivcal.calibration.sampler.assembly import row_labels
 from hivcal.models.shared.fitting.prior_map import score_of
 from hivcal.models.shared.protocol import Problem
 from hivcal.models.shared.results.quantities import SAMPLE
@@ -35,8 +36,9 @@ def add_groups(tree: xr.DataTree, problem: Problem, priors: Priors, seed: int) -
     if (terms := getattr(problem, "log_likelihood", lambda _: None)(sampled)) is not None:
         rows = getattr(problem, "likelihood_rows", ()) or [-1] * terms.shape[-1]
         # ArviZ cannot smooth a term whose worst draws all tie, as when all are inside a band.
-        varies = np.quantile(terms, _TAIL, axis=(0, 1)) > terms.min(axis=(0, 1))
-        groups["log_likelihood"] = {"observations": terms[..., varies]}
+        tied = np.sum(terms == terms.min(axis=(0, 1)), axis=(0, 1))
+        varies = (tied > 0) & (tied <= np.ceil(_TAIL * (math.prod(terms.shape[:2]) - 1)))
+        groups["log_likelihood"] = {"observations": terms if varies.all() else terms[..., varies]}
         names = np.array(_named(problem.table, rows), object)[varies]
         labels = {"dims": {"observations": ["row"]}, "coords": {"row": names}}
     found = arviz.from_dict({name: x for name, x in groups.items() if x}, **labels)

@@ -28,27 +28,28 @@ def sample_until_passed(
     level: int = logging.DEBUG,
 ) -> None:
     """Or until the retries run out. Only diagnostics decide when to stop, and never a result."""
-    say, earlier = logging.getLogger("hivcal").log, None
+    say, draws = logging.getLogger("hivcal").log, None
     for attempt in range(settings.retries + 1):
         with stage() as report:
-            if earlier is None:
-                draws = sampling.sample(density, settings, seed, report)
+            if draws is None:
+                stretch = sampling.piloted(density, settings, seed)
+                draws = sampling.sample(density, settings, seed, report, stretch)
             else:
                 # These start afresh too, so that R-hat still compares chains that began apart.
-                more = sampling.sample(
-                    density, settings, sampling.later_seed(seed, attempt), report
-                )
+                later = sampling.later_seed(seed, attempt)
+                more = sampling.sample(density, settings, later, report, stretch)
                 settings = settings.longer()
-                draws = sampling.joined(earlier, more, settings.draws)
+                draws = sampling.joined(draws, more, settings.draws)
+                del more
+        # A DataTree is a cycle of references, so its draws would stay beside the next step's.
+        gc.collect()
         last = attempt == settings.retries
         verdict = judge(draws, settings, last)
-        # A DataTree is a cycle of references, so its draws would stay beside the next step's.
         gc.collect()
         if last or not verdict["problems"]:
             return
         if not verdict["divergences"] and (verdict["max_r_hat"] or float("inf")) <= _NEAR_R_HAT:
             say(level, "Drawing as many again: %s.", verdict["problems"][0])
-            earlier = draws
         else:
             say(level, "Sampling again, longer and with smaller steps: %s.", verdict["problems"][0])
-            earlier, settings = None, settings.harder(verdict["divergences"] > 0)
+            draws, settings = None, settings.harder(verdict["divergences"] > 0)

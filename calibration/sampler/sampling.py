@@ -1,22 +1,18 @@
 """Drawing from a problem's posterior with nutpie."""
 
 import math
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from hivcal.calibration.compiling.density import Density
 from hivcal.calibration.compiling.graphs import POINT
 from hivcal.calibration.compiling.stretch import Stretch
 from hivcal.calibration.progress import Report
-from hivcal.calibration.runs.storage import WORKINGS, compact
 from hivcal.calibration.sampler.pilot import stretch_from
 from hivcal.calibration.sampler.settings import SamplerSettings
 from hivcal.data.errors import InputError
-from hivcal.models.shared.protocol import Derived, Problem
 from hivcal.models.shared.results.quantities import SAMPLE
 
 _ADAPTATIONS = {"diagonal": "draw_diag", "low-rank": "low_rank", "pilot": "diag"}
@@ -30,43 +26,64 @@ _PILOT: dict[str, Any] = {
 }
 
 
-def sample(density: Density, settings: SamplerSettings, seed: int, report: Report) -> xr.DataTree:
-    """The free variables as `posterior`, and `sample_stats`."""
+def piloted(density: Density, settings: SamplerSettings, seed: int) -> Stretch:
+    """The map that a pilot finds, if the settings ask for one."""
     stretch = Stretch.none(density.size)
-    options: dict[str, Any] = {
+    if settings.adaptation != "pilot":
+        return stretch
+    options = _options(settings) | _PILOT | _pilot_lengths(settings)
+    trial = _trace(density, stretch, later_seed(seed), lambda _: None, **options)
+    found = (trial["posterior"][POINT], trial["sample_stats"]["gradient"])
+    return stretch_from(*(x.to_numpy().reshape(-1, density.size) for x in found))
+
+
+def _pilot_lengths(settings: SamplerSettings) -> dict[str, int]:
+    return {"tune": settings.tune // 3, "draws": settings.tune // 6}
+
+
+def _options(settings: SamplerSettings) -> dict[str, Any]:
+    return {
         "chains": settings.chains,
         "cores": min(settings.threads, settings.chains),
         "adaptation": _ADAPTATIONS[settings.adaptation],
         "tune": settings.tune,
         "mindepth": settings.least_depth,
     }
+
+
+def sample(
+    density: Density,
+    settings: SamplerSettings,
+    seed: int,
+    report: Report,
+    stretch: Stretch | None = None,
+) -> xr.DataTree:
+    """The free variables as `posterior`, and `sample_stats`. `stretch` is an earlier pilot's."""
+    stretch, options = stretch or piloted(density, settings, seed), _options(settings)
+    thin = settings.thin
     if settings.adaptation == "pilot":
-        lengths = {"tune": settings.tune // 3, "draws": settings.tune // 6}
-        trial = _trace(
-            density, stretch, later_seed(seed), lambda _: None, **options | _PILOT | lengths
-        )
-        found = (trial["posterior"][POINT], trial["sample_stats"]["gradient"])
-        stretch = stretch_from(*(x.to_numpy().reshape(-1, density.size) for x in found))
-        # With no least depth, a step longer than the path would leave a chain where it is.
-        depths = {
+        options |= {
+            "tune": settings.tune - sum(_pilot_lengths(settings).values()),
+            # With no least depth, a step longer than the path would leave a chain where it is.
             "mindepth": max(settings.least_depth, 2),
             "maxdepth": max(settings.least_depth, 8),
+            # In a round posterior a path is at the far side after this long.
+            "target_integration_time": math.pi,
         }
-        options |= depths | {"tune": settings.tune - sum(lengths.values())}
-        # In a round posterior a path is at the far side after this long.
-        options["target_integration_time"] = math.pi
     draws = _trace(
         density,
         stretch,
         seed,
         report,
         **options,
-        draws=settings.draws * settings.thin,
+        draws=settings.draws * thin,
         target_accept=settings.target_accept,
     )
-    points = draws["posterior"][POINT].to_numpy()[:, settings.thin - 1 :: settings.thin]
+    points = stretch.applied(draws["posterior"][POINT].to_numpy()[:, thin - 1 :: thin])
     stats = draws["sample_stats"].to_dataset()[list(_STATS)].drop_attrs()
-    return _tree(density.variables(stretch.applied(points)), _thinned(stats, settings.thin))
+    # A DataTree is a cycle of references, which would keep the unthinned draws.
+    del draws["posterior"][POINT]
+    return _tree(density.variables(points), _thinned(stats, thin))
 
 
 def later_seed(seed: int, *purpose: int) -> int:
@@ -80,7 +97,9 @@ def joined(first: xr.DataTree, second: xr.DataTree, draws: int) -> xr.DataTree:
         for name in ("posterior", "sample_stats")
     )
     thin = posterior.sizes["draw"] // draws
-    return _tree(posterior.isel(draw=slice(thin - 1, None, thin)), _thinned(stats, thin))
+    # A copy, as a view would keep the rest.
+    kept = posterior.isel(draw=slice(thin - 1, None, thin)).copy(deep=True)
+    return _tree(kept, _thinned(stats, thin))
 
 
 def _thinned(stats: xr.Dataset, thin: int) -> xr.Dataset:
@@ -129,60 +148,3 @@ def _trace(density: Density, stretch: Stretch, seed: int, report: Report, **opti
 
 def divergences(tree: xr.DataTree) -> int:
     return int(tree["sample_stats"].to_dataset()["diverging"].sum())
-
-
-def assemble(problem: Problem, draws: xr.DataTree, seed: int) -> xr.DataTree:
-    """The tree that is saved as posterior.nc."""
-    sampled = compact(draws["posterior"].to_dataset(), WORKINGS)
-    arrays = {str(name): array.to_numpy() for name, array in sampled.items()}
-    derived = problem.derive(arrays, np.random.default_rng(seed))
-    numbers = {name: sampled[name] for name in SAMPLE}
-    observed, predicted, totals = by_indicator(problem.table, derived)
-    return xr.DataTree.from_dict(
-        {
-            "posterior": compact(derived.posterior.assign_coords(numbers)),
-            "sample_stats": draws["sample_stats"].to_dataset(),
-            "observed_data": xr.Dataset(observed),
-            "posterior_predictive": compact(xr.Dataset(predicted, numbers), WORKINGS),
-            "constant_data": xr.Dataset(totals),
-            "unconstrained_posterior": sampled,
-        }
-    )
-
-
-def row_labels(rows: pd.DataFrame) -> "pd.Series[str]":
-    when = rows["date"].where(rows["date"] != "", rows["year"].astype(str))
-    group = (", " + rows["stratum"]).where(rows["stratum"] != "", "")
-    return rows["geography"] + ", " + when + group
-
-
-def by_indicator(table: pd.DataFrame, derived: Derived) -> list[Mapping[str, xr.DataArray]]:
-    """Observed values, replicates and constants, with a dimension for each indicator."""
-    observed, predicted, totals = {}, {}, {}
-    rows = table.loc[list(derived.rows)].reset_index(drop=True)
-    for indicator, chosen in rows.groupby("indicator"):
-        exact = chosen["status"] == "observed"
-        name, dim = str(indicator), f"{indicator}_row"
-        coords = {
-            dim: row_labels(chosen).tolist(),
-            f"{name}_geography": (dim, chosen["geography"].tolist()),
-            f"{name}_year": (dim, chosen["year"].to_numpy()),
-        }
-        if chosen["stratum"].any():
-            coords[f"{name}_stratum"] = (dim, chosen["stratum"].tolist())
-        if chosen["date"].all():
-            coords[f"{name}_date"] = (dim, chosen["date"].tolist())
-        observed[name] = xr.DataArray(chosen["value"].where(exact).to_numpy(), coords, [dim])
-        predicted[name] = xr.DataArray(
-            derived.replicates[..., chosen.index], coords, [*SAMPLE, dim]
-        )
-        if chosen["denominator"].notna().all():
-            totals[f"{name}_denominator"] = observed[name].copy(data=chosen["denominator"])
-        if not exact.all():
-            bounds = {
-                "at_least": chosen["lower"].fillna(0),
-                "at_most": chosen["upper"].fillna(np.inf),
-            }
-            for side, bound in bounds.items():
-                totals[f"{name}_{side}"] = observed[name].copy(data=bound.mask(exact))
-    return [observed, predicted, totals]

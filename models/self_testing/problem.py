@@ -8,7 +8,6 @@ import pandas as pd
 import xarray as xr
 
 from hivcal.data.table import fitted_rows
-from hivcal.models.self_testing import sampling
 from hivcal.models.self_testing.dynamics import STAGES
 from hivcal.models.self_testing.observations.likelihood import AreaEvidence, years_covered
 from hivcal.models.self_testing.observations.outputs import surveyed
@@ -23,6 +22,8 @@ from hivcal.models.self_testing.parameters.saved import (
     fitted_quantities,
     log_spread,
 )
+from hivcal.models.self_testing.sampling import steps
+from hivcal.models.self_testing.sampling.coordinates import Coordinates
 from hivcal.models.self_testing.scenarios import closed
 from hivcal.models.self_testing.settings import FitSettings, unused_priors
 from hivcal.models.shared.fitting.observations import Observations
@@ -35,6 +36,8 @@ from hivcal.priors.entries import Priors
 
 # Draws are derived in blocks of about this many area-years, to bound memory.
 _BLOCK = 100_000
+# Past this many area-years times draws, single precision halves the memory and keeps seven digits.
+_MOST_IN_DOUBLE = 2_000_000
 _PRIOR_DRAWS = 2000
 _NEWEST = FitSettings()
 
@@ -61,10 +64,10 @@ class SelfTestingProblem(ForwardProblem[Epidemic]):
             str(name): AreaEvidence(rows, area, len(by_area), self.years, following)
             for area, (name, rows) in enumerate(by_area)
         }
-        self.coordinates = sampling.Coordinates(list(self.areas.values()), priors)
-        self.target_accept = sampling.target_accept(len(by_area))
-        self.thin = sampling.thin(len(by_area) * len(self.years), priors)
-        self.pilot_sampler = sampling.pilot_sampler(len(by_area))
+        self.coordinates = Coordinates(list(self.areas.values()), priors)
+        self.target_accept = steps.target_accept(len(by_area))
+        self.thin = steps.thin(len(by_area) * len(self.years), priors)
+        self.pilot_sampler = steps.pilot_sampler(len(by_area))
         self.structure = self.names = tuple(self.coordinates.shared.names)
         items = [item for area in self.areas.values() for item in area.observations]
         self.observations = Observations(items, self.names)
@@ -94,18 +97,20 @@ class SelfTestingProblem(ForwardProblem[Epidemic]):
         return simulated_rows(rows, self.years, x.outputs.array, x.p.array, self.names, rng)
 
     def derive(self, sampled: Mapping[str, Array], rng: np.random.Generator) -> Derived:
+        shape, area_years = sampled["scores"].shape[:2], len(self.areas) * len(self.years)
+        kind = np.float32 if area_years * shape[0] * shape[1] > _MOST_IN_DOUBLE else float
+
         def kept(x: Epidemic) -> dict[str, Array]:
             replicates = self.observations.replicate(x.expected, x.p.array, rng)
             lasting = self.observations.lasting_errors(x.expected, x.p.array, len(self.areas), rng)
-            return {
-                **x.p,
+            by_area = {
                 **fitted_quantities(x.rates, x.factors, x.outputs),
                 "lasting_error": lasting.reshape(len(self.areas), len(ESTIMATE_KINDS), -1),
                 "replicates": replicates,
             }
+            return {**x.p, **{name: y.astype(kind, copy=False) for name, y in by_area.items()}}
 
-        found = self.in_blocks(sampled, _BLOCK // (len(self.areas) * len(self.years)) + 1, kept)
-        shape = sampled["scores"].shape[:2]
+        found = self.in_blocks(sampled, _BLOCK // area_years + 1, kept)
         shared, saved = self.coordinates.shared.quantities(found, shape), by_draw(shape)
         variables = {name: shared[name] for name in self.priors if name in shared}
         variables |= {

@@ -16,6 +16,19 @@ from hivcal.models.shared.results.presentation import (
 _MOST_DATES = 3
 
 
+def if_sooner_is_worse(results: Results, plan: Plan) -> list[str]:
+    """A counterfactual holds its diagnosis rate, while the real one may have gone on rising."""
+    sooner = [x for x, day in plan.named.items() if day is not None and day < plan.record.response]
+    if all(results.estimates("infections_averted", x)["median"].iloc[0] >= 0 for x in sooner):
+        return []
+    return [
+        "An earlier response comes out worse than the real one. That is most likely because it "
+        f"keeps the rate of diagnosis of {plan.record.date(plan.scale_up_end)}, while the real "
+        "rate rose later. Set fit.response_date and sweep.scale_up_end to when the response "
+        "began and reached its height."
+    ]
+
+
 def first_page(results: Results, plan: Plan) -> FirstPage | None:
     """An older sweep's results are too sure to pass on."""
     found, record = results.scenarios, plan.record
@@ -62,6 +75,7 @@ def first_page(results: Results, plan: Plan) -> FirstPage | None:
             f"of delay cost {about(found['cost_of_delay'])} infections on average.",
         ],
         [
+            *if_sooner_is_worse(results, plan),
             f"{dating} The ranges allow for chance in who is infected.",
             "The data cannot tell which part of the response worked, or how far the spread would "
             "have slowed anyway. The worst case for an earlier response rests on that.",

@@ -9,7 +9,7 @@ from hivcal.models.self_testing.observations.outputs import surveyed
 from hivcal.models.self_testing.observations.rows import COHORT
 from hivcal.models.self_testing.parameters.rates import YEARLY
 from hivcal.models.self_testing.parameters.saved import saved_rates
-from hivcal.models.self_testing.sampling import year_basis
+from hivcal.models.self_testing.sampling.coordinates import year_basis
 from hivcal.models.shared.fitting.observations import Observations
 from hivcal.models.shared.fitting.shared_effects import continued
 from hivcal.models.shared.kernels.compiled import Array

@@ -1,7 +1,8 @@
 """What the sampler moves, as a model's steps ask for it: in PyMC's graph, or as arrays of draws."""
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -15,7 +16,8 @@ from hivcal.models.shared.fitting.readout import Readout
 from hivcal.models.shared.kernels.compiled import Array, Values
 from hivcal.models.shared.kernels.tables import Table
 
-_BLOCK = 200
+# A block of draws has at most this many, and this many unknowns in all.
+_BLOCK, _BLOCK_UNKNOWNS = 200, 250_000
 
 
 def _arrays(inputs: Mapping[str, Any]) -> dict[str, Any]:
@@ -177,15 +179,17 @@ class ForwardProblem[Found](ABC):
 
     def log_likelihood(self, sampled: Mapping[str, Array]) -> Values:
         """By (chain, draw, observation), in single precision. None if `forward` has no terms."""
-        values = _draws_last(sampled)
-        shape, blocks = next(iter(sampled.values())).shape[:2], []
-        for at in range(0, shape[0] * shape[1], _BLOCK):
-            block = _Terms(self.inputs, {x: y[..., at : at + _BLOCK] for x, y in values.items()})
-            self.forward(block)
-            if block.terms is None:
+        shape, whole = next(iter(sampled.values())).shape[:2], np.empty(0, np.float32)
+        size = min(_BLOCK, _BLOCK_UNKNOWNS // sum(x[0, 0].size for x in sampled.values()) + 1)
+        for at, block in _blocks(sampled, size):
+            self.forward(found := _Terms(self.inputs, _draws_last(block)))
+            if found.terms is None:
                 return None
-            blocks.append(block.terms.reshape(-1, block.terms.shape[-1]).T.astype(np.float32))
-        return np.concatenate(blocks).reshape(*shape, -1)
+            terms = found.terms.reshape(-1, found.terms.shape[-1]).T
+            if not at:
+                whole = np.empty((shape[0] * shape[1], terms.shape[1]), np.float32)
+            whole[at : at + size] = terms
+        return whole.reshape(*shape, -1)
 
     def in_blocks(
         self,
@@ -194,13 +198,19 @@ class ForwardProblem[Found](ABC):
         kept: Callable[[Found], Mapping[str, Array]],
     ) -> dict[str, Array]:
         """What is `kept` of each block of draws, joined along its last axis. It bounds memory."""
-        flat = {name: np.concatenate(x)[None] for name, x in sampled.items()}
-        draws, whole = next(iter(flat.values())).shape[1], {}
-        for at in range(0, draws, size):
-            block = self.found({name: x[:, at : at + size] for name, x in flat.items()})
-            for name, values in kept(block).items():
+        draws, whole = math.prod(next(iter(sampled.values())).shape[:2]), {}
+        for at, block in _blocks(sampled, size):
+            for name, values in kept(self.found(block)).items():
                 if not at:
                     # Draws lie first in memory, as they are saved.
-                    whole[name] = np.moveaxis(np.empty((draws, *values.shape[:-1])), 0, -1)
+                    kind = np.float32 if values.dtype == np.float32 else float
+                    whole[name] = np.moveaxis(np.empty((draws, *values.shape[:-1]), kind), 0, -1)
                 whole[name][..., at : at + size] = values
         return whole
+
+
+def _blocks(sampled: Mapping[str, Array], size: int) -> Iterator[tuple[int, dict[str, Array]]]:
+    """Each block's first place among all chains' draws, and its draws as one chain."""
+    flat = {x: y.reshape(1, y.shape[0] * y.shape[1], *y.shape[2:]) for x, y in sampled.items()}
+    for at in range(0, next(iter(flat.values())).shape[1], size):
+        yield at, {name: x[:, at : at + size] for name, x in flat.items()}

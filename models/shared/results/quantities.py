@@ -58,6 +58,7 @@ def statistics(draws: Values) -> Values:
 def flat_draws(array: Values) -> Values:
     """Of a DataArray or a Variable: the values, with every chain's draws along one last axis."""
     values = array.transpose(..., *SAMPLE).to_numpy()
+    values = values.astype(float) if values.dtype == np.float32 else values
     return values.reshape(*values.shape[:-2], -1)
 
 

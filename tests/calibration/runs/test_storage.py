@@ -25,7 +25,7 @@ def draws():
 
 @pytest.mark.parametrize(("bits", "error"), [(RESULTS, 5e-7), (WORKINGS, 2e-3)])
 def test_rounding_is_far_within_both_a_draw_and_its_spread(draws, bits, error):
-    rounded = compact(draws, bits)
+    rounded = compact(draws.copy(), bits)
     xr.testing.assert_allclose(rounded, draws, rtol=error, atol=0)
     moved = abs(rounded - draws)["narrow"].max(DIMS[:2]) / draws["narrow"].std(DIMS[:2])
     assert 0 < moved.min() <= moved.max() < 0.01
@@ -36,7 +36,7 @@ def test_rounding_is_far_within_both_a_draw_and_its_spread(draws, bits, error):
 
 
 def test_a_small_run_keeps_every_digit(draws):
-    xr.testing.assert_identical(compact(draws[["narrow"]]), draws[["narrow"]])
+    xr.testing.assert_identical(compact(draws[["narrow"]].copy()), draws[["narrow"]])
 
 
 def test_rounded_draws_are_stored_exactly_in_a_third_of_the_room(draws, tmp_path):

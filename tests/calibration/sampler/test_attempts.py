@@ -15,12 +15,13 @@ def judged(monkeypatch):
     """What is judged at each attempt, given the verdicts. Each draw holds its call's number."""
     seeds = []
 
-    def sample(_, settings, seed, report):
+    def sample(_, settings, seed, report, stretch):
         seeds.append(seed)
         values = np.full((settings.chains, settings.draws), len(seeds))
         diverging = np.zeros(values.shape, bool)
         diverging[0, 0] = len(seeds) == 2
-        groups = {"posterior": {"x": values}, "sample_stats": {"diverging": diverging}}
+        posterior = {"x": values, "pilot": 0 * values + stretch}
+        groups = {"posterior": posterior, "sample_stats": {"diverging": diverging}}
         tree = xr.DataTree.from_dict(
             {
                 f"{x}/{name}": (("chain", "draw"), z)
@@ -41,6 +42,7 @@ def judged(monkeypatch):
         return found, seeds
 
     monkeypatch.setattr(sampling, "sample", sample)
+    monkeypatch.setattr(sampling, "piloted", lambda *_: len(seeds))
     return run
 
 
@@ -51,12 +53,14 @@ def test_a_near_miss_keeps_its_draws_and_adds_as_many_new_ones(judged, draws, ke
     assert (settings.draws, settings.thin, settings.tune, last) == (kept, thin, 600, False)
     assert sampling.divergences(tree) == 1
     assert len(set(seeds)) == 2
+    assert np.all(tree["posterior"]["pilot"] == 0)
 
 
 @pytest.mark.parametrize("miss", [{"divergences": 1}, {"max_r_hat": 1.2}, {"max_r_hat": None}])
 def test_any_other_miss_starts_again_with_smaller_steps(judged, miss):
     (_, (tree, settings, _)), _ = judged([NEAR | miss, PASS])
     assert np.all(tree["posterior"]["x"] == 2)
+    assert np.all(tree["posterior"]["pilot"] == 1)
     assert settings.target_accept > SamplerSettings().target_accept
 
 

@@ -115,6 +115,8 @@ def test_counts_alone_pass_at_once_and_say_what_is_assumed(name, population, tmp
     page = (run.path / "report.html").read_text(encoding="utf-8")
     assert "is assumed to be 33 to 1,429 days" in page
     assert not re.search(r"\b(nan|inf)\b", page)
+    # The yearly record's outbreak began two years after its first diagnosis.
+    assert ("comes out worse than the real one" in page) == (name == "yearly")
 
 
 def test_a_band_sampled_twice_as_densely_is_no_more_informative(reference_data):

@@ -15,7 +15,7 @@ from hivcal.calibration.sampler import sampling
 from hivcal.calibration.sampler.settings import SamplerSettings
 from hivcal.data.table import load_table
 from hivcal.models.self_testing.problem import SelfTestingProblem
-from hivcal.models.self_testing.sampling import SHIFTED
+from hivcal.models.self_testing.sampling.tuning import SHIFTED
 from hivcal.models.shared.fitting.prior_map import score_of
 from hivcal.models.shared.results.quantities import flat_draws, statistics
 from hivcal.workflows import validation

@@ -6,36 +6,34 @@ the two. Where the data fix a product of parameters, that product is sampled in 
 them, and the prior's mean is shifted to match.
 """
 
-import math
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from scipy.fft import dct
 
 from hivcal.models.self_testing.dynamics import UNDIAGNOSED
-from hivcal.models.self_testing.observations.likelihood import (
-    INCIDENCE_KIND,
-    PREVALENCE_KIND,
-    AreaEvidence,
-)
+from hivcal.models.self_testing.observations.likelihood import AreaEvidence
 from hivcal.models.self_testing.parameters import rates as parameters
 from hivcal.models.self_testing.parameters.start import one_group
+from hivcal.models.self_testing.sampling.tuning import (
+    SHIFTED,
+    has_heavy_tails,
+    rotation,
+    weights_and_shifts,
+)
 from hivcal.models.shared.dynamics.flows import Named
-from hivcal.models.shared.fitting.likelihood import ESTIMATE, LEVEL
 from hivcal.models.shared.fitting.prior_map import SharedPriors, score_of
 from hivcal.models.shared.fitting.unknowns import Draws
 from hivcal.models.shared.kernels.compiled import Array, Values
 from hivcal.models.shared.kernels.tables import Table, apply
 from hivcal.priors.entries import Priors
 
-SHIFTED = ("typical_years_to_aids", "typical_infections_per_diagnosis", "incidence_estimate_bias")
 _SIZE = "diagnosed_people"
 # Where errors are fitted, areas' hazards are Student's t, so that one may stand apart.
 _HAZARD_FREEDOM = 4
 # Unbounded, that tail reaches diagnosis within hours. This log ratio to the typical is twentyfold.
 _FURTHEST_HAZARD = 3.0
-_SEVERAL_AREAS, _MANY_AREAS, _MANY_AREA_YEARS = 5, 20, 250
 LEVELS = ("diagnoses", "mortality")
 _ROUGH_AIDS_SHARE, _ROUGH_UNAWARE, _ROUGH_LOSSES = 0.08, 0.14, 0.15
 
@@ -45,11 +43,11 @@ class Coordinates:
         self.areas, self.size_prior = areas, priors[_SIZE].distribution
         ordered = {name: priors[name] for name in (*SHIFTED, *priors)}
         self.shared = SharedPriors(ordered, {_SIZE: len(areas)})
-        self.heavy_tailed = _has_heavy_tails(priors)
+        self.heavy_tailed = has_heavy_tails(priors)
         self.inputs = {
             **self.shared.data,
-            **_rotation(areas, priors, self.shared.names[len(SHIFTED) :]),
-            **_tuning(areas, priors),
+            **rotation(areas, priors, self.shared.names[len(SHIFTED) :]),
+            **weights_and_shifts(areas, priors),
             "year_basis": year_basis(len(areas[0].years)),
         }
 
@@ -113,29 +111,6 @@ class Coordinates:
         return self._scattered(scatter, 1)
 
 
-def target_accept(areas: int) -> float:
-    """With few areas the spreads between them are barely known, which needs smaller steps."""
-    return 0.999 if areas == 1 else round(1 - min(0.005 * areas, 0.02), 3)
-
-
-def pilot_sampler(areas: int) -> dict[str, Any]:
-    """The more areas, the better they fix those spreads, and the rounder a linear map makes it."""
-    if areas < _MANY_AREAS:
-        return {"adaptation": "pilot", "tune": 450} if areas >= _SEVERAL_AREAS else {}
-    steps = {"adaptation": "pilot", "tune": 300, "least_depth": 4, "target_accept": 0.9}
-    # A draw then costs less to make than to sweep and to store.
-    return steps | {"draws": 600, "thin": 2}
-
-
-def thin(area_years: int, priors: Priors) -> int:
-    """With many areas' yearly counts, the upper tail of acute infectiousness is slow to cross."""
-    return 2 if area_years >= _MANY_AREA_YEARS and _has_heavy_tails(priors) else 1
-
-
-def _has_heavy_tails(priors: Container[str]) -> bool:
-    return "estimate_error_scale" in priors
-
-
 def _effect_means(p: Named, weights: Named) -> Named:
     centres = {name: parameters.centre(p, name) for name in weights}
     # Estimates of the undiagnosed fix an area's hazard only together with their bias.
@@ -161,7 +136,7 @@ def _heavier_tails(sampled: Named, means: Named, sds: Named) -> Values:
 
 def _pooled(p: Named, effect: str, score: Values) -> Values:
     departure = p[f"{effect}_spread"] * score
-    if effect == "diagnosis_hazard" and _has_heavy_tails(p):
+    if effect == "diagnosis_hazard" and has_heavy_tails(p):
         departure = _FURTHEST_HAZARD * np.tanh(departure / _FURTHEST_HAZARD)
     return parameters.centre(p, effect) + departure
 
@@ -222,7 +197,7 @@ def _level_gap(p: Named, effects: Named, shifts: Named) -> Values:
     """Diagnoses are the best-known flow, so the sampler moves in their number in the middle year,
     for each diagnosed person. This is roughly the log of the starting transmission rate over that.
     """
-    if _has_heavy_tails(p):
+    if has_heavy_tails(p):
         return _close_gaps(p, effects, shifts)[0]
     hazard, balance = (np.exp(effects[x]) for x in ("diagnosis_hazard", "infections_per_diagnosis"))
     undiagnosed, everyone = _mortality_ratios(p, effects, shifts)
@@ -236,7 +211,7 @@ def _level_gap(p: Named, effects: Named, shifts: Named) -> Values:
 
 def _mortality_prior(p: Named, effects: Named, shifts: Named) -> list[Values]:
     """Only the diagnosed have their deaths counted, so their mortality is what such data fix."""
-    if _has_heavy_tails(p):
+    if has_heavy_tails(p):
         gap = shifts["has_deaths"] * _close_gaps(p, effects, shifts)[1]
     else:
         gap = shifts["has_deaths"] * np.log(_mortality_ratios(p, effects, shifts)[1])
@@ -267,29 +242,6 @@ def _with_leaning_trend(p: Named, effects: Named, levels: Named, shifts: Named) 
     return parameters.trends(p, effects, shifts["has_peers"] * level + shifts["lone_level"])
 
 
-def _rotation(
-    areas: Sequence[AreaEvidence], priors: Priors, names: Sequence[str]
-) -> dict[str, Any]:
-    """Pairs of shared parameters whose ratio the data fix better than either, turned so that the
-    ratio is one coordinate. Turning independent standard scores leaves their prior as it is."""
-    counted = np.mean([bool(area.mean("deaths")) * (1 - area.rough_awareness) for area in areas])
-    estimated = any(_precisions(area)["diagnosis_hazard"] for area in areas)
-    # The data fix the first of each pair, over the second to this power.
-    pairs = {
-        ("typical_diagnosis_hazard", "undiagnosed_estimate_bias"): float(estimated),
-        ("typical_mortality_rate", "chronic_mortality_ratio"): counted,
-    }
-    partners, turns = np.arange(len(names) + len(areas)), np.zeros((2, len(names) + len(areas)))
-    turns[0] = 1
-    for (first, second), power in pairs.items():
-        spreads = priors[first].distribution.log_spread, priors[second].distribution.log_spread
-        angle = math.atan(power * spreads[1] / spreads[0]) if spreads[0] else 0
-        both = [names.index(first), names.index(second)]
-        partners[both] = both[::-1]
-        turns[:, both] = [[math.cos(angle)] * 2, [math.sin(angle), -math.sin(angle)]]
-    return {"partners": partners, "turns": turns}
-
-
 def year_basis(years: int) -> Array:
     """Rows that turn independent standard scores into ones that sum to 0 over the years.
 
@@ -299,91 +251,3 @@ def year_basis(years: int) -> Array:
     basis = np.asarray(dct(np.eye(years), norm="ortho", axis=0))
     basis[0] = 0
     return basis
-
-
-def _tuning(areas: Sequence[AreaEvidence], priors: Priors) -> dict[str, Table]:
-    """The weights and shifts above, from a rough count of what each area's data can tell."""
-    known = [_precisions(area) for area in areas]
-    effects = [name for name in parameters.EFFECTS if f"{name}_spread" in priors]
-    precisions = {x: np.array([area.get(x, 0) for area in known]) for x in effects}
-
-    def median(name: str) -> float:
-        return priors[name].distribution.median
-
-    def weight(spread: float, precision: Values) -> Values:
-        return spread**2 * precision / (1 + spread**2 * precision)
-
-    centring = {x: weight(median(f"{x}_spread"), precisions[x]) for x in effects}
-    if _has_heavy_tails(priors):
-        # The slope of diagnoses shows it too: the undiagnosed grow by the hazard times its excess.
-        of_slope = precisions["testing_trend"]
-        of_slope = of_slope / (1 + of_slope * median("testing_trend_spread") ** 2)
-        balance = "infections_per_diagnosis"
-        told = precisions[balance] + of_slope * median("typical_diagnosis_hazard") ** 2
-        centring[balance] = weight(median(f"{balance}_spread"), told)
-    # Mortality is sampled given the rest, with the level of diagnoses.
-    mortality = centring.pop("mortality_rate")
-    trending = bool(precisions["testing_trend"].any())
-    totals = [
-        precisions["years_to_aids"].sum(),
-        precisions["testing_trend"].sum() / 10,
-        precisions["infections_per_diagnosis"].sum() * trending,
-    ]
-    coupling = {
-        name: weight(spread, total) / (spread or 1)
-        for name, total in zip(SHIFTED, totals, strict=True)
-        for spread in [priors[name].distribution.log_spread]
-    }
-    usual_ratio = median("stage3_recorded_share") / median("typical_diagnosis_hazard")
-    spread = priors["transmission_rate_spread"].distribution
-    shifts = {
-        "to_middle": len(areas[0].years) / 2,
-        "to_first_count": [area.years_to_first_count for area in areas],
-        "diagnosis_rate": [area.rough_diagnosis_rate for area in areas],
-        "death_rate": [
-            (area.mean("deaths") or 0) / (area.rough_prevalence * area.rough_awareness)
-            or median("typical_mortality_rate")
-            for area in areas
-        ],
-        "has_deaths": [bool(area.mean("deaths")) for area in areas],
-        "mortality_centring": mortality,
-        # One area has no known level among others. The root mean square of levels stands in,
-        # which gives its trend the same prior variance without a product of two unknowns.
-        "has_peers": len(areas) > 1,
-        "lone_level": (len(areas) == 1) * spread.median * math.exp(spread.log_spread**2),
-    }
-    return {
-        "centring": Table.of(centring, "a"),
-        "shifts": Table.of(shifts, "a"),
-        "coupling": Table.of(coupling | {"usual_staging": math.log(usual_ratio)}),
-    }
-
-
-def _precisions(area: AreaEvidence) -> dict[str, float]:
-    def yearly(indicator: str, noise: float) -> dict[int, float]:
-        rows = (row for (name, _), row in area.rows.items() if name == indicator)
-        return {row.year: 1 / (1 / (row.value + 0.5) + noise**2) for row in rows}
-
-    def of_trend(by_year: dict[int, float]) -> float:
-        middle = sum(by_year) / max(len(by_year), 1)
-        return sum(precision * (year - middle) ** 2 for year, precision in by_year.items())
-
-    def of_estimates(kind: int) -> float:
-        estimates = (item for item in area.observations if item.family == ESTIMATE)
-        return max((1 / x.variance for x in estimates if x.group % 2 == kind), default=0)
-
-    deaths = yearly("deaths", 0.05)
-    unaware = max(1 - area.rough_awareness, 0.05)
-    changes = sum(item.family == LEVEL for item in area.observations)
-    mean_deaths = 3 * area.rough_prevalence * (area.mean("mortality_rate_3yr") or 0)
-    return {
-        "diagnosis_hazard": of_estimates(PREVALENCE_KIND) * unaware**2,
-        "infections_per_diagnosis": of_estimates(INCIDENCE_KIND),
-        "mortality_rate": sum(deaths.values()) + mean_deaths,
-        "years_to_aids": sum(yearly("stage3_at_diagnosis", 0.15).values()) / 2,
-        "in_care": sum(yearly("in_care", 0.07).values()),
-        "suppressed_in_care": sum(yearly("virally_suppressed", 0.07).values()),
-        "migration_rate": changes / (0.005**2 + 0.04 / area.rough_prevalence),
-        "testing_trend": of_trend(yearly("diagnoses", 0.05)) / 2,
-        "mortality_trend": of_trend(deaths),
-    }

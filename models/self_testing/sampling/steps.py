@@ -1,0 +1,27 @@
+"""The sampler's settings that suit a number of areas and years."""
+
+from typing import Any
+
+from hivcal.models.self_testing.sampling.tuning import has_heavy_tails
+from hivcal.priors.entries import Priors
+
+_SEVERAL_AREAS, _MANY_AREAS, _MANY_AREA_YEARS = 5, 20, 250
+
+
+def target_accept(areas: int) -> float:
+    """With few areas the spreads between them are barely known, which needs smaller steps."""
+    return 0.999 if areas == 1 else round(1 - min(0.005 * areas, 0.02), 3)
+
+
+def pilot_sampler(areas: int) -> dict[str, Any]:
+    """The more areas, the better they fix those spreads, and the rounder a linear map makes it."""
+    if areas < _MANY_AREAS:
+        return {"adaptation": "pilot", "tune": 450} if areas >= _SEVERAL_AREAS else {}
+    chosen = {"adaptation": "pilot", "tune": 300, "least_depth": 4, "target_accept": 0.9}
+    # A draw then costs less to make than to sweep and to store.
+    return chosen | {"draws": 600, "thin": 2}
+
+
+def thin(area_years: int, priors: Priors) -> int:
+    """With many areas' yearly counts, the upper tail of acute infectiousness is slow to cross."""
+    return 2 if area_years >= _MANY_AREA_YEARS and has_heavy_tails(priors) else 1
