@@ -11,7 +11,7 @@ import xarray as xr
 from hivcal.models.shared.kernels.compiled import Array
 from hivcal.models.shared.results.quantities import SAMPLE
 
-RESULTS, WORKINGS = 21, 9
+RESULTS, _SWEEP_INPUTS, WORKINGS = 21, 17, 9
 """The bits that a number keeps at least. Results keep more digits than any table shows."""
 
 _WORTH_DEFLATING, _WORTH_ROUNDING = 2000, 900_000
@@ -20,18 +20,26 @@ _CHUNK, _BLOCK = 2**18, 2**15
 _DEFLATED: dict[str, Any] = {"zlib": True, "complevel": 4, "shuffle": True}
 
 
+def is_large(draws: xr.Dataset) -> bool:
+    return sum(draws.variables[name].size for name in draws.data_vars) >= _WORTH_ROUNDING
+
+
 def compact(draws: xr.Dataset, bits: int = RESULTS) -> xr.Dataset:
+    return round_off(draws, bits) if is_large(draws) else draws
+
+
+def round_off(draws: xr.Dataset, bits: int) -> xr.Dataset:
     """The same dataset. Its variables are replaced one by one, so that none is held twice."""
-    if sum(draws.variables[x].size for x in draws.data_vars) < _WORTH_ROUNDING:
-        return draws
     # Limits and medians are rounded with the draws, so that each is still one of them.
     for x in (draws.variables[name] for name in draws.data_vars):
-        if x.dtype.kind == "f" and x.size and x.attrs.get("units") != "probability":
-            x.data = _rounded(x, bits)
+        is_chance = x.attrs.get("units") == "probability" and "draw" not in x.dims
+        if x.dtype.kind == "f" and x.size and not is_chance:
+            feeds_sweep = x.attrs.get("reported") == 0 and {*x.dims} >= {*SAMPLE, "geography"}
+            x.data = _rounded(x, min(bits, _SWEEP_INPUTS) if feeds_sweep else bits)
     return draws
 
 
-def _rounded(array: xr.Variable, bits: int) -> Array:
+def _rounded(array: "xr.Variable[Any]", bits: int) -> Array:
     """Never by more than a sliver of a cell's spread. Whole numbers and halves stay exact."""
     values = array.to_numpy()
     # A spread of the draws shows their quartiles well enough.

@@ -14,6 +14,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FuncFormatter
 from PIL import Image
+from PIL.PngImagePlugin import PngInfo
 
 from hivcal.outputs.drawing.fonts import font_families
 from hivcal.outputs.drawing.lettering import fitted, lay_out
@@ -118,7 +119,8 @@ def save_figure(
         axis.set_major_locator(FixedLocator(list(axis.get_majorticklocs())))
     finish(figure, caveats)
     figure.set_layout_engine(None)
-    figure.savefig(f"{stem}.png", dpi=figure.dpi, metadata={"Description": alt})
+    (notes := PngInfo()).add_text("Description", alt)
+    _image(figure).save(f"{stem}.png", dpi=(figure.dpi,) * 2, pnginfo=notes, compress_level=3)
     for axis in axes:
         in_axes = axis.label.get_transform() - axis.axes.transAxes
         axis.set_label_coords(*in_axes.transform(axis.label.get_position()))
@@ -126,7 +128,12 @@ def save_figure(
     figure.savefig(f"{stem}.svg", metadata={"Date": None, "Description": alt})
     if tiff:
         figure.set_dpi(_TIFF_DPI)
-        pixels, size = FigureCanvasAgg(figure).print_to_buffer()  # type: ignore[no-untyped-call]
-        # Journals refuse an alpha channel, which Matplotlib's own TIFF has.
-        image = Image.frombytes("RGBA", size, pixels).convert("RGB")
-        image.save(f"{stem}.tiff", compression="tiff_lzw", dpi=(_TIFF_DPI, _TIFF_DPI))
+        _image(figure).save(f"{stem}.tiff", compression="tiff_lzw", dpi=(_TIFF_DPI, _TIFF_DPI))
+
+
+def _image(figure: Figure) -> Image.Image:
+    """Journals refuse an alpha channel, which Matplotlib's own files have."""
+    canvas = figure.canvas
+    agg = canvas if isinstance(canvas, FigureCanvasAgg) else FigureCanvasAgg(figure)
+    pixels, size = agg.print_to_buffer()  # type: ignore[no-untyped-call]
+    return Image.frombytes("RGBA", size, pixels).convert("RGB")
