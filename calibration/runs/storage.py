@@ -39,7 +39,7 @@ def round_off(draws: xr.Dataset, bits: int) -> xr.Dataset:
     return draws
 
 
-def _rounded(array: "xr.Variable[Any]", bits: int) -> Array:
+def _rounded(array: "xr.Variable[Any, Any]", bits: int) -> Array:
     """Never by more than a sliver of a cell's spread. Whole numbers and halves stay exact."""
     values = array.to_numpy()
     # A spread of the draws shows their quartiles well enough.

@@ -8,6 +8,8 @@ from pydantic import Field
 from hivcal.data.settings import Settings
 
 _USUAL_DRAWS = 1000
+# With four chains of this many independent draws, chance alone takes no R-hat past the gate.
+_FEWEST_DRAWS = 600
 
 
 class SamplerSettings(Settings):
@@ -32,8 +34,9 @@ class SamplerSettings(Settings):
         return self.cores or usable or 1
 
     def longer(self) -> Self:
-        """Twice as long. Past the usual size, by thinning, to bound memory."""
-        longer = {"draws": 2 * self.draws} if self.draws < _USUAL_DRAWS else {"thin": 2 * self.thin}
+        """Twice as long. Once enough draws are kept, by thinning, to bound memory."""
+        enough = self.draws >= _USUAL_DRAWS or (self.draws >= _FEWEST_DRAWS and self.chains >= 4)
+        longer = {"thin": 2 * self.thin} if enough else {"draws": 2 * self.draws}
         return self.model_copy(update=longer)
 
     def harder(self, diverged: bool) -> Self:

@@ -150,7 +150,8 @@ def tables(results: Results) -> Iterator[Table]:
         return Table(name, caption, pd.DataFrame({"Area": order, **columns}))
 
     share = results.settings.threshold_shares[-1]
-    at_share = results.scenarios.sel(threshold_scenario=scenario_name(share), geography=order)
+    risks = results.scenarios[["safe_testing_increase", "p_no_threshold"]]
+    at_share = risks.sel(threshold_scenario=scenario_name(share), geography=order)
     yield table(
         "results_by_area",
         f"Benefit and risk in each area. The last four columns are for {share:.0%} self-tests.",
@@ -212,7 +213,8 @@ def _from_the_paper(results: Results) -> Table:
         why = "The paper's structure, with its inputs taken as exact"
         steps["The paper's values, with no fit"] = (*point_results(baseline, results.settings), why)
     areas = areas or list(results.estimates("r_t").index)
-    medians = results.scenarios.sel(statistic="median", geography=areas)
+    alike = results.scenarios[["one_group_reduction", "one_group_threshold"]]
+    medians = alike.sel(statistic="median", geography=areas)
     steps["This fit, if all tested alike"] = (
         medians["one_group_reduction"].to_numpy(),
         medians["one_group_threshold"].to_numpy(),

@@ -48,8 +48,10 @@ def _where(areas: xr.DataArray) -> str:
     return place_name(str(areas.item())) if areas.size == 1 else f"the {areas.size} areas together"
 
 
-def _standing(posterior: xr.Dataset) -> Iterator[str]:
-    last, year = posterior.isel(year=-1), int(posterior["year"][-1])
+def _standing(posterior: xr.Dataset, areas: list[str]) -> Iterator[str]:
+    names = [x for x in ("infections", "undiagnosed", "final_state") if x in posterior]
+    last = posterior[names].isel(year=-1, missing_dims="ignore").sel(geography=areas)
+    year = int(posterior["year"][-1])
     if "infections" in last:
         yield f"In {year}, {about(last['infections'].sum('geography'))} people were newly infected."
         undiagnosed = last["undiagnosed"]
@@ -120,7 +122,7 @@ def _of_kits(results: Results) -> FirstPage:
     return FirstPage(
         "What would posting HIV self-test kits change?",
         answer,
-        list(_standing(results.posterior.sel(geography=found["geography"].to_numpy()))),
+        list(_standing(results.posterior, found["geography"].to_numpy().tolist())),
         choice,
         [
             "The chance that the kits lower infections at all is "
@@ -155,7 +157,7 @@ def _of_the_epidemic(results: Results) -> FirstPage:
     wait = about(results.estimates("years_to_diagnosis").loc[area])
     return FirstPage(
         "How many people are being infected with HIV, and how many are undiagnosed?",
-        f"For {place_name(area)}: {' '.join(_standing(posterior))}",
+        f"For {place_name(area)}: {' '.join(_standing(posterior, [area]))}",
         [
             f"At that year's level of testing, people wait {wait} years for diagnosis on average.",
             *[f"The technical report has {others} other area(s) or group(s)."] * bool(others),

@@ -5,7 +5,7 @@ from typing import Any
 from hivcal.models.self_testing.sampling.tuning import has_heavy_tails
 from hivcal.priors.entries import Priors
 
-_SEVERAL_AREAS, _MANY_AREAS, _MANY_AREA_YEARS = 5, 20, 250
+_SEVERAL_AREAS, _MANY_AREAS, _HUNDREDS_OF_AREAS, _MANY_AREA_YEARS = 5, 20, 200, 250
 
 
 def target_accept(areas: int) -> float:
@@ -17,7 +17,9 @@ def pilot_sampler(areas: int) -> dict[str, Any]:
     """The more areas, the better they fix those spreads, and the rounder a linear map makes it."""
     if areas < _MANY_AREAS:
         return {"adaptation": "pilot", "tune": 450} if areas >= _SEVERAL_AREAS else {}
-    chosen = {"adaptation": "pilot", "tune": 300, "least_depth": 4, "target_accept": 0.9}
+    # Steps shrink as areas are added, and below a tenth each path would take twice as many.
+    accept = 0.9 if areas < _HUNDREDS_OF_AREAS else 0.8
+    chosen = {"adaptation": "pilot", "tune": 300, "least_depth": 4, "target_accept": accept}
     # A draw then costs less to make than to sweep and to store.
     return chosen | {"draws": 600, "thin": 2}
 

@@ -46,7 +46,7 @@ def judged(monkeypatch):
     return run
 
 
-@pytest.mark.parametrize(("draws", "kept", "thin"), [(100, 200, 1), (1000, 1000, 2)])
+@pytest.mark.parametrize(("draws", "kept", "thin"), [(100, 200, 1), (600, 600, 2), (1000, 1000, 2)])
 def test_a_near_miss_keeps_its_draws_and_adds_as_many_new_ones(judged, draws, kept, thin):
     (_, (tree, settings, last)), seeds = judged([NEAR, PASS], draws=draws)
     assert tree["posterior"]["x"][0].values.tolist() == [1] * (kept // 2) + [2] * (kept // 2)
