@@ -19,13 +19,13 @@ _MOST_DATES = 3
 def if_sooner_is_worse(results: Results, plan: Plan) -> list[str]:
     """A counterfactual holds its diagnosis rate, while the real one may have gone on rising."""
     sooner = [x for x, day in plan.named.items() if day is not None and day < plan.record.response]
-    if all(results.estimates("infections_averted", x)["median"].iloc[0] >= 0 for x in sooner):
+    if all(results.estimates("infections_averted", x)["mean"].iloc[0] >= 0 for x in sooner):
         return []
     return [
-        "An earlier response comes out worse than the real one. That is most likely because it "
-        f"keeps the rate of diagnosis of {plan.record.date(plan.scale_up_end)}, while the real "
-        "rate rose later. Set fit.response_date and sweep.scale_up_end to when the response "
-        "began and reached its height."
+        "On average, an earlier response comes out worse than the real one. It keeps the rate of "
+        f"diagnosis of {plan.record.date(plan.scale_up_end)}, and the real rate may have risen "
+        "later. Set fit.response_date and sweep.scale_up_end to when the response began and "
+        "reached its height."
     ]
 
 
