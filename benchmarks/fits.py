@@ -169,9 +169,7 @@ def against_numpyro(folder, repeats):
         errors *= np.sqrt(1 / ours["ess_bulk"] + 1 / theirs["ess_bulk"])
         least = ours["ess_bulk"].min(), theirs["ess_bulk"].min()
         yield {
-            **_labelled(
-                "hivcal", {"seconds": own, "least ESS": least[0], "passed": timings["passed"]}
-            ),
+            **_labelled("hivcal", timings | {"least ESS": least[0]}),
             **_labelled("NumPyro", {"seconds": peer, "least ESS": least[1]}),
             **_labelled("NumPyro", effort),
             "times the ESS a second": least[0] / own / (least[1] / peer),
