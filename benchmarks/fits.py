@@ -151,7 +151,8 @@ def against_numpyro(folder, repeats):
         timings = _states(folder, seed)
         own, after = timings["whole (s)"], ("save", "diagnose", "sweep", "report")
         to_the_draws = own - sum(timings[x] for x in after)
-        peer = timed("benchmarks.peer_numpyro", file, seed)[0]
+        cache = {"JAX_COMPILATION_CACHE_DIR": str(folder / "xla")}
+        peer = timed("benchmarks.peer_numpyro", file, seed, **cache)[0]
         with np.load(file) as saved:
             sampled = dict(saved)
         effort = {x: sampled.pop(x).sum() for x in ("num_steps", "diverging", "compiling")}
