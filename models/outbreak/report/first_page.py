@@ -14,19 +14,16 @@ from hivcal.models.shared.results.presentation import (
 )
 
 _MOST_DATES = 3
+_WORSE = (
+    "On average an earlier response comes out worse, so the dates given for the real one may be "
+    "wrong. Ask the analyst to check them."
+)
 
 
-def if_sooner_is_worse(results: Results, plan: Plan) -> list[str]:
+def sooner_is_worse(results: Results, plan: Plan) -> bool:
     """A counterfactual holds its diagnosis rate, while the real one may have gone on rising."""
     sooner = [x for x, day in plan.named.items() if day is not None and day < plan.record.response]
-    if all(results.estimates("infections_averted", x)["mean"].iloc[0] >= 0 for x in sooner):
-        return []
-    return [
-        "On average, an earlier response comes out worse than the real one. It keeps the rate of "
-        f"diagnosis of {plan.record.date(plan.scale_up_end)}, and the real rate may have risen "
-        "later. Set fit.response_date and sweep.scale_up_end to when the response began and "
-        "reached its height."
-    ]
+    return any(results.estimates("infections_averted", x)["mean"].iloc[0] < 0 for x in sooner)
 
 
 def first_page(results: Results, plan: Plan) -> FirstPage | None:
@@ -75,7 +72,7 @@ def first_page(results: Results, plan: Plan) -> FirstPage | None:
             f"of delay cost {about(found['cost_of_delay'])} infections on average.",
         ],
         [
-            *if_sooner_is_worse(results, plan),
+            *[_WORSE] * sooner_is_worse(results, plan),
             f"{dating} The ranges allow for chance in who is infected.",
             "The data cannot tell which part of the response worked, or how far the spread would "
             "have slowed anyway. The worst case for an earlier response rests on that.",

@@ -13,7 +13,7 @@ from hivcal.models.outbreak.report.figures import (
     shares_averted,
     tables,
 )
-from hivcal.models.outbreak.report.first_page import first_page, if_sooner_is_worse
+from hivcal.models.outbreak.report.first_page import first_page, sooner_is_worse
 from hivcal.models.outbreak.scenarios.plan import ACTUAL, Plan
 from hivcal.models.shared.results.presentation import (
     Presentation,
@@ -158,7 +158,13 @@ def _outcomes(results: Results, plan: Plan) -> Iterator[str]:
         f"{of('cumulative_infections', ACTUAL)} infections by {record.date(record.end)}, and at "
         f"most {of('peak_undiagnosed', ACTUAL)} people were undiagnosed at once."
     )
-    yield from if_sooner_is_worse(results, plan)
+    if sooner_is_worse(results, plan):
+        yield (
+            "On average, an earlier response comes out worse than the real one. It keeps the rate "
+            f"of diagnosis of {record.date(plan.scale_up_end)}, and the real rate may have risen "
+            "later. Set fit.response_date and sweep.scale_up_end to when the response began and "
+            "reached its height."
+        )
     for scenario in list(plan.named)[1:]:
         yield (
             f"{scenario_label(scenario)}: {of('cumulative_infections', scenario)} infections, "

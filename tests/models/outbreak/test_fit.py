@@ -106,7 +106,7 @@ def test_the_actual_response_with_fresh_chance_averts_nothing_on_average(
 
 
 @pytest.mark.parametrize(("name", "population"), [("months", 800), ("yearly", 10_000)])
-def test_counts_alone_pass_at_once_and_say_what_is_assumed(name, population, tmp_path, no_drawing):
+def test_counts_alone_pass_at_once_and_say_what_is_assumed(name, population, tmp_path):
     data, settings = TESTS / f"data/inputs/outbreak_{name}.csv", {"fit.population": population}
     run = hivcal.run("outbreak", data=data, settings=SMALL | settings, out=tmp_path / "run")
     assert len(run.manifest["attempts"]) == 1
@@ -117,6 +117,8 @@ def test_counts_alone_pass_at_once_and_say_what_is_assumed(name, population, tmp
     assert not re.search(r"\b(nan|inf)\b", page)
     # The yearly record's outbreak began two years after its first diagnosis.
     assert ("comes out worse than the real one" in page) == (name == "yearly")
+    assert ("Ask the analyst to check them" in page) == (name == "yearly")
+    check_for_others(run)
 
 
 def test_a_band_sampled_twice_as_densely_is_no_more_informative(reference_data):
