@@ -80,6 +80,11 @@ class ReadSettings(Settings):
         return {"": "", "point": ".", "comma": ","}[self.decimal_mark]
 
     @property
+    def span(self) -> tuple[int, int]:
+        """The first and last year to read."""
+        return parse_years(self.years or "1900-2099")
+
+    @property
     def groupings(self) -> list[str]:
         return list(dict.fromkeys(filter(None, [*self.where, self.by])))
 

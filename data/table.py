@@ -18,7 +18,7 @@ from hivcal.data.files.limits import (
 from hivcal.data.files.reader import Source, readings
 from hivcal.data.formats.records import BAD_CELLS, COLUMNS, FROM_PERCENT, forgiven
 from hivcal.data.formats.yearly import YEARLY
-from hivcal.data.options import ReadSettings, parse_years
+from hivcal.data.options import ReadSettings
 from hivcal.data.values import geographies
 
 
@@ -45,7 +45,7 @@ def load_table(
     unselected = read.unselected + len(read.table) - used
     if earlier is not None:
         before = _as_read(earlier)
-        before = before[before["year"].between(*parse_years(settings.years or "1900-2099"))]
+        before = before[before["year"].between(*settings.span)]
         table, revised = releases.resolved(pd.concat([before, table], ignore_index=True), [])
         warnings += revised
     return _finished(Loaded(table, read.inputs, [*read.warnings, *warnings], unselected))
@@ -166,7 +166,7 @@ def _selected(table: pd.DataFrame, settings: ReadSettings, aliases: list[Any]) -
         raise InputError("setting 'data.exclude_geographies' leaves no area. Remove some names.")
     if not settings.years:
         return table
-    chosen = table["year"].between(*parse_years(settings.years))
+    chosen = table["year"].between(*settings.span)
     if not chosen.any():
         raise InputError(
             f"years {settings.years}: the data has no rows for them. It runs from "
@@ -205,3 +205,16 @@ def fitted_rows(table: pd.DataFrame) -> pd.DataFrame:
 def is_simulated(table: pd.DataFrame) -> bool:
     """The label is part of the rows, so that copying or renaming a file cannot lose it."""
     return bool(table["source"].str.lower().str.startswith("simulated").any())
+
+
+def with_reasons(table: pd.DataFrame) -> pd.DataFrame:
+    """A copy that `give_reason` can fill in, with each row's weight."""
+    return table.assign(left_out="", year_weight=table.get("year_weight", 1.0))
+
+
+def check_one_area(table: pd.DataFrame, kind: str) -> None:
+    if table["geography"].nunique() > 1:
+        raise InputError(
+            f"This model fits one {kind}, but the data hold "
+            f"{first_few(table['geography'].unique(), 8)}. Choose one with --geography."
+        )

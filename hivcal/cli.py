@@ -107,13 +107,12 @@ def _settings(assignments: list[str] | None) -> dict[str, Any]:
 
 
 def _announce(run: "hivcal.Run") -> None:
-    from hivcal.calibration.runs.saved_run import BACKTEST, CHANGES, REPORT, SENSITIVITY, caveats
+    from hivcal.calibration.runs.saved_run import PAGES, REPORT, caveats
 
     for caveat in caveats(run.manifest):
         print(caveat)
     print(f"The fit passed its diagnostics. Report: {run.path / REPORT}")
-    pages = {"What changed": CHANGES, "Backtest": BACKTEST, "Sensitivity": SENSITIVITY}
-    for label, name in pages.items():
+    for name, label in PAGES.items():
         if name in run.manifest["extras"]:
             print(f"{label}: {run.path / name}.html")
 
@@ -351,6 +350,7 @@ def validate(
     After an interruption, the same command goes on. The exit status is 3 if a fault is found.
     """
     with _exit_status(context, debug):
+        from hivcal.calibration.runs.saved_run import SIMULATED
         from hivcal.calibration.validation.ranks import SOUND
 
         table = hivcal.validate(
@@ -368,7 +368,7 @@ def validate(
         is_faulty = table["verdict"] != SOUND
         shown = table[(table["kind"] == "result") | is_faulty]
         columns = ["quantity", "replicates", "failed", "coverage_95", "standard_error", "verdict"]
-        print("SIMULATED DATA")
+        print(SIMULATED)
         print(shown[columns].to_string(index=False, float_format="{:.3f}".format))
     if is_faulty.any():
         raise typer.Exit(FAILED_DIAGNOSTICS)

@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import Field, field_validator
 
 from hivcal.calibration.runs.named_model import model_of
-from hivcal.calibration.runs.saved_run import Run
+from hivcal.calibration.runs.saved_run import FORMAT_VERSION, Run
 from hivcal.calibration.sampler.settings import SamplerSettings
 from hivcal.calibration.sensitivity.analysis import SensitivitySettings
 from hivcal.data.errors import InputError, suggest
@@ -23,7 +23,6 @@ from hivcal.workflows.assignments import OVERRIDES, is_within, with_overrides
 
 BUNDLED = Path(__file__).parent / "bundled"
 BUNDLED_PREFIX = "bundled:"
-FORMAT_VERSION = 4
 # Other settings of [data] say how files are read, and a run keeps only what was read.
 _CHANGEABLE = ("priors", "fit", "sweep", "data.exclude_years", "data.year_weights")
 
@@ -78,15 +77,8 @@ class Workflow:
             unused, own = self.model.unused_priors(fit), getattr(problem, "priors", {})
             priors = {x: own.get(x, y) for x, y in self.priors.items() if x not in unused}
             suited = replace(self, fit=fit, priors=priors)
-        given = self.sampler.model_fields_set
-        unset = {"target_accept", "thin"} - given
-        wanted = {x: y for x in unset if (y := getattr(problem, x, None)) is not None}
-        # These suit one another, so a workflow that sets another adaptation has none of them.
-        if "adaptation" not in given or self.sampler.adaptation == "pilot":
-            left = {*given, "thin"} if "draws" in given else given
-            wanted |= {
-                x: y for x, y in getattr(problem, "pilot_sampler", {}).items() if x not in left
-            }
+        given = self.sampler.model_dump(exclude_unset=True)
+        wanted = getattr(problem, "suggested_sampler", lambda _: {})(given) | given
         return replace(suited, sampler=self.sampler.model_copy(update=wanted))
 
     def resolved(self) -> dict[str, Any]:

@@ -27,12 +27,14 @@ SWEEP_FILES = (SCENARIOS, SUMMARY)
 REPORT_FILES = (REPORT, WORD, FIGURES, TABLES)
 # Each is a page, and a folder of its figures and tables. A manifest's `extras` lists its run's.
 CHANGES, BACKTEST, SENSITIVITY = "what_changed", "backtest", "sensitivity"
+PAGES = {CHANGES: "What changed", BACKTEST: "Backtest", SENSITIVITY: "Sensitivity"}
 EXTRAS = (
     *(CHANGES, f"{CHANGES}.html"),
     *(BACKTEST, f"{BACKTEST}.html", f"{BACKTEST}.csv"),
     *(SENSITIVITY, f"{SENSITIVITY}.html"),
 )
 
+SIMULATED = "SIMULATED DATA"
 DATA_COLUMNS = (*COLUMNS, "date", "stratum", "left_out", "year_weight", "denominator_from")
 
 _KEYS = ("workflow", "settings", "priors", "seed", "attempts", "simulated", "timings")
@@ -145,7 +147,7 @@ def caveats(manifest: dict[str, Any]) -> list[str]:
     marks = {
         "UNRELIABLE: the fit failed its diagnostics": manifest["status"] != "passed",
         "OUTDATED: run 'hivcal sweep' to correct it": bool(faults_of(manifest)),
-        "SIMULATED DATA": manifest["simulated"],
+        SIMULATED: manifest["simulated"],
     }
     return [mark for mark, applies in marks.items() if applies]
 

@@ -20,23 +20,24 @@ _CHUNK, _BLOCK = 2**18, 2**15
 _DEFLATED: dict[str, Any] = {"zlib": True, "complevel": 4, "shuffle": True}
 
 
-def is_large(draws: xr.Dataset) -> bool:
-    return sum(draws.variables[name].size for name in draws.data_vars) >= _WORTH_ROUNDING
+def compact(draws: xr.Dataset, bits: int = RESULTS, beside: xr.Dataset | None = None) -> xr.Dataset:
+    """The same dataset, rounded if it is large or is saved `beside` one that is.
 
-
-def compact(draws: xr.Dataset, bits: int = RESULTS) -> xr.Dataset:
-    return round_off(draws, bits) if is_large(draws) else draws
-
-
-def round_off(draws: xr.Dataset, bits: int) -> xr.Dataset:
-    """The same dataset. Its variables are replaced one by one, so that none is held twice."""
-    # Limits and medians are rounded with the draws, so that each is still one of them.
+    Its variables are replaced one by one, so that none is held twice.
+    """
+    if max(_size(x) for x in (draws, beside) if x is not None) < _WORTH_ROUNDING:
+        return draws
+    # Limits and medians are rounded with the draws, so that tables agree on them.
     for x in (draws.variables[name] for name in draws.data_vars):
         is_chance = x.attrs.get("units") == "probability" and "draw" not in x.dims
         if x.dtype.kind == "f" and x.size and not is_chance:
             feeds_sweep = x.attrs.get("reported") == 0 and {*x.dims} >= {*SAMPLE, "geography"}
             x.data = _rounded(x, min(bits, _SWEEP_INPUTS) if feeds_sweep else bits)
     return draws
+
+
+def _size(draws: xr.Dataset) -> int:
+    return sum(draws.variables[name].size for name in draws.data_vars)
 
 
 def _rounded(array: "xr.Variable[Any, Any]", bits: int) -> Array:

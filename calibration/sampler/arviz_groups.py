@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hivcal.calibration.runs.storage import WORKINGS, compact, is_large, round_off
+from hivcal.calibration.runs.storage import WORKINGS, compact
 from hivcal.calibration.sampler.assembly import row_labels
 from hivcal.models.shared.fitting.prior_map import score_of
 from hivcal.models.shared.protocol import Problem
@@ -42,9 +42,8 @@ def add_groups(tree: xr.DataTree, problem: Problem, priors: Priors, seed: int) -
         names = np.array(_named(problem.table, rows), object)[varies]
         labels = {"dims": {"observations": ["row"]}, "coords": {"row": names}}
     found = arviz.from_dict({name: x for name, x in groups.items() if x}, **labels)
-    rounded = round_off if is_large(posterior) else compact
     for name, group in found.children.items():
-        tree[name] = rounded(group.to_dataset().drop_attrs(), WORKINGS)
+        tree[name] = compact(group.to_dataset().drop_attrs(), WORKINGS, beside=posterior)
 
 
 def _named(table: pd.DataFrame, rows: Any) -> list[str]:

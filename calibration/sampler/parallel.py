@@ -1,6 +1,5 @@
 """Many fits at once, on local processes or on a Dask cluster. A job's result is the same on any."""
 
-import logging
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from importlib.metadata import version
@@ -10,8 +9,6 @@ from hivcal.data.errors import InputError
 
 _PATIENCE = 20
 """Seconds to wait for a scheduler, and then for its first worker."""
-
-logger = logging.getLogger("hivcal")
 
 
 def completed[J, R](

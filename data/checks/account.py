@@ -8,6 +8,7 @@ import pandas as pd
 
 from hivcal.data.errors import first_few
 from hivcal.data.table import Loaded
+from hivcal.data.values.periods import span_of
 
 logger = logging.getLogger("hivcal")
 
@@ -53,7 +54,7 @@ def data_use(table: pd.DataFrame) -> pd.DataFrame:
             "Indicator": indicator,
             "Rows": len(rows),
             "Areas": rows["geography"].nunique(),
-            "Years": "–".join(map(str, dict.fromkeys([rows["year"].min(), rows["year"].max()]))),
+            "Years": span_of(rows["year"]),
             "Use" if "left_out" in table else "Kind": label,
         }
         for (indicator, label), rows in table.groupby([table["indicator"], use])

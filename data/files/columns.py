@@ -13,7 +13,7 @@ import numpy.typing as npt
 import pandas as pd
 
 from hivcal.data.errors import InputError
-from hivcal.data.files.decoding import marked_encoding
+from hivcal.data.files.decoding import code_page_assumed, marked_encoding
 from hivcal.data.files.limits import MOST_CASES, check_limit
 from hivcal.data.files.sheets import Sheet, as_name, names_of
 from hivcal.data.files.tables import DELIMITERS, TITLE_LINES, as_text
@@ -69,7 +69,7 @@ def of_file(path: Path, choose: Choose, settings: ReadSettings) -> Columns | Non
             f"{path}: is neither UTF-8 nor {other} text. Save it as 'CSV UTF-8', or name its "
             "encoding, as in --set data.encoding=cp1250."
         ) from None
-    assumed = f"{path.name} is not UTF-8, and was read as Windows-1252."
+    assumed = code_page_assumed(path)
     return found._replace(sha256=digest, warnings=[] if settings.encoding else [assumed])
 
 

@@ -47,13 +47,17 @@ def decode_table(content: bytes, path: Path, encoding: str) -> tuple[str, list[s
                 f"{_FIX}."
             ) from None
         if not encoding:
-            warnings.append(
-                f"{path.name} is not UTF-8, and was read as Windows-1252. If accents look wrong, "
-                "set data.encoding."
-            )
+            warnings.append(code_page_assumed(path))
     if "\0" in text:
         raise InputError(f"{path}: is not a text file or an .xlsx workbook. {_FIX}.")
     return text, warnings
+
+
+def code_page_assumed(path: Path) -> str:
+    return (
+        f"{path.name} is not UTF-8, and was read as Windows-1252. If accents look wrong, set "
+        "data.encoding."
+    )
 
 
 def line_of(error: UnicodeDecodeError) -> int:

@@ -72,14 +72,21 @@ def matches(origin: str, pattern: str) -> bool:
     return pattern in path or fnmatch.fnmatchcase(path, f"*{pattern}*")
 
 
-def _read_folder(folder: Path, settings: ReadSettings, family: Family) -> Iterator[Reading]:
+def _files_in(folder: Path) -> list[Path]:
     # A spreadsheet keeps a lock file, starting with ~$, beside an open workbook.
-    files = sorted(x for x in folder.iterdir() if not x.name.startswith((".", "~$")))
-    tables = [x for x in files if x.suffix.lower() in _TABLES + _MAYBE_TABLES and not x.is_dir()]
-    if not tables:
+    return sorted(x for x in folder.iterdir() if not x.name.startswith((".", "~$")))
+
+
+def tables_in(folder: Path) -> list[Path]:
+    files = _files_in(folder)
+    return [x for x in files if x.suffix.lower() in _TABLES + _MAYBE_TABLES and not x.is_dir()]
+
+
+def _read_folder(folder: Path, settings: ReadSettings, family: Family) -> Iterator[Reading]:
+    if not (tables := tables_in(folder)):
         raise InputError(f"{folder}: this folder holds no .csv, .tsv or .xlsx file.")
     faults, has_download = [], False
-    for file in files:
+    for file in _files_in(folder):
         if file not in tables:
             yield Reading([], None, [f"{file.name}, inside {folder}, was not opened."])
             continue

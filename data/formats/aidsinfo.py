@@ -12,6 +12,7 @@ from hivcal.data.formats.advice import exceeds_any_percentage, indicator_setting
 from hivcal.data.formats.aidsinfo_names import named_in
 from hivcal.data.formats.entry import Contents, Entry, Format, Hints, by_header, check_not_a_share
 from hivcal.data.indicators import kind_of
+from hivcal.data.values.geographies import code_of_total
 from hivcal.data.values.headings import is_share
 
 _YEAR = re.compile(r"(19|20)[0-9]{2}")
@@ -24,10 +25,6 @@ def is_header(names: Sequence[str]) -> bool:
     # Someone may have taken the footnotes out.
     has_limits = any(f"{name}_lower" in others for name in others[:4])
     return "country" in names and has_limits and all(map(_YEAR.match, others))
-
-
-def country_code(country: str) -> str:
-    return {"global": "GLOBAL", "united states": "US"}.get(country.lower(), "")
 
 
 def round_to(year: object) -> str:
@@ -54,7 +51,7 @@ def _read(sheet: Sheet, hints: Hints) -> Contents:
         country = row.text("country")
         contents.entries += [
             Entry(
-                *(f"{row.place}, column {year}", country, country_code(country), year, indicator),
+                *(f"{row.place}, column {year}", country, code_of_total(country), year, indicator),
                 row.figure(year),
                 row.figure(f"{year}_lower"),
                 row.figure(f"{year}_upper"),

@@ -9,6 +9,7 @@ from hivcal.data.errors import UnreadError
 from hivcal.data.files.sheets import Row, Sheet
 from hivcal.data.formats.advice import AREA_SETTING, columns_found
 from hivcal.data.formats.entry import Contents, Entry, Format, Hints, by_header
+from hivcal.data.values.geographies import code_of_total
 from hivcal.data.values.headings import is_share, words_of
 from hivcal.data.values.subgroups import Strata, without_subgroups
 
@@ -64,7 +65,7 @@ def _read(sheet: Sheet, hints: Hints) -> Contents:
     for row in sheet.rows:
         year = row.cells.get("year", titled[1] if titled and "year" not in sheet.columns else "")
         geography = _geography(row, area) if area else hints.area
-        fips = "US" if geography.lower() == "united states" else row.text("geo_id")
+        fips = code_of_total(geography) or row.text("geo_id")
         contents.entries += [
             Entry(
                 *(f"{row.place}, column {sheet.headers[name]}", geography, fips, year, x.indicator),

@@ -11,6 +11,7 @@ from hivcal.data.formats.entry import Contents, Entry, Format, Hints, check_not_
 from hivcal.data.formats.layout import are_figures, is_code, is_grouping
 from hivcal.data.indicators import INDICATORS
 from hivcal.data.values.cells import are_statuses, as_status, with_limits
+from hivcal.data.values.geographies import code_of_total
 from hivcal.data.values.headings import heading_in, is_share, label_in, words_of
 from hivcal.data.values.subgroups import Strata, strata_of
 
@@ -103,7 +104,7 @@ def _read(sheet: Sheet, hints: Hints) -> Contents:
         entry = Entry(
             row.place,
             geography,
-            "US" if geography.lower() == "united states" else row.text("fips"),
+            code_of_total(geography) or row.text("fips"),
             row.text("year"),
             indicator,
             *_figures(sheet, row, columns, indicator, used),

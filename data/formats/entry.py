@@ -11,9 +11,6 @@ from hivcal.data.indicators import kind_of
 from hivcal.data.values.headings import is_share
 from hivcal.data.values.subgroups import Strata
 
-# An unknown column is taken for a grouping, except these.
-NOTES = r"(note|comment|remark)s?"
-
 
 class Entry(NamedTuple):
     """One row of the surveillance table, still as text."""

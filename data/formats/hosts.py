@@ -13,17 +13,19 @@ from typing import NamedTuple
 import pandas as pd
 
 from hivcal.data.errors import InputError, first_few
-from hivcal.data.files.reader import Family, Reading, Source, readings
+from hivcal.data.files.reader import Family, Reading, Source, readings, tables_in
 from hivcal.data.files.sheets import Row, Sheet, as_name
 from hivcal.data.files.tables import NoHeaderError
 from hivcal.data.files.text import BUNDLED
-from hivcal.data.formats.entry import NOTES, Contents
+from hivcal.data.formats.entry import Contents
 from hivcal.data.formats.yearly import YEARLY
 from hivcal.data.options import ReadSettings
 from hivcal.data.table import Loaded, load_table
 from hivcal.data.values.ages import Band, age_band, check_apart
 from hivcal.data.values.cells import Cell, decimal_mark, figure
+from hivcal.data.values.headings import label_in
 from hivcal.data.values.periods import year_in
+from hivcal.data.values.subgroups import strata_in
 
 PEOPLE, BIRTHS = HOST_INDICATORS = ("host_population", "host_births")
 HOST_YEARS = (2017, 2018, 2019, 2020)
@@ -55,12 +57,6 @@ class _NotAHostError(Exception):
     """The file is a surveillance table, or else the message says why it is nothing known."""
 
 
-def strata_in(stratum: str) -> dict[str, str]:
-    # A run's data.csv, read again, has its strata in one column.
-    pairs = re.split(r", (?=\w+=)", stratum.removeprefix("stratum="))
-    return {name: group for name, _, group in (x.partition("=") for x in pairs if x)}
-
-
 def sex_in(text: str, place: str) -> int:
     for sex, names in enumerate(_SEX_NAMES):
         if text.lower() in names:
@@ -74,9 +70,9 @@ def load_with_host(
     """A host table alone is set beside the bundled evidence. It replaces an earlier run's."""
     hosts, others, warnings = list[Reading](), list[Source](), list[str]()
     for source in sources:
-        is_folder = isinstance(source, Path) and source.is_dir()
-        found, tables, unknown = _sorted_out(_files(source) if is_folder else [source], settings)
-        if unknown and not is_folder:
+        folder = source if isinstance(source, Path) and source.is_dir() else None
+        found, tables, unknown = _sorted_out(tables_in(folder) if folder else [source], settings)
+        if unknown and not folder:
             raise InputError(next(iter(unknown.values())))
         hosts += found
         others += tables if found else [source]
@@ -109,12 +105,6 @@ def _as_source(earlier: pd.DataFrame | None) -> pd.DataFrame:
     row = earlier[earlier["status"] == "observed"].iloc[0]
     columns = ["geography", "year", "indicator", "value", "lower", "upper", "denominator", "source"]
     return pd.DataFrame([dict(row[columns]) | strata_in(row["stratum"])])
-
-
-def _files(folder: Source) -> list[Source]:
-    assert isinstance(folder, Path)
-    files = sorted(x for x in folder.iterdir() if not x.name.startswith((".", "~$")))
-    return [x for x in files if x.suffix.lower() in (".csv", ".tsv", ".txt", ".xlsx", ".xlsm")]
 
 
 def _sorted_out(
@@ -193,7 +183,7 @@ def _columns(sheet: Sheet, has_people: bool) -> dict[str, str]:
         return columns
     columns |= {name: _group(name) for name in sheet.columns if _group(name)}
     known = {*_KEYS, _EXPERIENCED, "geography", "source", *columns}
-    for name in (x for x in sheet.columns if x not in known and not re.fullmatch(NOTES, x)):
+    for name in (x for x in sheet.columns if x not in known and label_in(x) != "note"):
         raise InputError(
             f"{sheet.origin}: column '{name}' is no group of people. Remove it, or start its name "
             f"with one of {', '.join(GROUPS)}."

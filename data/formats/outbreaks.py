@@ -9,7 +9,7 @@ from hivcal.data.checks.releases import EARLIER_RUN
 from hivcal.data.errors import InputError
 from hivcal.data.files.reader import Source, readings
 from hivcal.data.formats.dated import BOUNDS, CASES, DATED, DIAGNOSES, POINTS
-from hivcal.data.options import ReadSettings, parse_years
+from hivcal.data.options import ReadSettings
 from hivcal.data.table import Loaded
 
 _COLUMNS = ["indicator", "date", "value", "lower", "upper", "source", "place", "origin"]
@@ -34,7 +34,7 @@ def load_outbreak(
     if earlier is not None:
         table = pd.concat([_still_standing(earlier, table), table], ignore_index=True)
     table = table.astype(dict.fromkeys(("value", "lower", "upper"), float))
-    first, last = parse_years(settings.years or "1900-2099")
+    first, last = settings.span
     if table["date"].min() < str(first):
         raise InputError(
             f"years {settings.years}: an outbreak is fitted from its start, in "

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from hivcal.data.files.sheets import Sheet
 from hivcal.data.formats.entry import Contents, Entry, Format, Hints
+from hivcal.data.values.geographies import code_of_total
 
 _INDICATORS = {
     "plhiv": "prevalence",
@@ -42,8 +43,7 @@ def _read(sheet: Sheet, _: Hints) -> Contents:
         # A censor mark, < or >, says that the number is a limit.
         value, lower, upper = (row.text(f"{x}_censor") + row.figure(x) for x in _FIGURES)
         country, source = row.text("country"), f"UNAIDS estimates {row.text('round')}".strip()
-        code = "US" if country.lower() == "united states" else ""
-        labels = (row.place, country, code, row.text("year"), indicator)
+        labels = (row.place, country, code_of_total(country), row.text("year"), indicator)
         entry = Entry(*labels, value, lower, upper, source=source, strata=_AGES[ages[0]])
         contents.entries.append(entry)
     return contents

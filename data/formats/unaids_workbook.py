@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from hivcal.data.errors import UnreadError
 from hivcal.data.files.sheets import Sheet
 from hivcal.data.formats.advice import columns_found
-from hivcal.data.formats.aidsinfo import country_code, round_to
+from hivcal.data.formats.aidsinfo import round_to
 from hivcal.data.formats.entry import Contents, Entry, Format, Hints, by_header
+from hivcal.data.values.geographies import code_of_total
 from hivcal.data.values.headings import label_in, words_of
 from hivcal.data.values.periods import period_in
 from hivcal.data.values.subgroups import Strata, without_subgroups
@@ -43,7 +44,7 @@ def _read(sheet: Sheet, _: Hints) -> Contents:
     contents, source = Contents(), round_to(max((x.year for x in periods), default=""))
     headers = {x: sheet.headers[x + _PARTS[0]].rpartition(" ")[0] for x in measures}
     for row in sheet.rows:
-        labels = (row.text(country), country_code(row.text(country)), row.text(year))
+        labels = (row.text(country), code_of_total(row.text(country)), row.text(year))
         contents.entries += [
             Entry(
                 *(f"{row.place}, column {headers[stem]}", *labels, indicator),

@@ -11,7 +11,7 @@ from hivcal.data.errors import first_few
 from hivcal.data.files.sheets import Sheet
 from hivcal.data.formats.entry import Contents, Entry
 from hivcal.data.indicators import kind_of
-from hivcal.data.options import ReadSettings, parse_years
+from hivcal.data.options import ReadSettings
 from hivcal.data.values.footnotes import Note, footnote, notes_in
 from hivcal.data.values.periods import Period, Standing, is_year_end, period_in
 
@@ -82,7 +82,7 @@ def leave_out_unfinished(
         else:
             kept.append(entry)
     contents.entries = kept
-    first, last = parse_years(settings.years or "1900-2099")
+    first, last = settings.span
     contents.warnings += [
         _warning(file, year, standing, why, names, standing in left_out)
         for (year, standing, why), names in sorted(indicators.items())

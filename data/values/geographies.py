@@ -18,6 +18,11 @@ _SUMS = (
 )
 
 
+def code_of_total(area: str) -> str:
+    """Of a publisher's area that holds others. Any other has none."""
+    return {"global": "GLOBAL", "united states": "US"}.get(area.lower(), "")
+
+
 def folded(name: str) -> str:
     """Without the case, accents and stops that differ between spellings of one name."""
     letters = unicodedata.normalize("NFKD", name.casefold().replace("\u2019", "'"))
@@ -43,7 +48,7 @@ def matched(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
             by_name[folded(str(row.geography))].setdefault(str(row.fips), row)
             warnings += _check_one_area(first, row)
 
-    uncoded: dict[str, tuple[str, str]] = {}
+    uncoded: dict[str, str] = {}
 
     def area(row: Any) -> tuple[str, str]:
         key = folded(row.geography)
@@ -57,9 +62,8 @@ def matched(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
         code = row.fips if _is_code(row.fips) else next(iter(codes), "")
         if not code:
             name = row.geography or row.fips
-            return uncoded.setdefault(folded(name), (name, ""))[
-                0
-            ], "TOTAL" if key in _SUMS else row.fips
+            first_spelling = uncoded.setdefault(folded(name), name)
+            return first_spelling, "TOTAL" if key in _SUMS else row.fips
         name = by_code[code].geography if code in by_code else code
         return (f"{name} ({code})" if len(by_name.get(folded(name), ())) > 1 else name), code
 

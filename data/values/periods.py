@@ -1,6 +1,7 @@
 """What a year's label says: which year, and whether its figures are whole and final."""
 
 import re
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
@@ -111,3 +112,9 @@ def year_in(text: str, place: str) -> int:
     raise InputError(
         f"{place}: year '{text[:80]}' is not one calendar year. Write all four digits, as in 2019."
     )
+
+
+def span_of(years: Iterable[int], between: str = "–") -> str:
+    """As in "2017–2019", or one year alone."""
+    every = sorted(set(years))
+    return between.join(map(str, dict.fromkeys([every[0], every[-1]])))

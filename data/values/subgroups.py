@@ -71,6 +71,12 @@ def strata_of(cells: Iterable[tuple[str, str]]) -> Strata:
     return tuple(sorted((name, x) for name, x in cells if not is_everyone(x)))
 
 
+def strata_in(stratum: str) -> dict[str, str]:
+    """From the table's `stratum`. A run's data.csv, read again, has it all under that one name."""
+    pairs = re.split(r", (?=[^,=]+=)", stratum.removeprefix("stratum="))
+    return {name: group for name, _, group in (x.partition("=") for x in pairs if x)}
+
+
 def without_subgroups(words: str) -> tuple[str, Strata]:
     """What is left of a header's words, and the subgroup that the others name.
 

@@ -1,7 +1,7 @@
 """The outbreak model with moving transmission, set up for one record and one set of priors."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -74,9 +74,11 @@ class OutbreakProblem(ForwardProblem[Outbreak]):
                 {**periods.hidden, "centring": sampling.centring(periods)}, "t"
             ),
         }
-        # With counts alone, how early and how fast it spread trade off along a long ridge.
-        self.thin = 1 if self.record.has_recency else 3
         self.structure = ("moving", *self.shared.names)
+
+    def suggested_sampler(self, _: Mapping[str, Any]) -> dict[str, Any]:
+        """With counts alone, how early and how fast it spread trade off along a long ridge."""
+        return {"thin": 1 if self.record.has_recency else 3}
 
     def forward(self, unknowns: Draws) -> Outbreak:
         u, names = unknowns, tuple(self.shared.names)

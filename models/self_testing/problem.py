@@ -1,7 +1,7 @@
 """The self-testing model, set up for one table and one set of priors."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,11 +16,10 @@ from hivcal.models.self_testing.observations.synthetic import simulated_rows
 from hivcal.models.self_testing.parameters.rates import yearly_factors
 from hivcal.models.self_testing.parameters.saved import (
     ESTIMATE_KINDS,
-    JUDGED,
-    PRIOR_SPREAD,
     QUANTITIES,
     fitted_quantities,
-    log_spread,
+    note_prior_spreads,
+    prior_draws_for,
 )
 from hivcal.models.self_testing.sampling import steps
 from hivcal.models.self_testing.sampling.coordinates import Coordinates
@@ -36,9 +35,6 @@ from hivcal.priors.entries import Priors
 
 # Draws are derived in blocks of about this many area-years, to bound memory.
 _BLOCK = 100_000
-# Past this many area-years times draws, single precision halves the memory and keeps seven digits.
-_MOST_IN_DOUBLE = 2_000_000
-_PRIOR_DRAWS = 2000
 _NEWEST = FitSettings()
 
 
@@ -65,9 +61,6 @@ class SelfTestingProblem(ForwardProblem[Epidemic]):
             for area, (name, rows) in enumerate(by_area)
         }
         self.coordinates = Coordinates(list(self.areas.values()), priors)
-        self.target_accept = steps.target_accept(len(by_area))
-        self.thin = steps.thin(len(by_area) * len(self.years), priors)
-        self.pilot_sampler = steps.pilot_sampler(len(by_area))
         self.structure = self.names = tuple(self.coordinates.shared.names)
         items = [item for area in self.areas.values() for item in area.observations]
         self.observations = Observations(items, self.names)
@@ -77,6 +70,9 @@ class SelfTestingProblem(ForwardProblem[Epidemic]):
             **self.observations.data,
             "time": Table(np.arange(len(self.years)) - (len(self.years) - 1) / 2, "t"),
         }
+
+    def suggested_sampler(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        return steps.suggested(len(self.areas), len(self.years), self.priors, given)
 
     def forward(self, unknowns: Draws) -> Epidemic:
         p, effects, rates, scores = self.coordinates.undone(unknowns)
@@ -98,17 +94,16 @@ class SelfTestingProblem(ForwardProblem[Epidemic]):
 
     def derive(self, sampled: Mapping[str, Array], rng: np.random.Generator) -> Derived:
         shape, area_years = sampled["scores"].shape[:2], len(self.areas) * len(self.years)
-        kind = np.float32 if area_years * shape[0] * shape[1] > _MOST_IN_DOUBLE else float
 
         def kept(x: Epidemic) -> dict[str, Array]:
             replicates = self.observations.replicate(x.expected, x.p.array, rng)
             lasting = self.observations.lasting_errors(x.expected, x.p.array, len(self.areas), rng)
-            by_area = {
+            return {
+                **x.p,
                 **fitted_quantities(x.rates, x.factors, x.outputs),
                 "lasting_error": lasting.reshape(len(self.areas), len(ESTIMATE_KINDS), -1),
                 "replicates": replicates,
             }
-            return {**x.p, **{name: y.astype(kind, copy=False) for name, y in by_area.items()}}
 
         found = self.in_blocks(sampled, _BLOCK // area_years + 1, kept)
         shared, saved = self.coordinates.shared.quantities(found, shape), by_draw(shape)
@@ -118,14 +113,8 @@ class SelfTestingProblem(ForwardProblem[Epidemic]):
         }
         coords = {"geography": list(self.areas), "year": list(self.years), "stage": list(STAGES)}
         coords["estimate_kind"] = list(ESTIMATE_KINDS)
-        for name, spread in self._prior_spreads(rng).items():
-            variables[name].attrs[PRIOR_SPREAD] = spread
+        with np.errstate(all="ignore"):
+            x = self.found(self.draw_prior(rng, prior_draws_for(len(self.areas))))
+            note_prior_spreads(variables, fitted_quantities(x.rates, x.factors, x.outputs))
         posterior = xr.Dataset(variables, coords).transpose(*SAMPLE, ...)
         return Derived(posterior, self.observations.rows, found["replicates"].T.reshape(*shape, -1))
-
-    def _prior_spreads(self, rng: np.random.Generator) -> dict[str, float]:
-        """What the report sets a posterior's spread against, to tell what the data added."""
-        with np.errstate(all="ignore"):
-            x = self.found(self.draw_prior(rng, _PRIOR_DRAWS // len(self.areas) + 50))
-            found = fitted_quantities(x.rates, x.factors, x.outputs)
-            return {name: float(log_spread(found[name][:, -1].ravel())) for name in JUDGED}

@@ -31,8 +31,8 @@ class Derived(NamedTuple):
 class Problem(Protocol):
     """A model set up for one table and one set of priors. Making one compiles nothing.
 
-    It may have a `target_accept` and a `thin`, which the sampler takes if the workflow sets
-    none, and a `pilot_sampler` of settings that go with that adaptation.
+    Any `suggested_sampler(given)` takes the [sampler] settings that the workflow gives, and returns
+    others that suit the data.
     If its table settles what the settings left open, the run keeps its `fit` and `priors`.
     Any `cautions` are added to the model's. A `log_likelihood` like `ForwardProblem`'s is saved.
     """

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
-from matplotlib.ticker import FixedLocator, FuncFormatter
+from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator
 from PIL import Image
 from PIL.PngImagePlugin import PngInfo
 
@@ -85,6 +85,10 @@ def new_figure(height: float) -> Figure:
     # With a canvas, it keeps one renderer, and the sizes of the text that it has measured.
     FigureCanvasAgg(figure)
     return figure
+
+
+def round_ticks(most: int, **options: Any) -> MaxNLocator:
+    return MaxNLocator(most, steps=[1, 2, 5, 10], **options)
 
 
 def date_axis(ax: Axes, most_ticks: int) -> None:

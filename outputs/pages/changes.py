@@ -12,6 +12,7 @@ from hivcal.calibration.validation.forecasts import Forecasts, by_cell, by_total
 from hivcal.data.errors import first_few
 from hivcal.data.indicators import indicator_label
 from hivcal.data.table import fitted_rows
+from hivcal.data.values.periods import span_of
 from hivcal.models.shared.protocol import Model
 from hivcal.models.shared.results.precision import UNMEASURED
 from hivcal.models.shared.results.presentation import (
@@ -119,7 +120,7 @@ def _headlines(results: pd.DataFrame, new: Run, model: Model) -> Iterator[tuple[
 
 def _span(run: Run) -> str:
     rows = fitted_rows(run.data)
-    years = "–".join(map(str, dict.fromkeys([rows["year"].min(), rows["year"].max()])))
+    years = span_of(rows["year"])
     return f"{len(rows):,} figures for {years} in {rows['geography'].nunique():,} area(s)"
 
 

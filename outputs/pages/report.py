@@ -2,11 +2,9 @@
 
 from hivcal.calibration.progress import Report
 from hivcal.calibration.runs.saved_run import (
-    BACKTEST,
-    CHANGES,
     FIGURES,
+    PAGES,
     REPORT,
-    SENSITIVITY,
     TABLES,
     WORD,
     Run,
@@ -26,9 +24,6 @@ from hivcal.outputs.plots.results import in_parts
 from hivcal.outputs.text import checks
 from hivcal.outputs.text.first_page import first_page_words
 from hivcal.outputs.text.methods import methods_paragraph, priors_table
-
-# Those that a run has are linked from its report.
-_PAGES = {CHANGES: "What changed", BACKTEST: "Backtest", SENSITIVITY: "Sensitivity"}
 
 
 def write_report(run: Run, model: Model, report: Report, cores: int = 1) -> None:
@@ -69,5 +64,5 @@ def write_report(run: Run, model: Model, report: Report, cores: int = 1) -> None
             Table("data_use", "What was read, and what was fitted.", data_use(run.data))
         ),
         sources=[source for source in fitted_rows(run.data)["source"].unique() if source],
-        pages={f"{name}.html": label for name, label in _PAGES.items()},
+        pages={f"{name}.html": label for name, label in PAGES.items()},
     )

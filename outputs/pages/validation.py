@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 from scipy import stats
 
-from hivcal.calibration.runs.saved_run import FIGURES, TABLES
+from hivcal.calibration.runs.saved_run import FIGURES, SIMULATED, TABLES
 from hivcal.calibration.sampler.gate import Limits
 from hivcal.calibration.validation.ranks import SOUND
 from hivcal.data.errors import first_few
@@ -26,7 +26,6 @@ from hivcal.outputs.text.names import heading, words
 
 PAGE, COVERAGE = "validation.html", "coverage.csv"
 OUTPUTS = (PAGE, COVERAGE, FIGURES, TABLES)
-_SIMULATED = "SIMULATED DATA"
 _BINS, _MOST_PANELS, _ENOUGH = 10, 12, 100
 
 
@@ -40,9 +39,9 @@ def write_validation(
 ) -> None:
     """`tables` are each truth's place, each quantity's coverage, and the prior predictive check."""
     places, coverage, predictive = tables
-    page = Page(folder / PAGE, FIGURES, TABLES, [_SIMULATED], settings.tiff)
+    page = Page(folder / PAGE, FIGURES, TABLES, [SIMULATED], settings.tiff)
     # The prior predictive check is of the workflow's own data.
-    real = Page(page.file, FIGURES, TABLES, [_SIMULATED] * record["simulated"], settings.tiff)
+    real = Page(page.file, FIGURES, TABLES, [SIMULATED] * record["simulated"], settings.tiff)
     write_csv(page.marked(coverage), folder / COVERAGE)
     with house_style(settings.figure_width):
         figures = {kind: list(_rank_figures(page, rows)) for kind, rows in places.groupby("kind")}

@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.colors import to_rgba
 from matplotlib.lines import Line2D
-from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import LogLocator, NullLocator
 
 from hivcal.models.shared.results.presentation import Curve, Curves, Panel
 from hivcal.outputs.drawing.canvas import Canvas
-from hivcal.outputs.drawing.style import PALETTE, PLAIN, date_axis, is_narrow, wrapped
+from hivcal.outputs.drawing.style import PALETTE, PLAIN, date_axis, is_narrow, round_ticks, wrapped
 
 # So that curves can be told apart in grey too. Each list is one shorter than the palette, so that
 # colours that come round again have new patterns.
@@ -154,7 +154,7 @@ def _frame(ax: Axes, panel: Panel, columns: int) -> None:
             set_scale("log")
             _log_ticks(axis)
         else:
-            axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], min_n_ticks=3))
+            axis.set_major_locator(round_ticks(6, min_n_ticks=3))
         axis.set_major_formatter(PLAIN)
     x = panel.curves[0].rows.index
     if (names := _names(panel)) is not None:
@@ -162,7 +162,7 @@ def _frame(ax: Axes, panel: Panel, columns: int) -> None:
     elif isinstance(x, pd.DatetimeIndex):
         date_axis(ax, 7 if is_narrow() else 16 // columns)
     elif pd.api.types.is_integer_dtype(x) and not panel.log_x:
-        ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+        ax.xaxis.set_major_locator(round_ticks(5, integer=True))
         ax.xaxis.set_major_formatter("{x:.0f}")
 
 

@@ -7,12 +7,19 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
 
 from hivcal.models.shared.results.presentation import significant
 from hivcal.outputs.drawing.canvas import Canvas
 from hivcal.outputs.drawing.lettering import fitted
-from hivcal.outputs.drawing.style import OURS, PLAIN, SMALLEST_TEXT, THEIRS, Drawn, is_narrow
+from hivcal.outputs.drawing.style import (
+    OURS,
+    PLAIN,
+    SMALLEST_TEXT,
+    THEIRS,
+    Drawn,
+    is_narrow,
+    round_ticks,
+)
 
 MOST_ROWS = 6
 # Dark and plain, against pale and hatched, so that they differ in grey too.
@@ -32,7 +39,7 @@ def _panels(names: Sequence[Sequence[str]]) -> tuple[Canvas, list[Axes]]:
         ax.set_yticks(range(len(part)), part)
         ax.set_ylim(len(part) - 0.4, -0.6)
         ax.tick_params(axis="y", length=0)
-        ax.xaxis.set(major_locator=MaxNLocator(4, steps=[1, 2, 5, 10]), major_formatter=PLAIN)
+        ax.xaxis.set(major_locator=round_ticks(4), major_formatter=PLAIN)
         ax.grid(axis="x")
     return canvas, axes
 

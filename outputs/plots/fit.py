@@ -32,6 +32,7 @@ from hivcal.outputs.drawing.style import (
     Drawn,
     date_axis,
     is_narrow,
+    round_ticks,
 )
 from hivcal.outputs.text.names import heading
 from hivcal.priors.distributions import Z_95
@@ -116,7 +117,7 @@ def _by_year(ax: Axes, values: pd.DataFrame, panel: pd.DataFrame) -> None:
     else:
         ax.set(xlabel="Year", xlim=(times.min() - 0.6, times.max() + 0.6))
         ax.xaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
-    ax.yaxis.set(major_locator=MaxNLocator(6, steps=[1, 2, 5, 10]), major_formatter=PLAIN)
+    ax.yaxis.set(major_locator=round_ticks(6), major_formatter=PLAIN)
 
 
 def _against_observed(ax: Axes, values: pd.DataFrame, panel: pd.DataFrame) -> None:
@@ -138,7 +139,7 @@ def _against_observed(ax: Axes, values: pd.DataFrame, panel: pd.DataFrame) -> No
             set_scale("log")
         if wide and ends[1] > 1e4 * max(ends[0], 1):
             sparse = FixedLocator([0.0] * has_zero + [1e2, 1e4, 1e6, 1e8])
-        axis.set_major_locator(sparse if wide else MaxNLocator(4, steps=[1, 2, 5, 10]))
+        axis.set_major_locator(sparse if wide else round_ticks(4))
         axis.set_major_formatter(PLAIN)
         axis.set_minor_locator(NullLocator())
 

@@ -10,7 +10,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
 
 from hivcal.models.shared.results.presentation import (
     Curves,
@@ -32,6 +31,7 @@ from hivcal.outputs.drawing.style import (
     Drawn,
     figure_width,
     is_narrow,
+    round_ticks,
 )
 from hivcal.outputs.plots.curves import draw_curves
 from hivcal.outputs.plots.surfaces import draw_heat_maps, draw_surfaces
@@ -157,7 +157,7 @@ def _forest(plot: Forest, canvas: Canvas) -> pd.DataFrame:
             yticks=[],
         )
         whole = bool((shown[["lower", "upper"]] % 1 == 0).all(axis=None))
-        ticks = MaxNLocator(4 if is_narrow() or columns > 2 else 7, steps=[1, 2, 5, 10])
+        ticks = round_ticks(4 if is_narrow() or columns > 2 else 7)
         ticks.set_params(integer=whole)
         ax.xaxis.set(major_locator=ticks, major_formatter=PLAIN)
         ax.grid(axis="x")
@@ -196,7 +196,7 @@ def _scatter(plot: Scatter, canvas: Canvas) -> pd.DataFrame:
         ax.plot(x["published"], y["published"], **_THEIRS)
         ax.set(xlabel=label, ylabel=plot.outcome_label * (ax is axes[0] or starts_row(ax)))
         for axis in (ax.xaxis, ax.yaxis):
-            axis.set(major_locator=MaxNLocator(6, steps=[1, 2, 5, 10]), major_formatter=PLAIN)
+            axis.set(major_locator=round_ticks(6), major_formatter=PLAIN)
     numbers = _numbers({plot.outcome_label: plot.outcome, **plot.predictors})
     _legend(canvas, numbers, "^")
     return numbers

@@ -9,20 +9,15 @@ from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
 from matplotlib.contour import ContourSet
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
 
 from hivcal.models.shared.results.presentation import HeatMaps, Surfaces
 from hivcal.models.shared.results.quantities import LIMITS
 from hivcal.outputs.drawing.canvas import Canvas, starts_row
-from hivcal.outputs.drawing.style import PLAIN, date_axis, is_narrow
+from hivcal.outputs.drawing.style import PLAIN, date_axis, is_narrow, round_ticks
 
 # In grey, the two ends of a diverging scale look alike, so the red side is hatched.
 _HATCH = "/////"
 _HATCH_COLOUR = "#444444"
-
-
-def _ticks(most: int) -> MaxNLocator:
-    return MaxNLocator(most, steps=[1, 2, 5, 10])
 
 
 def _hatched() -> Patch:
@@ -55,17 +50,17 @@ def draw_surfaces(plot: Surfaces, canvas: Canvas) -> pd.DataFrame:
         values, low, high = surface.to_numpy().T, float(surface.min()), float(surface.max())
         if label.startswith("Probability"):
             low, high = 0, 1
-        levels = _ticks(12).tick_values(low, max(high, low + 1e-6))
+        levels = round_ticks(12).tick_values(low, max(high, low + 1e-6))
         if low < -0.05 * high:
             diverges = True
             filled = _diverging(ax, x, y, values, levels, -1 if label in plot.harms else 1)
         else:
             # A value on the lowest level itself would be left blank.
             filled = ax.contourf(x, y, values + 1e-12 * (values == low), levels, cmap="cividis_r")
-        ax.figure.colorbar(filled, ax=ax, aspect=18, pad=0.03, ticks=_ticks(5), format=PLAIN)
+        ax.figure.colorbar(filled, ax=ax, aspect=18, pad=0.03, ticks=round_ticks(5), format=PLAIN)
         ax.set(xlabel=plot.x_label, ylabel=plot.y_label * starts_row(ax), title=label)
         for axis in (ax.xaxis, ax.yaxis):
-            axis.set(major_locator=_ticks(5), major_formatter=PLAIN)
+            axis.set(major_locator=round_ticks(5), major_formatter=PLAIN)
         if np.issubdtype(x.dtype, np.datetime64):
             date_axis(ax, 5)
     if is_narrow() and not canvas.given:
@@ -90,7 +85,7 @@ def draw_heat_maps(plot: HeatMaps, canvas: Canvas) -> pd.DataFrame:
         grid.T if is_narrow() else grid, plot.surfaces.items(), strict=True
     ):
         extent = (min(float(surface.min()), -1e-9), max(float(surface.max()), 1e-9))
-        levels = _ticks(24).tick_values(*extent)
+        levels = round_ticks(24).tick_values(*extent)
         for ax, area in zip(group, areas, strict=True):
             filled = _diverging(ax, x, y, surface.sel(geography=area).to_numpy().T, levels)
             entries = _band(ax, x, y, plot.boundary.sel(geography=area))
@@ -103,7 +98,7 @@ def draw_heat_maps(plot: HeatMaps, canvas: Canvas) -> pd.DataFrame:
             label=label,
             aspect=14,
             pad=0.02,
-            ticks=_ticks(5),
+            ticks=round_ticks(5),
             format=PLAIN,
         )
     for ax in grid[-1]:

@@ -8,8 +8,9 @@ from hivcal.calibration.runs.saved_run import Run, caveats
 from hivcal.calibration.sampler import gate
 from hivcal.data.indicators import indicator_label
 from hivcal.data.table import fitted_rows
+from hivcal.data.values.periods import span_of
 from hivcal.models.shared.protocol import Model
-from hivcal.models.shared.results.plain_words import place_name
+from hivcal.models.shared.results.plain_words import mid_sentence, place_name
 from hivcal.models.shared.results.presentation import Table, estimate
 from hivcal.models.shared.results.quantities import LIMITS
 from hivcal.outputs.text.names import heading
@@ -22,9 +23,9 @@ def methods_paragraph(run: Run, model: Model, priors: Priors) -> str:
     last, versions = manifest["attempts"][-1], manifest["packages"]
     areas = rows["geography"].unique()
     where = place_name(areas[0]) if len(areas) == 1 else f"{len(areas):,} areas"
-    years = " to ".join(map(str, dict.fromkeys([rows["year"].min(), rows["year"].max()])))
+    years = span_of(rows["year"], " to ")
     labels = (indicator_label(name).replace("_", " ") for name in rows["indicator"].unique())
-    kinds = "; ".join(map(_mid_sentence, labels))
+    kinds = "; ".join(map(mid_sentence, labels))
     used = [prior for prior in priors.values() if prior.used_in in ("fit", "sweep")]
     thinned = f" (one in every {last['thin']})" if last.get("thin", 1) > 1 else ""
     tries = len(manifest["attempts"])
@@ -47,10 +48,6 @@ def methods_paragraph(run: Run, model: Model, priors: Priors) -> str:
         "their Monte Carlo error supports.",
     ]
     return " ".join(sentences)
-
-
-def _mid_sentence(label: str) -> str:
-    return label if label[:2].isupper() else label[0].lower() + label[1:]
 
 
 def _diagnostics(run: Run) -> str:

@@ -15,10 +15,11 @@ from scipy.special import logit
 
 from hivcal.data.errors import InputError, first_few, suggest
 from hivcal.data.files.sheets import as_name
-from hivcal.data.formats.hosts import HOST_INDICATORS, sex_in, strata_in
+from hivcal.data.formats.hosts import HOST_INDICATORS, sex_in
 from hivcal.data.table import fitted_rows
 from hivcal.data.values.ages import Band, age_band, check_apart
 from hivcal.data.values.geographies import folded
+from hivcal.data.values.subgroups import strata_in
 from hivcal.models.kit_distribution.dynamics import host
 from hivcal.models.kit_distribution.dynamics.channels import CHANNELS
 from hivcal.models.kit_distribution.observations import totals

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hivcal.data.formats.hosts import strata_in
 from hivcal.data.values.ages import OLDEST, Band, age_band
+from hivcal.data.values.subgroups import strata_in
 from hivcal.models.kit_distribution.dynamics.host import CELLS, STATE
 from hivcal.models.kit_distribution.parameters import south_africa as za
 from hivcal.models.shared.fitting.likelihood import RATE

@@ -7,8 +7,9 @@ import pandas as pd
 from scipy.special import logit
 
 from hivcal.data.errors import InputError
-from hivcal.data.formats.hosts import BIRTHS, GROUPS, HOST_YEARS, PEOPLE, SEXES, sex_in, strata_in
+from hivcal.data.formats.hosts import BIRTHS, GROUPS, HOST_YEARS, PEOPLE, SEXES, sex_in
 from hivcal.data.values.ages import OLDEST, Band, age_band, check_apart
+from hivcal.data.values.subgroups import strata_in
 from hivcal.models.kit_distribution.dynamics.channels import CHANNELS, as_tested, fate
 from hivcal.models.kit_distribution.parameters import south_africa as za
 from hivcal.models.kit_distribution.parameters.cells import PATTERNS, Cells

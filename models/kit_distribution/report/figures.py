@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hivcal.data.formats.hosts import strata_in
+from hivcal.data.values.subgroups import strata_in
 from hivcal.models.kit_distribution.dynamics.channels import CHANNELS
 from hivcal.models.kit_distribution.observations.likelihood import COUPLES, YIELD
 from hivcal.models.kit_distribution.observations.totals import DEATHS, INFECTIONS
@@ -16,6 +16,7 @@ from hivcal.models.kit_distribution.scenarios.allocations import BEST_MIX, COST_
 from hivcal.models.kit_distribution.scenarios.headlines import label_of
 from hivcal.models.kit_distribution.scenarios.sweep import FACTORS, WITHOUT
 from hivcal.models.shared.kernels.compiled import Array
+from hivcal.models.shared.results.plain_words import mid_sentence
 from hivcal.models.shared.results.presentation import (
     Curve,
     Curves,
@@ -77,7 +78,7 @@ def scaled(results: Results, name: str, scenario: str, by: float) -> "pd.Series[
 
 def mix(shares: Array) -> str:
     parts = sorted(zip(shares, CHANNELS.values(), strict=True), reverse=True)
-    return ", ".join(f"{y[0].lower()}{y[1:]} {x:.0%}" for x, y in parts if x >= 0.005) or "none"
+    return ", ".join(f"{mid_sentence(y)} {x:.0%}" for x, y in parts if x >= 0.005) or "none"
 
 
 def _titled(results: Results) -> dict[str, str]:

@@ -28,6 +28,7 @@ from hivcal.models.kit_distribution.report.first_page import first_page
 from hivcal.models.kit_distribution.scenarios.allocations import BEST_MIX, NO_KITS, volume_name
 from hivcal.models.kit_distribution.scenarios.projection import OUTCOMES
 from hivcal.models.kit_distribution.scenarios.search import DRAWS
+from hivcal.models.shared.results.plain_words import mid_sentence
 from hivcal.models.shared.results.presentation import (
     Presentation,
     Results,
@@ -164,7 +165,7 @@ def _channels(results: Results) -> Iterator[str]:
         saved = saved.sel(scenario=[f"{name}_{volume_name(kits)}" for name in CHANNELS])
         order = (-saved.mean(["chain", "draw"])).to_numpy().argsort()
         first = float((saved.isel(scenario=order[0]) >= saved.max("scenario")).mean())
-        labels = [x[0].lower() + x[1:] for x in (list(CHANNELS.values())[at] for at in order)]
+        labels = [mid_sentence(list(CHANNELS.values())[at]) for at in order]
         yield (
             f"{factors.title()} the channel factors, {millions(kits)} kits a year are expected to "
             f"save most life-years through {', then '.join(labels[:3])}. The probability that the "
@@ -175,7 +176,7 @@ def _channels(results: Results) -> Iterator[str]:
 def _evidence(results: Results) -> Iterator[str]:
     rows = {name: results.estimates("channel_factor", name).iloc[0] for name in CHANNELS}
     apart = [
-        f"{CHANNELS[name][0].lower()}{CHANNELS[name][1:]}, {interval(row, 2)}"
+        f"{mid_sentence(CHANNELS[name])}, {interval(row, 2)}"
         for name, row in rows.items()
         if not row["lower"] < 1 < row["upper"]
     ]

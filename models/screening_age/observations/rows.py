@@ -11,7 +11,14 @@ from hivcal.data.checks.consistency import describe, shown
 from hivcal.data.errors import InputError, first_few
 from hivcal.data.files.reader import Source
 from hivcal.data.options import ReadSettings
-from hivcal.data.table import Loaded, fitted_rows, give_reason, load_table
+from hivcal.data.table import (
+    Loaded,
+    check_one_area,
+    fitted_rows,
+    give_reason,
+    load_table,
+    with_reasons,
+)
 from hivcal.data.values.ages import Band, check_apart
 from hivcal.models.screening_age.observations.overlaps import REPEATS, Part, Sum, order, recast
 from hivcal.models.screening_age.observations.population import INPUTS, NATION
@@ -35,12 +42,8 @@ def load(sources: Sequence[Source], settings: ReadSettings, earlier: pd.DataFram
 
 def choose_rows(table: pd.DataFrame, period: int) -> tuple[pd.DataFrame, list[Part]]:
     """The table with a `left_out` reason for each row not used, and its observations in order."""
-    if table["geography"].nunique() > 1:
-        raise InputError(
-            "This model fits one area, but the data hold "
-            f"{first_few(table['geography'].unique(), 8)}. Choose one with --geography."
-        )
-    table = table.assign(left_out="", year_weight=table.get("year_weight", 1.0))
+    check_one_area(table, "area")
+    table = with_reasons(table)
     leave_out = partial(give_reason, table)
 
     def latest(*names: str) -> Any:

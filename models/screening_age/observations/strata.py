@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from hivcal.data.errors import InputError, suggest
 from hivcal.data.values.ages import OLDEST, Band, age_band
+from hivcal.data.values.subgroups import strata_in
 from hivcal.models.screening_age.dynamics import FIRST_AGE, LAST_AGE
 
 type Cells = NDArray[np.bool_]
@@ -84,8 +85,8 @@ class Stratum(NamedTuple):
 def stratum_of(row: Any) -> Stratum | None:
     """None for a subgroup that the model does not have, such as a race."""
     place = getattr(row, "place", "data.csv")  # A saved run's rows have none.
-    pairs = (x.partition("=") for x in re.split(r", (?=[^,=]+=)", row.stratum) if x)
-    labels = {_COLUMNS.get(name, name): " ".join(text.lower().split()) for name, _, text in pairs}
+    pairs = strata_in(row.stratum).items()
+    labels = {_COLUMNS.get(name, name): " ".join(text.lower().split()) for name, text in pairs}
     age, sex, category = (labels.pop(x, "") for x in ("age", "sex", "transmission_category"))
     if labels or _OTHER_GENDERS.fullmatch(sex) or "unknown" in (age, category):
         return None

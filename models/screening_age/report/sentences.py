@@ -12,6 +12,7 @@ from hivcal.models.screening_age.report.figures import (
 )
 from hivcal.models.screening_age.report.first_page import first_page
 from hivcal.models.screening_age.scenarios.routine import BURDENS, OUTCOMES
+from hivcal.models.shared.results.plain_words import place_name
 from hivcal.models.shared.results.presentation import (
     Presentation,
     Results,
@@ -89,7 +90,7 @@ def _findings(results: Results) -> Iterator[str]:
 
     area, settings = results.fitted["geography"].iloc[0], results.settings
     yield (
-        f"In {'the ' * area.startswith('United ')}{area}, one routine test added to "
+        f"In {place_name(area)}, one routine test added to "
         f"{comparator(results)} is most often positive at age {age('positivity')}, when "
         f"{percent('positivity')} of tests are. It averts most undiagnosed years at "
         f"{age('undiagnosed_years')}, and most symptomatic cases at {age('symptomatic_cases')}."

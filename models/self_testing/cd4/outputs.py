@@ -5,7 +5,7 @@ import numpy as np
 from hivcal.models.self_testing.cd4.natural_history import acute_counts, natural_history, value
 from hivcal.models.self_testing.cd4.parameters import SIZE, yearly_rates
 from hivcal.models.self_testing.dynamics import BANDS, ONE_BANDED, banded_testers, stage_of
-from hivcal.models.self_testing.observations.outputs import found_while_recent
+from hivcal.models.self_testing.observations.outputs import assay_recent_share, found_while_recent
 from hivcal.models.shared.dynamics.course import Course
 from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.kernels.compiled import Values
@@ -98,15 +98,13 @@ def records(
     weights = {name: shares[name] * np.exp(swing * misfit[name]) for name in STAGES_FOUND}
     diagnoses = scale * x["diagnoses"]
     found = {name: diagnoses / sum(weights.values()) * y for name, y in weights.items()}
-    illnesses = found["illness"]
-    # tanh only keeps the recent below all diagnoses, when infections rise steeply in a year.
-    recent, tilt = np.tanh(x["found_soon"] / x["diagnoses"]), np.log(effects["late_count_odds"])
+    illnesses, tilt = found["illness"], np.log(effects["late_count_odds"])
     return {
         "diagnoses": diagnoses,
         "unreported": diagnoses * p["late_reports_error"],
         "illnesses": illnesses,
         "recorded_stage3": illnesses + found[BANDS[-1]] * p["cd4_counted_share"],
-        "assay_recent": diagnoses * (recent + (1 - recent) * p["false_recent_rate"]),
+        "assay_recent": diagnoses * assay_recent_share(p, x["found_soon"], x["diagnoses"]),
         **{f"found_{band}": found[band] for band in BANDS},
         **{f"favoured_{y}": found[y] * np.exp(tilt * (n / 3 - 0.5)) for n, y in enumerate(BANDS)},
         "mortality_rate": effects["mortality_rate"],

@@ -18,7 +18,10 @@ from hivcal.models.self_testing.cd4.parameters import CURVES, SIZE
 from hivcal.models.self_testing.cd4.rows import SIZES, choose_rows, starts
 from hivcal.models.self_testing.cd4.synthetic import simulated_rows
 from hivcal.models.self_testing.dynamics import banded_testers
-from hivcal.models.self_testing.parameters.saved import JUDGED, PRIOR_SPREAD, log_spread
+from hivcal.models.self_testing.parameters.saved import (
+    note_prior_spreads,
+    prior_draws_for,
+)
 from hivcal.models.self_testing.scenarios import closed
 from hivcal.models.self_testing.settings import FitSettings, unused_priors
 from hivcal.models.shared.fitting import whitening
@@ -33,7 +36,7 @@ from hivcal.priors.entries import Priors
 
 # Draws are derived in blocks of about this many area-years, to bound memory.
 _BLOCK = 50_000
-_PRIOR_DRAWS, _PLENTY = 2000, 300
+_PLENTY = 300
 _MANY_AREAS = 20
 _MISFITS = len(STAGES_FOUND)
 FEWEST_TO_POOL = 5
@@ -58,8 +61,6 @@ class Recorded(NamedTuple):
 
 
 class BackCalculation(ForwardProblem[Recorded]):
-    target_accept = 0.99
-
     def __init__(self, table: pd.DataFrame, priors: Priors, fit: FitSettings) -> None:
         self.table, self.fit = choose_rows(table, fit), fit
         used = fitted_rows(self.table)
@@ -69,8 +70,6 @@ class BackCalculation(ForwardProblem[Recorded]):
         self.timeline = timeline(self.years, first_years)
         self.areas = counts_by_area(used, self.timeline.years, fit.reported_shares)
         self.has_sizes = any(first_years.values()) or used["indicator"].isin(SIZES).any()
-        # The natural history has long, bent tails. They take many paths, but fewer with many areas.
-        self.thin = 3 if len(self.areas) >= _MANY_AREAS else 5
         self.has_aids = bool((used["indicator"] == "new_aids_cases").any())
 
         reasons = closed.open_areas(used, fit.closed_groups)
@@ -89,6 +88,10 @@ class BackCalculation(ForwardProblem[Recorded]):
         items = [item for area in self.areas.values() for item in area.observations]
         self.observations = Observations(items, self.names)
         self.likelihood_rows = self.observations.rows
+
+    def suggested_sampler(self, _: Mapping[str, Any]) -> dict[str, Any]:
+        """The natural history has long, bent tails. They take many paths, fewer with many areas."""
+        return {"target_accept": 0.99, "thin": 3 if len(self.areas) >= _MANY_AREAS else 5}
 
     @cached_property
     def _given(self) -> dict[str, Any]:
@@ -225,10 +228,8 @@ class BackCalculation(ForwardProblem[Recorded]):
             if name in found
         }
         with np.errstate(all="ignore"):
-            drawn = self.draw_prior(rng, _PRIOR_DRAWS // len(self.areas) + 50)
-            before = self.in_blocks(drawn, self._block, self._quantities)
-        for name in (x for x in JUDGED if x in before):
-            variables[name].attrs[PRIOR_SPREAD] = float(log_spread(before[name][:, -1].ravel()))
+            drawn = self.draw_prior(rng, prior_draws_for(len(self.areas)))
+            note_prior_spreads(variables, self.in_blocks(drawn, self._block, self._quantities))
         coords = {"geography": list(self.areas), "year": list(self.years)}
         coords["compartment"] = list(banded_testers(found).undiagnosed)
         posterior = xr.Dataset(variables, coords).transpose(*SAMPLE, ...)

@@ -5,9 +5,8 @@ from functools import partial
 import pandas as pd
 
 from hivcal.data.errors import InputError, first_few
-from hivcal.data.formats.cases import CASE_LIST
 from hivcal.data.indicators import AT_DIAGNOSIS, CD4_COUNTS
-from hivcal.data.table import fitted_rows, give_reason
+from hivcal.data.table import fitted_rows, give_reason, with_reasons
 from hivcal.models.self_testing.cd4.curves import FIRST_TESTS
 from hivcal.models.self_testing.observations import rows as paper
 from hivcal.models.self_testing.settings import FitSettings
@@ -32,7 +31,7 @@ def has_counts(table: pd.DataFrame) -> bool:
 
 def choose_rows(table: pd.DataFrame, fit: FitSettings) -> pd.DataFrame:
     """The table with denominators filled in, and a `left_out` reason for each row not used."""
-    table = table.assign(left_out="", year_weight=table.get("year_weight", 1.0))
+    table = with_reasons(table)
     leave_out, beside = partial(give_reason, table), partial(paper.value_beside, table)
 
     def among(*indicators: str) -> "pd.Series[bool]":
@@ -96,8 +95,7 @@ def choose_rows(table: pd.DataFrame, fit: FitSettings) -> pd.DataFrame:
     if sized.any():
         leave_out(~sized, f"{paper.TOO_LITTLE}: it needs diagnosed_prevalence, as the others have")
     leave_out(among("deaths", *CARE) & ~sized, "needs diagnosed_prevalence")
-    of_list = table["source"].str.contains(CASE_LIST) & ~table["geography"].isin(full)
-    leave_out(among("deaths") & of_list, "leaves out people diagnosed before the list began")
+    paper.leave_out_listed_deaths(table, full)
     _check_enough(table)
     return table
 

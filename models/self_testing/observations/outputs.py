@@ -39,15 +39,20 @@ def found_while_recent(r: Named) -> Values:
     return sum(map(of_group, testers.groups))
 
 
-def with_records(x: Named, r: Named) -> Named:
+def assay_recent_share(r: Named, found_soon: Values, diagnoses: Values) -> Values:
     # tanh only keeps the recent below all diagnoses, when infections rise steeply in a year.
-    recent = np.tanh(x["infections"] * found_while_recent(r) / x["diagnoses"])
+    recent = np.tanh(found_soon / diagnoses)
+    return recent + (1 - recent) * r["false_recent_rate"]
+
+
+def with_records(x: Named, r: Named) -> Named:
+    recent = assay_recent_share(r, x["infections"] * found_while_recent(r), x["diagnoses"])
     undiagnosed = x["acute"] + x["chronic"] + x["aids"]
     estimated = x["infections"] * r["incidence_estimate_bias"]
     following = estimated * r.get("incidence_loading", 0.0)
     return dict(x) | {
         "recorded_stage3": x["diagnoses_from_aids"] * r["stage3_recorded_share"],
-        "assay_recent": x["diagnoses"] * (recent + (1 - recent) * r["false_recent_rate"]),
+        "assay_recent": x["diagnoses"] * recent,
         "in_care": x["diagnosed"] * r["in_care_share"],
         "suppressed": x["diagnosed"] * r["suppressed_share"],
         "estimated_infections": estimated,

@@ -1,6 +1,6 @@
 """Which rows of the surveillance table the self-testing model can use, and why not the rest."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import partial
 
 import pandas as pd
@@ -9,7 +9,7 @@ from hivcal.data.checks.consistency import is_fraction
 from hivcal.data.errors import InputError, first_few
 from hivcal.data.formats.cases import CASE_LIST
 from hivcal.data.indicators import CD4_COUNTS, kind_of
-from hivcal.data.table import fitted_rows, give_reason
+from hivcal.data.table import fitted_rows, give_reason, with_reasons
 from hivcal.data.values.geographies import TOTALS
 
 COHORT = "diagnosed_prevalence_care_cohort"
@@ -44,7 +44,7 @@ def choose_rows(table: pd.DataFrame, following: bool = True) -> pd.DataFrame:
 
     `following` is whether estimates of incidence are taken to follow the diagnoses.
     """
-    table = table.assign(left_out="", year_weight=table.get("year_weight", 1.0))
+    table = with_reasons(table)
     leave_out, beside = partial(give_reason, table), partial(value_beside, table)
     rough = rough_values(table)
 
@@ -55,8 +55,7 @@ def choose_rows(table: pd.DataFrame, following: bool = True) -> pd.DataFrame:
     leave_out(~among(*_FITTED), "not an indicator of this model")
     leave_out(table["stratum"] != "", SUBGROUP)
     leave_out(table["status"] == "unavailable", "unavailable")
-    of_list = among("deaths") & table["source"].str.contains(CASE_LIST)
-    leave_out(of_list, "leaves out people diagnosed before the list began")
+    leave_out_listed_deaths(table)
     censored = table["status"] == "suppressed"
     leave_out(censored & rough.isna(), "suppressed, with no bounds")
     leave_out(censored & among(*_MADE_FROM), "suppressed, and a mean of three years")
@@ -129,6 +128,13 @@ def fill_denominators(table: pd.DataFrame, wholes: Mapping[str, str]) -> None:
     give_reason(table, assays & table["denominator"].isna(), "no denominator")
     parts = assays | table["indicator"].isin(wholes)
     give_reason(table, parts & (table["denominator"] == 0), "is out of 0")
+
+
+def leave_out_listed_deaths(table: pd.DataFrame, whole_epidemics: Collection[str] = ()) -> None:
+    """A list of cases has all the deaths only of areas whose epidemics began with it."""
+    listed = (table["indicator"] == "deaths") & table["source"].str.contains(CASE_LIST)
+    listed &= ~table["geography"].isin(whole_epidemics)
+    give_reason(table, listed, "leaves out people diagnosed before the list began")
 
 
 def leave_out_totals(table: pd.DataFrame) -> None:

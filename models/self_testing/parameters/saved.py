@@ -1,5 +1,7 @@
 """The quantities that a fit saves for each area, and the rates that are read back from them."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import xarray as xr
 
@@ -14,6 +16,7 @@ ESTIMATE_KINDS = ("incidence", "prevalence")
 JUDGED, PRIOR_SPREAD = ("transmission_rate", "years_to_diagnosis"), "prior_log_spread"
 """These carry their `log_spread` under the priors alone, in the last year, as that attribute."""
 
+_PRIOR_DRAWS = 2000
 _AREA, _YEARLY, _STAGED = ("geography",), ("geography", "year"), ("geography", "stage")
 
 # Dimensions, unit, label, and whether it is reported. Those that are not feed the sweep
@@ -131,6 +134,16 @@ def saved_rates(area: xr.Dataset) -> dict[str, Values]:
 def log_spread(draws: Values) -> Values:
     """Between the quartiles of the log, over the last axis."""
     return np.log(np.divide(*np.nanquantile(draws, [0.75, 0.25], axis=-1)))
+
+
+def note_prior_spreads(variables: Mapping[str, xr.DataArray], from_priors: Named) -> None:
+    """What the report sets a posterior's spread against, to tell what the data added."""
+    for name in (x for x in JUDGED if x in from_priors):
+        variables[name].attrs[PRIOR_SPREAD] = float(log_spread(from_priors[name][:, -1].ravel()))
+
+
+def prior_draws_for(areas: int) -> int:
+    return _PRIOR_DRAWS // areas + 50
 
 
 def mostly_prior(posterior: xr.Dataset, name: str) -> list[str]:

@@ -151,9 +151,9 @@ def _returns(results: Results, kits: int) -> Figure:
 def _of_the_epidemic(results: Results) -> FirstPage:
     """Groups may overlap, so only the largest is given."""
     area = str(results.estimates("infections")["median"].idxmax())
-    posterior = results.posterior.sel(geography=[area])
-    others = results.posterior.sizes["geography"] - 1
-    yearly = Curve(BEST, limits_of(posterior["infections"].isel(geography=0)))
+    posterior = results.posterior
+    others = posterior.sizes["geography"] - 1
+    yearly = Curve(BEST, limits_of(posterior["infections"].sel(geography=area)))
     wait = about(results.estimates("years_to_diagnosis").loc[area])
     return FirstPage(
         "How many people are being infected with HIV, and how many are undiagnosed?",

@@ -147,7 +147,7 @@ def _benefit(results: Results) -> Iterator[str]:
         f"{shares[-1]:.0%} of tests and testing rises by {increases[0]:.0%} to "
         f"{increases[-1]:.0%}, the reduction in new infections over {settings.years:g} years in "
         f"{where} is {interval(combined, 1, '%')}. That average is no forecast of a programme."
-        + standing.prior_note(results, "transmission_rate", "years_to_diagnosis")
+        + standing.prior_note(results)
     )
     if len(reduction) > 1:
         ranks = results.estimates("incidence_reduction_rank")

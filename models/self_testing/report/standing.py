@@ -8,7 +8,7 @@ from hivcal.data.errors import first_few
 from hivcal.data.groups import group_of
 from hivcal.models.self_testing.cd4.report import UNSETTLED_YEARS
 from hivcal.models.self_testing.cd4.saved import is_back_calculation
-from hivcal.models.self_testing.parameters.saved import mostly_prior
+from hivcal.models.self_testing.parameters.saved import JUDGED, mostly_prior
 from hivcal.models.shared.results.precision import UNMEASURED
 from hivcal.models.shared.results.presentation import (
     Curve,
@@ -34,9 +34,9 @@ _MOST_AREAS_DRAWN, _FEWEST = 3, 20
 _UNSETTLED = "Not yet fixed by the data"
 
 
-def prior_note(results: Results, *names: str) -> str:
-    """To follow a sentence whose result rests on these quantities, if the data hardly fix them."""
-    vague = {area for name in names for area in mostly_prior(results.posterior, name)}
+def prior_note(results: Results) -> str:
+    """To follow a sentence whose result rests on the JUDGED, if the data hardly fix them."""
+    vague = {area for name in JUDGED for area in mostly_prior(results.posterior, name)}
     areas = results.posterior.sizes["geography"]
     where = "" if len(vague) == areas else f" in {len(vague)} of the {areas} areas"
     return (
@@ -57,7 +57,7 @@ def sentences(results: Results) -> Iterator[str]:
     if not (known := _known(results)):
         return
     year, areas = int(results.posterior["year"][-1]), results.posterior.sizes["geography"]
-    note = prior_note(results, "transmission_rate", "years_to_diagnosis")
+    note = prior_note(results)
     if areas > 1:
         name, words, unit = "knowledge_of_status", f"At the end of {year}, knowledge of status", "%"
         if name not in known:

@@ -1,5 +1,6 @@
 """The sampler's settings that suit a number of areas and years."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from hivcal.models.self_testing.sampling.tuning import has_heavy_tails
@@ -8,22 +9,19 @@ from hivcal.priors.entries import Priors
 _SEVERAL_AREAS, _MANY_AREAS, _HUNDREDS_OF_AREAS, _MANY_AREA_YEARS = 5, 20, 200, 250
 
 
-def target_accept(areas: int) -> float:
-    """With few areas the spreads between them are barely known, which needs smaller steps."""
-    return 0.999 if areas == 1 else round(1 - min(0.005 * areas, 0.02), 3)
-
-
-def pilot_sampler(areas: int) -> dict[str, Any]:
-    """The more areas, the better they fix those spreads, and the rounder a linear map makes it."""
+def suggested(areas: int, years: int, priors: Priors, given: Mapping[str, Any]) -> dict[str, Any]:
+    # With few areas the spreads between them are barely known, which needs smaller steps.
+    accept = 0.999 if areas == 1 else round(1 - min(0.005 * areas, 0.02), 3)
+    # With many areas' yearly counts, the upper tail of acute infectiousness is slow to cross.
+    thin = 2 if areas * years >= _MANY_AREA_YEARS and has_heavy_tails(priors) else 1
+    usual: dict[str, Any] = {"target_accept": accept, "thin": thin}
+    # The more areas, the better they fix those spreads, and the rounder a pilot's map makes it.
+    if areas < _SEVERAL_AREAS or given.get("adaptation", "pilot") != "pilot":
+        return usual
     if areas < _MANY_AREAS:
-        return {"adaptation": "pilot", "tune": 450} if areas >= _SEVERAL_AREAS else {}
+        return usual | {"adaptation": "pilot", "tune": 450}
     # Steps shrink as areas are added, and below a tenth each path would take twice as many.
     accept = 0.9 if areas < _HUNDREDS_OF_AREAS else 0.8
-    chosen = {"adaptation": "pilot", "tune": 300, "least_depth": 4, "target_accept": accept}
+    usual |= {"adaptation": "pilot", "tune": 300, "least_depth": 4, "target_accept": accept}
     # A draw then costs less to make than to sweep and to store.
-    return chosen | {"draws": 600, "thin": 2}
-
-
-def thin(area_years: int, priors: Priors) -> int:
-    """With many areas' yearly counts, the upper tail of acute infectiousness is slow to cross."""
-    return 2 if area_years >= _MANY_AREA_YEARS and has_heavy_tails(priors) else 1
+    return usual if "draws" in given else usual | {"draws": 600, "thin": 2}

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -18,6 +18,8 @@ from hivcal.models.shared.kernels.tables import Table
 
 # A block of draws has at most this many, and this many unknowns in all.
 _BLOCK, _BLOCK_UNKNOWNS = 200, 250_000
+# Past this many numbers in all, single precision halves the memory and keeps seven digits.
+_MOST_IN_DOUBLE = 40_000_000
 
 
 def _arrays(inputs: Mapping[str, Any]) -> dict[str, Any]:
@@ -179,17 +181,17 @@ class ForwardProblem[Found](ABC):
 
     def log_likelihood(self, sampled: Mapping[str, Array]) -> Values:
         """By (chain, draw, observation), in single precision. None if `forward` has no terms."""
-        shape, whole = next(iter(sampled.values())).shape[:2], np.empty(0, np.float32)
-        size = min(_BLOCK, _BLOCK_UNKNOWNS // sum(x[0, 0].size for x in sampled.values()) + 1)
-        for at, block in _blocks(sampled, size):
+
+        def terms(block: Mapping[str, Array]) -> dict[str, Array]:
             self.forward(found := _Terms(self.inputs, _draws_last(block)))
             if found.terms is None:
-                return None
-            terms = found.terms.reshape(-1, found.terms.shape[-1]).T
-            if not at:
-                whole = np.empty((shape[0] * shape[1], terms.shape[1]), np.float32)
-            whole[at : at + size] = terms
-        return whole.reshape(*shape, -1)
+                return {}
+            return {"terms": found.terms.reshape(-1, found.terms.shape[-1]).astype(np.float32)}
+
+        shape = next(iter(sampled.values())).shape[:2]
+        size = min(_BLOCK, _BLOCK_UNKNOWNS // sum(x[0, 0].size for x in sampled.values()) + 1)
+        found = _joined(sampled, size, terms)
+        return found["terms"].T.reshape(*shape, -1) if found else None
 
     def in_blocks(
         self,
@@ -198,19 +200,30 @@ class ForwardProblem[Found](ABC):
         kept: Callable[[Found], Mapping[str, Array]],
     ) -> dict[str, Array]:
         """What is `kept` of each block of draws, joined along its last axis. It bounds memory."""
-        draws, whole = math.prod(next(iter(sampled.values())).shape[:2]), {}
-        for at, block in _blocks(sampled, size):
-            for name, values in kept(self.found(block)).items():
-                if not at:
-                    # Draws lie first in memory, as they are saved.
-                    kind = np.float32 if values.dtype == np.float32 else float
-                    whole[name] = np.moveaxis(np.empty((draws, *values.shape[:-1]), kind), 0, -1)
-                whole[name][..., at : at + size] = values
-        return whole
+        return _joined(sampled, size, lambda block: kept(self.found(block)))
 
 
-def _blocks(sampled: Mapping[str, Array], size: int) -> Iterator[tuple[int, dict[str, Array]]]:
-    """Each block's first place among all chains' draws, and its draws as one chain."""
-    flat = {x: y.reshape(1, y.shape[0] * y.shape[1], *y.shape[2:]) for x, y in sampled.items()}
-    for at in range(0, next(iter(flat.values())).shape[1], size):
-        yield at, {name: x[:, at : at + size] for name, x in flat.items()}
+def _joined(
+    sampled: Mapping[str, Array],
+    size: int,
+    of_block: Callable[[Mapping[str, Array]], Mapping[str, Array]],
+) -> dict[str, Array]:
+    """Each block of `size` draws is given as one chain."""
+    draws, whole = math.prod(next(iter(sampled.values())).shape[:2]), dict[str, Array]()
+    flat = {name: x.reshape(1, draws, *x.shape[2:]) for name, x in sampled.items()}
+    for at in range(0, draws, size):
+        found = of_block({name: x[:, at : at + size] for name, x in flat.items()})
+        whole = whole or _room_for(found, draws)
+        for name, values in found.items():
+            whole[name][..., at : at + size] = values
+    return whole
+
+
+def _room_for(block: Mapping[str, Array], draws: int) -> dict[str, Array]:
+    is_large = draws * sum(x[..., 0].size for x in block.values()) > _MOST_IN_DOUBLE
+    room = {}
+    for name, x in block.items():
+        kind = np.float32 if x.dtype == np.float32 or (is_large and x.ndim > 1) else float
+        # Draws lie first in memory, as they are saved.
+        room[name] = np.moveaxis(np.empty((draws, *x.shape[:-1]), kind), 0, -1)
+    return room

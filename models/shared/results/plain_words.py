@@ -65,3 +65,8 @@ def place_name(area: str) -> str:
     if area.startswith(("United ", "Netherlands")):
         return f"the {area}"
     return f"the{area[3:]}" if area.startswith("The ") else area
+
+
+def mid_sentence(label: str) -> str:
+    """An acronym keeps its capitals."""
+    return label if label[:2].isupper() else label[:1].lower() + label[1:]

@@ -6,7 +6,7 @@ import pandas as pd
 
 from hivcal.data.checks.consistency import is_fraction
 from hivcal.data.errors import InputError, first_few
-from hivcal.data.table import fitted_rows, give_reason
+from hivcal.data.table import check_one_area, fitted_rows, give_reason, with_reasons
 
 FITTED = (
     *("prevalence", "incidence", "aids_deaths"),
@@ -19,12 +19,8 @@ _OF_REPRODUCTIVE_AGE = r"(age=|population=adults? \(?)15[- ]49\)?"
 
 def choose_rows(table: pd.DataFrame) -> pd.DataFrame:
     """The table with a `left_out` reason for each row not used."""
-    if table["geography"].nunique() > 1:
-        raise InputError(
-            "This model fits one country, but the data hold "
-            f"{first_few(table['geography'].unique(), 8)}. Choose one with --geography."
-        )
-    table = table.assign(left_out="", year_weight=table.get("year_weight", 1.0))
+    check_one_area(table, "country")
+    table = with_reasons(table)
     leave_out = partial(give_reason, table)
 
     def has(rows: "pd.Series[bool]", group: tuple[str, ...]) -> bool:

@@ -20,7 +20,8 @@ def draws():
         "fixed": np.full(scores.shape, np.pi),
     }
     found = xr.Dataset({name: (DIMS, x, {"units": "people"}) for name, x in arrays.items()})
-    return found.assign(least=found["long_tailed"].min(DIMS[:2]))
+    tailed = found["long_tailed"]
+    return found.assign(least=tailed.min(DIMS[:2]), most=tailed.max(DIMS[:2]))
 
 
 @pytest.mark.parametrize(("bits", "error"), [(RESULTS, 5e-7), (WORKINGS, 2e-3)])
@@ -31,12 +32,25 @@ def test_rounding_is_far_within_both_a_draw_and_its_spread(draws, bits, error):
     assert 0 < moved.min() <= moved.max() < 0.01
     if bits == RESULTS:
         xr.testing.assert_equal(rounded["least"], rounded["long_tailed"].min(DIMS[:2]))
+        # Far out in a tail a draw keeps more digits than a limit does.
+        most = rounded["long_tailed"].max(DIMS[:2])
+        xr.testing.assert_allclose(rounded["most"], most, rtol=error, atol=0)
     exact = ["counts", "fixed"]
     xr.testing.assert_identical(rounded[exact], draws[exact])
 
 
-def test_a_small_run_keeps_every_digit(draws):
-    xr.testing.assert_identical(compact(draws[["narrow"]].copy()), draws[["narrow"]])
+def test_a_small_dataset_keeps_every_digit_unless_it_is_part_of_a_large_run(draws):
+    small = draws[["narrow"]]
+    xr.testing.assert_identical(compact(small.copy()), small)
+    assert not compact(small.copy(), beside=draws).equals(small)
+
+
+def test_what_only_feeds_the_sweep_keeps_five_digits():
+    values = np.random.default_rng(0).lognormal(size=(4, 3000, 40))
+    arrays = {name: (DIMS, values, {"reported": x}) for name, x in (("result", 1), ("input", 0))}
+    rounded = compact(xr.Dataset(arrays).rename(area="geography"))
+    result, for_sweep = (abs(rounded[x] / values - 1).max() for x in ("result", "input"))
+    assert result < 5e-7 < 4e-6 < for_sweep < 8e-6
 
 
 def test_rounded_draws_are_stored_exactly_in_a_third_of_the_room(draws, tmp_path):
