@@ -13,7 +13,7 @@ from hivcal.models.shared.results.quantities import SAMPLE
 
 def assemble(problem: Problem, draws: xr.DataTree, seed: int) -> xr.DataTree:
     """The tree that is saved as posterior.nc."""
-    sampled = compact(draws["posterior"].to_dataset().copy(), WORKINGS)
+    sampled = draws["posterior"].to_dataset()
     arrays = {str(name): array.to_numpy() for name, array in sampled.items()}
     derived = problem.derive(arrays, np.random.default_rng(seed))
     numbers = {name: sampled[name] for name in SAMPLE}

@@ -10,6 +10,7 @@ from hivcal.calibration.compiling.density import Density
 from hivcal.calibration.compiling.graphs import POINT
 from hivcal.calibration.compiling.stretch import Stretch
 from hivcal.calibration.progress import Report
+from hivcal.calibration.runs.storage import WORKINGS, compact
 from hivcal.calibration.sampler.pilot import stretch_from
 from hivcal.calibration.sampler.settings import SamplerSettings
 from hivcal.data.errors import InputError
@@ -109,7 +110,8 @@ def _thinned(stats: xr.Dataset, thin: int) -> xr.Dataset:
 
 
 def _tree(posterior: xr.Dataset, stats: xr.Dataset) -> xr.DataTree:
-    groups, numbers = {"posterior": posterior, "sample_stats": stats}, stats.sizes["draw"]
+    groups = {"posterior": compact(posterior, WORKINGS), "sample_stats": stats}
+    numbers = stats.sizes["draw"]
     return xr.DataTree.from_dict(
         {name: x.assign_coords(draw=np.arange(numbers)) for name, x in groups.items()}
     )

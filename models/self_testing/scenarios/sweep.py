@@ -1,7 +1,6 @@
 """Every posterior draw, pushed through the self-testing scenarios."""
 
 import itertools
-from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -30,6 +29,7 @@ from hivcal.models.shared.results.quantities import (
     flat_draws,
     quantile,
     quantity,
+    sample_shape,
     scalar_draws,
     statistics,
 )
@@ -107,13 +107,17 @@ def programmes_of(posterior: xr.Dataset, inputs: SweepInputs) -> Programmes:
 
 
 def _scenarios(posterior: xr.Dataset, inputs: SweepInputs) -> xr.Dataset:
-    settings = inputs.settings
-    areas = [posterior.isel(geography=area) for area in range(posterior.sizes["geography"])]
-    by_area = inputs.each(partial(_sweep_area, settings=settings), areas)
-    chains = (posterior.sizes["chain"], posterior.sizes["draw"])
-    variables = {}
+    settings, areas, found = inputs.settings, posterior.sizes["geography"], dict[str, Array]()
+
+    def fill(area: int) -> None:
+        """In place, as stacking the areas' results would hold them twice."""
+        for name, values in _sweep_area(posterior.isel(geography=area), settings).items():
+            found.setdefault(name, np.empty((areas, *values.shape)))[area] = values
+
+    inputs.each(fill, range(areas))
+    chains, variables = sample_shape(posterior), {}
     for name, (dims, unit, label) in _RESULTS.items():
-        values = np.stack([area.pop(name) for area in by_area])
+        values = found[name]
         if "draw" in dims:
             values = values.reshape(*values.shape[:-1], *chains)
         variables[name] = quantity(values, dims, unit, label, reported="draw" in dims)
