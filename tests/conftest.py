@@ -92,7 +92,8 @@ def no_compiling(monkeypatch):
 
 @pytest.fixture(scope="module")
 def no_drawing():
-    """Figures are built but not rendered, which is most of a report's time."""
+    """Figures are built but not rendered, which is most of a report's time. It lasts to the
+    module's end, so tests that read figures come first."""
 
     def blank(_, stem, *__):
         stem.with_suffix(".svg").touch()

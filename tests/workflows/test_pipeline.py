@@ -14,6 +14,7 @@ import hivcal
 from hivcal import InputError
 from hivcal.calibration.sampler import sampling
 from hivcal.workflows import pipeline
+from tests.folders import contents
 
 pytestmark = pytest.mark.slow
 
@@ -68,7 +69,7 @@ def test_a_fault_after_sampling_costs_no_refit(toy, tmp_path, monkeypatch):
 
 def test_a_killed_run_looks_unfinished_and_harms_no_earlier_one(toy, tmp_path):
     earlier = hivcal.run(**toy).path
-    before = {path: path.read_bytes() for path in earlier.rglob("*") if path.is_file()}
+    before = contents(earlier)
     line = [sys.executable, "-m", "hivcal", "run", toy["workflow"], "--data", toy["data"]]
     environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])}
     with subprocess.Popen([*line, "--seed=2", "--out", earlier, "--force"], env=environment) as run:
@@ -76,7 +77,7 @@ def test_a_killed_run_looks_unfinished_and_harms_no_earlier_one(toy, tmp_path):
             assert run.poll() is None
             time.sleep(0.01)
         run.kill()
-    assert {path: path.read_bytes() for path in earlier.rglob("*") if path.is_file()} == before
+    assert contents(earlier) == before
     (left,) = tmp_path.glob("run.incomplete-*")
     assert not (left / "manifest.json").exists()
     assert "status" not in json.loads((left / "checkpoint.json").read_text())

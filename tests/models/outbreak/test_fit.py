@@ -77,6 +77,22 @@ def test_earlier_and_deeper_responses_avert_more(scott):
     ).all()
 
 
+@pytest.mark.parametrize(("name", "population"), [("months", 800), ("yearly", 10_000)])
+def test_counts_alone_pass_at_once_and_say_what_is_assumed(name, population, tmp_path):
+    data, settings = TESTS / f"data/inputs/outbreak_{name}.csv", {"fit.population": population}
+    run = hivcal.run("outbreak", data=data, settings=SMALL | settings, out=tmp_path / "run")
+    assert len(run.manifest["attempts"]) == 1
+    assert row(run, "cumulative_infections", "actual")["lower"] >= run.data["value"].sum()
+    assert not run.summary["quantity"].str.endswith("_bound").any()
+    page = (run.path / "report.html").read_text(encoding="utf-8")
+    assert "is assumed to be 33 to 1,429 days" in page
+    assert not re.search(r"\b(nan|inf)\b", page)
+    # The yearly record's outbreak began two years after its first diagnosis.
+    assert ("comes out worse than the real one" in page) == (name == "yearly")
+    assert ("Ask the analyst to check them" in page) == (name == "yearly")
+    check_for_others(run)
+
+
 def test_other_responses_agree_with_a_simulation_of_individuals(scott, tmp_path, no_drawing):
     dates, chances = ["2013-01-01", "2014-06-01"], [0.025, 0.5, 0.975]
     again = hivcal.sweep(scott, settings=SMALL | {"sweep.start_dates": dates}, out=tmp_path / "run")
@@ -103,22 +119,6 @@ def test_the_actual_response_with_fresh_chance_averts_nothing_on_average(
     )
     assert same["lower"] < -15 < same["median"] < 15 < same["upper"]
     assert later["upper"] < 0
-
-
-@pytest.mark.parametrize(("name", "population"), [("months", 800), ("yearly", 10_000)])
-def test_counts_alone_pass_at_once_and_say_what_is_assumed(name, population, tmp_path):
-    data, settings = TESTS / f"data/inputs/outbreak_{name}.csv", {"fit.population": population}
-    run = hivcal.run("outbreak", data=data, settings=SMALL | settings, out=tmp_path / "run")
-    assert len(run.manifest["attempts"]) == 1
-    assert row(run, "cumulative_infections", "actual")["lower"] >= run.data["value"].sum()
-    assert not run.summary["quantity"].str.endswith("_bound").any()
-    page = (run.path / "report.html").read_text(encoding="utf-8")
-    assert "is assumed to be 33 to 1,429 days" in page
-    assert not re.search(r"\b(nan|inf)\b", page)
-    # The yearly record's outbreak began two years after its first diagnosis.
-    assert ("comes out worse than the real one" in page) == (name == "yearly")
-    assert ("Ask the analyst to check them" in page) == (name == "yearly")
-    check_for_others(run)
 
 
 def test_a_band_sampled_twice_as_densely_is_no_more_informative(reference_data):
