@@ -29,6 +29,8 @@ class Job:
     resolved: Mapping[str, Any]
     folder: Path
     table: pd.DataFrame
+    cores: int = 1
+    """One is usual, as the jobs themselves run side by side."""
 
     @classmethod
     def of(cls, workflow: Workflow, table: pd.DataFrame) -> Self:
@@ -36,11 +38,10 @@ class Job:
 
     @property
     def workflow(self) -> Workflow:
-        """On one core, as the jobs themselves run side by side."""
         # A user's own model may lie beside the workflow.
         find_model(self.resolved["settings"]["model"], self.folder)
         workflow = saved_workflow(self.resolved, {})
-        return replace(workflow, sampler=workflow.sampler.model_copy(update={"cores": 1}))
+        return replace(workflow, sampler=workflow.sampler.model_copy(update={"cores": self.cores}))
 
 
 class Refit(NamedTuple):

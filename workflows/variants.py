@@ -13,7 +13,7 @@ import pandas as pd
 from hivcal.calibration.compiling.density import UNSCALED, Powers
 from hivcal.calibration.progress import Report
 from hivcal.calibration.runs.saved_run import Run
-from hivcal.calibration.sampler.parallel import completed
+from hivcal.calibration.sampler.parallel import completed, cores_for_each
 from hivcal.calibration.sensitivity.analysis import (
     ALTERNATIVE,
     FAILED,
@@ -162,7 +162,12 @@ def refitted(
     jobs = {place: plan.job for place, plan in enumerate(plans) if plan.job}
     if jobs:
         logger.info("Refitting %d times. With --no-refit, the rest takes seconds.", len(jobs))
-        results = completed(_fit_variant, list(jobs.values()), processes, scheduler)
+        cores = cores_for_each(len(jobs), processes if scheduler is None else 1)
+        shared = [
+            (replace(job, cores=count), powers)
+            for (job, powers), count in zip(jobs.values(), cores, strict=True)
+        ]
+        results = completed(_fit_variant, shared, processes, scheduler)
         for done, (number, (headlines, problems)) in enumerate(results, start=1):
             place = list(jobs)[number]
             note = "; ".join(filter(None, [variants[place].note, "refitted", *problems]))

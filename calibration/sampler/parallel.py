@@ -28,6 +28,12 @@ def completed[J, R](
     return results
 
 
+def cores_for_each(jobs: int, processes: int) -> list[int]:
+    """One, but a last round with too few jobs shares the cores that would stand idle."""
+    last = jobs % processes
+    return [1] * (jobs - last) + [processes // last for _ in range(last)]
+
+
 def _on_one_thread[J, R](work: Callable[[J], R], job: tuple[int, J]) -> tuple[int, R]:
     """The number of BLAS threads can change a sum's last digit."""
     from threadpoolctl import threadpool_limits
