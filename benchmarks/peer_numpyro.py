@@ -24,7 +24,7 @@ from hivcal.models.self_testing.parameters.rates import YEARLY, with_factors, ye
 from hivcal.models.self_testing.sampling import coordinates
 from hivcal.models.shared.fitting import likelihood, prior_map
 
-TUNED = {"tune": 300, "draws": 1000, "accept": 0.8, "depth": 6, "terms": 32, "unroll": 4}
+TUNED = {"tune": 300, "draws": 1000, "accept": 0.65, "depth": 5, "terms": 32, "unroll": 4}
 """With this few terms, draws with a very brief acute stage are off."""
 
 
