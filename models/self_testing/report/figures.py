@@ -206,13 +206,14 @@ def tables(results: Results) -> Iterator[Table]:
 
 
 def _from_the_paper(results: Results) -> Table:
-    areas, baseline = paper_baseline(results.fitted)
+    swept = list(results.estimates("r_t").index)
+    areas, baseline = paper_baseline(results.fitted[results.fitted["geography"].isin(swept)])
     share = results.settings.threshold_shares[-1]
     steps: dict[str, tuple[Any, Any, str]] = {}
     if areas:
         why = "The paper's structure, with its inputs taken as exact"
         steps["The paper's values, with no fit"] = (*point_results(baseline, results.settings), why)
-    areas = areas or list(results.estimates("r_t").index)
+    areas = areas or swept
     alike = results.scenarios[["one_group_reduction", "one_group_threshold"]]
     medians = alike.sel(statistic="median", geography=areas)
     steps["This fit, if all tested alike"] = (

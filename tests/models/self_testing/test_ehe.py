@@ -9,8 +9,11 @@ from hivcal.calibration.sweep import run_sweep
 from hivcal.data.files.text import BUNDLED
 from hivcal.data.table import load_table
 from hivcal.models.self_testing.model import MODEL
+from hivcal.models.self_testing.report.figures import tables
+from hivcal.models.self_testing.scenarios.paper import paper_baseline
 from hivcal.models.self_testing.scenarios.sweep import baseline_of, point_results
 from hivcal.models.self_testing.settings import SweepSettings
+from hivcal.models.shared.results.presentation import Results
 from hivcal.models.shared.results.quantities import flat_draws
 from hivcal.priors.entries import changed
 from tests.analyses import check_sensitivity
@@ -66,6 +69,26 @@ def test_where_the_epidemic_stands_is_by_year_and_for_the_last(ehe):
         assert rows.loc[name, "median"].iloc[0] == rows.loc[name, "median"].iloc[-1]
     assert 80 < rows.loc["knowledge_of_status", "median"].iloc[-1] < 92
     assert len(pd.read_csv(ehe.path / "tables/from_the_paper.csv")) == 3
+
+
+def test_the_steps_from_the_paper_leave_out_areas_with_no_scenarios(ehe, priors):
+    results = Results(
+        ehe.summary.query("geography == @KING"),
+        ehe.scenarios.sel(geography=[KING]),
+        SweepSettings(),
+        ehe.published,
+        [],
+        ehe.posterior["posterior"].to_dataset(),
+        ehe.data,
+        MODEL.fit_settings(),
+        priors,
+    )
+    (steps,) = (x.rows for x in tables(results) if x.name == "from_the_paper")
+    paper, ours = steps["Mean reduction (%)"].astype(float).iloc[[0, -1]]
+    areas, baseline = paper_baseline(ehe.data)
+    unfitted = point_results(baseline, SweepSettings())[0][areas.index(KING)]
+    fitted = results.estimates("mean_incidence_reduction").loc[KING, "median"]
+    assert (paper, ours) == pytest.approx((unfitted, fitted), abs=0.05)
 
 
 def test_probabilities_thresholds_and_ranks_agree(ehe):
