@@ -13,6 +13,7 @@ class Indicator(NamedTuple):
 INDICATORS = {
     "incidence": Indicator("New infections", "estimate"),
     "diagnoses": Indicator("Diagnoses", "count"),
+    "previously_diagnosed": Indicator("Diagnosed elsewhere before", "count"),
     "deaths": Indicator("Deaths among the diagnosed", "count"),
     "diagnosed_prevalence": Indicator("People with diagnosed HIV", "count"),
     "diagnosed_prevalence_care_cohort": Indicator("Care cohort", "count"),
@@ -27,6 +28,7 @@ INDICATORS = {
     "cd4_200_349": Indicator("CD4 of 200–349 at diagnosis", "count"),
     "cd4_200_499": Indicator("CD4 of 200–499 at diagnosis", "count"),
     "cd4_under_200": Indicator("CD4 under 200 at diagnosis", "count"),
+    "cd4_under_350_or_aids": Indicator("CD4 under 350 or AIDS at diagnosis", "count"),
     "aids_at_diagnosis": Indicator("AIDS at diagnosis", "count"),
     "new_aids_cases": Indicator("AIDS cases", "count"),
     "recent_at_diagnosis": Indicator("Recent at diagnosis", "count"),
