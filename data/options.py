@@ -5,13 +5,7 @@ import re
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal
 
-from pydantic import (
-    Field,
-    SerializationInfo,
-    SerializerFunctionWrapHandler,
-    field_validator,
-    model_serializer,
-)
+from pydantic import Field, field_validator
 
 from hivcal.data.errors import suggest
 from hivcal.data.indicators import INDICATORS
@@ -29,7 +23,6 @@ _ROLES = (
     *("earliest_infection", "latest_infection"),
     *("aids_date", "cd4_count", "cd4_date", "death_date", "case_id"),
 )
-_AFTER_FORMAT_3 = ("columns", "area", "preliminary", "where", "by")
 
 
 def parse_years(text: str) -> tuple[int, int]:
@@ -100,15 +93,6 @@ class ReadSettings(Settings):
     @classmethod
     def _a_column(cls, column: str) -> str:
         return _column(column)
-
-    @model_serializer(mode="wrap")
-    def _saved(self, dump: SerializerFunctionWrapHandler, info: SerializationInfo) -> Any:
-        """Newer settings are saved only if used, so that an older analysis stays the same one."""
-        values = dump(self)
-        for name in _AFTER_FORMAT_3 if info.mode_is_json() else ():
-            if getattr(self, name) == ReadSettings.model_fields[name].default:
-                values.pop(name, None)
-        return values
 
     @field_validator("years", mode="before")
     @classmethod
