@@ -66,6 +66,7 @@ class Contents:
             self.model.fit_settings.checked(fit, str(run.path)),
             self.priors,
             run.data,
+            self.settings.hide_below,
         )
         return self.model.present(results)
 

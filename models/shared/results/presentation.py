@@ -34,6 +34,8 @@ class Results:
     priors: Priors
     given: pd.DataFrame | None = None
     """Every row, with those that were left out."""
+    hide_below: int = 5
+    """No count from 1 to one less than this may be shown, or follow from what is shown."""
 
     def estimates(self, quantity: str, scenario: str = "") -> pd.DataFrame:
         """A quantity's rows by geography, with a `published` column."""
