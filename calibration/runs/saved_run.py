@@ -16,7 +16,7 @@ from hivcal.data.errors import InputError
 from hivcal.data.files.text import read_csv, read_text
 from hivcal.data.formats.records import COLUMNS
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 
 MANIFEST, CHECKPOINT = "manifest.json", "checkpoint.json"
 POSTERIOR, DATA, PUBLISHED = "posterior.nc", "data.csv", "published.csv"

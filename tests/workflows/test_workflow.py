@@ -33,7 +33,7 @@ pytestmark = pytest.mark.usefixtures("no_compiling")
         ({"priors.typical_mortality_rate": -1}, "prior 'typical_mortality_rate'.* above 0"),
         ({"model": "self-test"}, "unknown model 'self-test'"),
         ({"model": "absent.module:MODEL"}, "cannot be imported"),
-        ({"format_version": 5}, "newer hivcal"),
+        ({"format_version": 6}, "newer hivcal"),
         ({"data.year_weights.2020": 2}, "'data.year_weights' cannot be 2"),
         ({"data.year_weights": 0.5}, "a weight for each year"),
         ({"data.exclude_years": [2017, 2018, 2019]}, "leaves no year"),
