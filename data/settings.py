@@ -35,7 +35,7 @@ def _explained(fault: Mapping[str, Any], prefix: str) -> str:
         return f"{reason}."
     name = f"{prefix}{fault['loc'][0]}"
     if fault["type"] == "missing" and len(fault["loc"]) == 1:
-        return f"setting '{name}' is missing. Add it."
+        return f"setting '{name}' is missing. Add it to the workflow, or give --set {name}=VALUE."
     return f"setting '{name}' cannot be {fault['input']!r}: {reason}."
 
 

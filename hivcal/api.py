@@ -280,7 +280,7 @@ def _analysis(
         # The workflow's published values and notes describe its own data.
         overrides |= {"data.paths": names_of(sources), "data.published": "", "data.notes": []}
     source = workflow if isinstance(workflow, str) else Path(workflow)
-    return load_workflow(source, overrides | _plain(settings)), sources
+    return load_workflow(source, overrides | _plain(settings), sources), sources
 
 
 def _path(path: PathLike | None) -> Path | None:

@@ -88,6 +88,7 @@ def carry_out(
             "format_version": saved_run.FORMAT_VERSION,
             "created": datetime.now(UTC).isoformat(timespec="seconds"),
             "simulated": is_simulated(fitted_rows(table)),
+            "example": workflow.is_example,
             "attempts": [],
             "timings": stages.seconds,
             "inputs": study.loaded.inputs,

@@ -16,6 +16,7 @@ from hivcal.calibration.validation.forecasts import forecast_rows
 from hivcal.data.errors import InputError
 from hivcal.data.files.reader import Source
 from hivcal.outputs.pages.changes import write_changes
+from hivcal.outputs.settings import ReportSettings, report_settings
 from hivcal.workflows.assignments import OVERRIDES, is_within
 from hivcal.workflows.pipeline import carry_out
 from hivcal.workflows.study import names_of, set_up
@@ -37,7 +38,11 @@ def update_run(
         raise InputError(f"{OVERRIDES}: '{key}' cannot change in an update. Use 'hivcal run'.")
     with stages("read"):
         # A new download repeats the years before the analysis began, which stay out of it.
-        onward = {"data.years": f"{old.data['year'].min()}-2099"}
+        onward: dict[str, Any] = {"data.years": f"{old.data['year'].min()}-2099"}
+        if old.manifest["example"]:
+            # An example shows its small counts, but the new data may be private.
+            least = max(report_settings(old.manifest).hide_below, ReportSettings().hide_below)
+            onward["report.hide_below"] = least
         workflow = workflow_of(old, onward | dict(overrides))
         loaded = workflow.model.load(sources, workflow.data, old.data)
         settings = {

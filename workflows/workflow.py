@@ -1,6 +1,7 @@
 """A workflow file, with its overrides, checked and resolved."""
 
-from collections.abc import Mapping
+import logging
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from hivcal.calibration.sampler.settings import SamplerSettings
 from hivcal.calibration.sensitivity.analysis import SensitivitySettings
 from hivcal.data.errors import InputError, suggest
 from hivcal.data.files import text
+from hivcal.data.files.reader import Source
 from hivcal.data.options import DataSettings
 from hivcal.data.settings import Settings
 from hivcal.models.registry import find_model
@@ -20,6 +22,7 @@ from hivcal.models.shared.protocol import Model, Problem
 from hivcal.outputs.settings import ReportSettings
 from hivcal.priors.entries import Priors, changed, priors_from, read_priors
 from hivcal.workflows.assignments import OVERRIDES, is_within, with_overrides
+from hivcal.workflows.examples import Example
 
 BUNDLED = Path(__file__).parent / "bundled"
 BUNDLED_PREFIX = "bundled:"
@@ -41,6 +44,7 @@ class _File(Settings):
     report: Any = {}
     sensitivity: Any = {}
     priors: dict[str, Any] = {}
+    example: Any = {}
 
     @field_validator("format_version")
     @classmethod
@@ -65,6 +69,8 @@ class Workflow:
     report: ReportSettings
     sensitivity: SensitivitySettings
     priors: Priors
+    is_example: bool = False
+    """Whether it has the settings under [example], as its data are the example's."""
 
     def locate(self, path: str) -> Path:
         return _located(path, self.folder)
@@ -103,8 +109,11 @@ def bundled_workflows() -> dict[str, Path]:
     return {path.stem: path for path in sorted(BUNDLED.glob("*.toml"))}
 
 
-def load_workflow(source: str | Path, overrides: Mapping[str, Any]) -> Workflow:
-    """`source` is a bundled name, a TOML file, or a folder that `init` made."""
+def load_workflow(
+    source: str | Path, overrides: Mapping[str, Any], data: Sequence[Source] = ()
+) -> Workflow:
+    """`source` is a bundled name, a TOML file, or a folder that `init` made. Any `data` are to be
+    read in place of its own."""
     bundled = bundled_workflows()
     path = bundled.get(source, Path(source)) if isinstance(source, str) else source
     if path.is_dir():
@@ -116,14 +125,31 @@ def load_workflow(source: str | Path, overrides: Mapping[str, Any]) -> Workflow:
     name = path.resolve().parent.name if path.stem == "workflow" else path.stem
     folder = Path() if source in bundled else path.parent
     values = text.read_toml(path)
+    origin = f"workflow '{source}'" if source in bundled else str(path)
+    example = Example.checked(values.get("example", {}), origin, "example")
+
+    def resolve(changes: Mapping[str, Any], blamed: str) -> Workflow:
+        merged = with_overrides({**values, "priors": {}}, changes)
+        used = DataSettings.checked(merged.get("data", {}), blamed, "data")
+        sources = data or [_located(x, folder) for x in used.paths]
+        is_example = example.describes(sources, used.downloads.values())
+        own = example.beneath(values) if is_example else values
+        return replace(_resolve(name, folder, own, changes, blamed), is_example=is_example)
+
     try:
-        workflow = _resolve(name, folder, values, overrides, OVERRIDES if overrides else str(path))
-    except InputError:
-        # If the fault is the file's own, this puts it down to the file.
-        if overrides:
-            _resolve(name, folder, values, {}, str(path))
+        workflow = resolve(overrides, OVERRIDES if overrides else origin)
+    except InputError as error:
+        # A fault that the file has without the overrides is put down to the file.
+        try:
+            resolve({}, origin)
+        except InputError as own_fault:
+            if str(own_fault).removeprefix(origin) == str(error).removeprefix(OVERRIDES):
+                raise own_fault from None
         raise
     alternatives_of(workflow)
+    if example.sha256 and not workflow.is_example and source not in bundled:
+        message = "%s: the data are not the example's, so nothing under [example] is used."
+        logging.getLogger("hivcal").warning(message, path)
     return workflow
 
 

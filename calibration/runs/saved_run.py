@@ -131,7 +131,7 @@ def open_run(path: str | os.PathLike[str], unfinished_too: bool = False) -> Run:
         message = "%s: %s. 'hivcal sweep \"%s\"' mends that with no refit."
         logging.getLogger("hivcal").warning(message, folder, fault, folder)
     # Format 1 lacks these keys.
-    return Run(folder, {"warnings": [], "extras": []} | manifest)
+    return Run(folder, {"warnings": [], "extras": [], "example": False} | manifest)
 
 
 def extras(run: Run) -> list[str]:
