@@ -47,3 +47,29 @@ def test_a_hidden_sheet_is_named(read, caplog):
     hidden = altered(book, lambda x: x.replace(b'"Old"', b'"Old" state="hidden"'), "workbook.xml")
     assert len(read(hidden)) == 2
     assert "Sheet 'Old' of table.csv is hidden" in caplog.text
+
+
+def test_a_formula_gives_its_percentage_and_an_empty_text_is_an_empty_cell(read):
+    rows = [["geography", "year", "prevalence_pct"], ["A", 2019, 0.19], ["A", 2020, 41]]
+    book = altered(
+        workbook(formats=[(1, 2, "0%")], S=rows),
+        lambda x: x.replace(b"<v>0.19", b"<f>19/100</f><v>0.19").replace(
+            b'<c r="C3"><v>41</v>', b'<c r="C3" t="str"><f>""</f><v></v>'
+        ),
+    )
+    assert read(book)["value"].dropna().tolist() == [19]
+
+
+def test_an_extent_that_is_stated_wrongly_hides_no_error(read):
+    def change(xml):
+        assert b'ref="A1:C3"' in xml
+        return xml.replace(b'ref="A1:C3"', b'ref="A1"').replace(b"><v>41", b' t="e"><v>#REF!')
+
+    with pytest.raises(InputError, match=r"row 3, column deaths.*#REF!"):
+        read(altered(workbook(S=ROWS), change))
+
+
+def test_a_distant_cell_with_only_a_format_counts_for_nothing(read):
+    last = b'<row r="1048576"><c r="XFD1048576" s="0"/></row></sheetData>'
+    book = altered(workbook(S=ROWS), lambda x: x.replace(b"</sheetData>", last))
+    assert listed(read(book)) == [[40], [41]]
