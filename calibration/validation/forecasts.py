@@ -63,4 +63,4 @@ def crps(forecasts: Forecasts) -> Array:
     import scoringrules  # takes seconds
 
     observed, draws = forecasts.rows["value"].to_numpy(), forecasts.draws.astype(float)
-    return np.asarray(scoringrules.crps_ensemble(observed, draws, backend="numpy"))
+    return np.asarray(scoringrules.crps_ensemble(observed, draws))
