@@ -3,54 +3,83 @@
 import codecs
 import re
 from pathlib import Path
+from typing import IO
+
+import charset_normalizer
 
 from hivcal.data.errors import InputError
+
+CODE_PAGE = "cp1252"
+"""The only one that is guessed, as a few place names cannot tell code pages apart."""
+_PREFERRED = ["ascii", "utf_8", CODE_PAGE]
+"""In order, where the bytes are text in several. By score alone, UTF-8's '≥5' would be garbled."""
+_WIDE = ["utf_16", "utf_16_le", "utf_16_be", "utf_32", "utf_32_le", "utf_32_be"]
+# The default suits prose, and refuses tables of symbols and accents. UTF-16 read by bytes scores 4.
+_MOST_MESS = 3.5
+_BLOCK = 2**18
+_FIX = "Save it as 'CSV UTF-8', or name its encoding, as in --set data.encoding=cp1250"
+
+
+def encoding_of(content: bytes, named: str) -> str:
+    """`named` gives way only to UTF-8 or a byte-order mark, so that a folder may mix them."""
+    matches = charset_normalizer.from_bytes(
+        content, threshold=_MOST_MESS, cp_isolation=_PREFERRED + _WIDE, preemptive_behaviour=False
+    )
+    match = min(matches, key=lambda x: [*_PREFERRED, x.encoding].index(x.encoding), default=None)
+    if match and (not named or match.bom or match.encoding == "utf_8"):
+        return match.encoding
+    return named or "utf_8"
+
+
+def encoding_sample(file: IO[bytes]) -> bytes:
+    """Of a file too large to hold, the first block that is not ASCII, cut between characters."""
+    first = block = file.read(_BLOCK)
+    while block and block.isascii():
+        block = file.read(_BLOCK)
+    while not block[-2:].isascii() and len(block) < 2 * _BLOCK and (more := file.read(4)):
+        block += more
+    return block or first
+
+
+def decode(content: bytes, encoding: str) -> str:
+    # Joined files carry marks in the middle, and old ones end with Ctrl-Z.
+    text = content.decode(encoding).replace("\ufeff", "").removesuffix("\x1a")
+    return re.sub(r"\r+\n?", "\n", text)
+
+
+def decode_table(content: bytes, path: Path, named: str) -> tuple[str, list[str]]:
+    """The text, and a warning if its code page was guessed."""
+    encoding = encoding_of(content, named)
+    try:
+        text = decode(content, encoding)
+    except UnicodeDecodeError as error:
+        raise undecodable(f"{path}, line {line_of(error)}", named) from None
+    if "\0" in text:
+        raise InputError(f"{path}: is not a text file or an .xlsx workbook. {_FIX}.")
+    return text, code_page_warnings(path, encoding, named)
+
+
+def undecodable(place: object, named: str) -> InputError:
+    return InputError(f"{place}: is neither Unicode nor {named or 'Windows-1252'} text. {_FIX}.")
+
+
+def code_page_warnings(path: Path, encoding: str, named: str) -> list[str]:
+    if named or encoding != CODE_PAGE:
+        return []
+    return [
+        f"{path.name} is not UTF-8, and was read as Windows-1252. If accents look wrong, set "
+        "data.encoding."
+    ]
+
+
+def line_of(error: UnicodeDecodeError) -> int:
+    return error.object[: error.start].count(b"\n") + 1
+
 
 _MARKS = (
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
 )
-# What another code page, or UTF-8, looks like when it is read as Windows-1252.
-_GARBLED = re.compile(
-    r"[\ufffd\xa4\xa6\xa8\xac\xaf\xb8\xbe\xde\xfe\u0192\u02c6\u02dc\u0178]"
-    r"|[^\x00-\x7f\xa0]{3}"
-    r"|[A-Za-z][\x80-\x9f\xa1-\xb3\xb5-\xbf\xd7\xf7\u2013\u2014\u2018\u201a-\u2122][a-z]"
-    r"|[a-z][\xc0-\xdd\u0152\u0160\u017d]"
-    r"|[\xc2\xc3][\xa0-\xbf\u2013-\u2122]"
-    r"|(?<![^\s,;\"])[\xa1-\xa3\xa5\xaa\xb9][^\s\d]"
-)
-_FIX = "Save it as 'CSV UTF-8', or name its encoding, as in --set data.encoding=cp1250"
-
-
-def decode_unicode(content: bytes) -> str:
-    return _with_plain_newlines(content.decode(marked_encoding(content) or "utf-8"))
-
-
-def decode_table(content: bytes, path: Path, encoding: str) -> tuple[str, list[str]]:
-    """The text, and a warning if its code page was assumed. `encoding` is for what is not Unicode.
-
-    Detectors cannot tell code pages apart from a few place names, so none is used.
-    """
-    warnings = []
-    try:
-        text = decode_unicode(content)
-    except UnicodeDecodeError as error:
-        if marked_encoding(content):
-            raise InputError(
-                f"{path}, line {line_of(error)}: is damaged text. Download or save it again."
-            ) from None
-        text = _with_plain_newlines(content.decode(encoding or "cp1252", errors="replace"))
-        if found := re.search("\ufffd", text) if encoding else _GARBLED.search(text):
-            line = text.count("\n", 0, found.start()) + 1
-            raise InputError(
-                f"{path}, line {line}: is neither UTF-8 nor {encoding or 'Windows-1252'} text. "
-                f"{_FIX}."
-            ) from None
-        if not encoding:
-            warnings.append(code_page_assumed(path))
-    if "\0" in text:
-        raise InputError(f"{path}: is not a text file or an .xlsx workbook. {_FIX}.")
-    return text, warnings
 
 
 def code_page_assumed(path: Path) -> str:
@@ -58,10 +87,6 @@ def code_page_assumed(path: Path) -> str:
         f"{path.name} is not UTF-8, and was read as Windows-1252. If accents look wrong, set "
         "data.encoding."
     )
-
-
-def line_of(error: UnicodeDecodeError) -> int:
-    return error.object[: error.start].count(b"\n") + 1
 
 
 def marked_encoding(content: bytes) -> str | None:
@@ -73,8 +98,3 @@ def marked_encoding(content: bytes) -> str | None:
     if max(even, odd) > len(content[:200]) / 4 > 4 * min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
     return "utf-8" if content.startswith(codecs.BOM_UTF8) else None
-
-
-def _with_plain_newlines(text: str) -> str:
-    # Joined files carry marks in the middle, and old ones end with Ctrl-Z.
-    return re.sub(r"\r+\n?", "\n", text.replace("\ufeff", "").removesuffix("\x1a"))

@@ -8,7 +8,7 @@ from typing import IO, Any
 import pandas as pd
 
 from hivcal.data.errors import InputError
-from hivcal.data.files.decoding import decode_unicode, line_of
+from hivcal.data.files.decoding import decode, encoding_of, line_of
 from hivcal.data.files.limits import MOST_BYTES, check_limit
 
 BUNDLED = Path(__file__).parents[1] / "bundled"
@@ -32,8 +32,9 @@ def read_bytes(path: Path) -> bytes:
 
 def read_text(path: Path) -> str:
     """A settings file, which must be Unicode."""
+    content = read_bytes(path)
     try:
-        return decode_unicode(read_bytes(path))
+        return decode(content, encoding_of(content, "utf_8"))
     except UnicodeDecodeError as error:
         raise InputError(
             f"{path}, line {line_of(error)}: is not UTF-8 text. Save it as UTF-8."

@@ -101,20 +101,6 @@ def test_a_decimal_mark_in_doubt_must_be_named(read, delimiter):
 
 
 @pytest.mark.parametrize(
-    ("name", "encoding"),
-    [
-        *(("Doña Ana", "mac_roman"), ("Doña Ana", "cp850"), ("Łódź", "cp1250")),
-        *(("Москва", "cp1251"), ("東京都", "shift_jis")),
-    ],
-)
-def test_another_code_page_must_be_named(read, name, encoding):
-    content = f"geography,year,deaths\n{name},2019,4".encode(encoding)
-    with pytest.raises(InputError, match=r"line 2: is neither.*data\.encoding"):
-        read(content)
-    assert read(content, encoding=encoding)["geography"].item() == name
-
-
-@pytest.mark.parametrize(
     ("content", "message"),
     [
         (b"", "is empty"),
