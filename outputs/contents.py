@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from hivcal.calibration.runs.migration.results import with_model_note, with_todays_results
 from hivcal.calibration.runs.saved_run import Run
 from hivcal.data.table import fitted_rows
 from hivcal.models.shared.protocol import Model
@@ -52,9 +53,8 @@ class Contents:
 
     @cached_property
     def presentation(self) -> Presentation:
-        run, settings = self.run, self.run.manifest["settings"]
-        # A run that lacks a setting is from before there was a choice.
-        fit = {**self.model.format_3.get("fit", {}), **settings.get("fit", {})}
+        run = with_todays_results(self.run, self.model)
+        settings = run.manifest["settings"]
         results = Results(
             run.summary,
             run.scenarios,
@@ -63,12 +63,12 @@ class Contents:
             list(dict.fromkeys(self.settings.areas)),
             run.posterior["posterior"].to_dataset(),
             fitted_rows(run.data),
-            self.model.fit_settings.checked(fit, str(run.path)),
+            self.model.fit_settings.checked(settings["fit"], str(run.path)),
             self.priors,
             run.data,
             self.settings.hide_below,
         )
-        return self.model.present(results)
+        return with_model_note(self.model.present(results), run)
 
     @cached_property
     def predictive(self) -> pd.DataFrame:

@@ -12,8 +12,14 @@ SIZES = (16000, 9000, 6000, 4000, 3000, 2000)
 YEARS = range(2018, 2023)
 _DRAWS = 500
 _QUICK = {"sampler.tune": 300, "sweep.self_test_shares": [0, 1], "sweep.testing_increases": [0, 1]}
-# The structure and priors that the simulator's world has.
-ONE_GROUP = {"format_version": 3, "fit.testing_groups": 1}
+# The one group and the priors that the simulator's world has.
+ONE_GROUP = {
+    "fit.testing_groups": 1,
+    "priors.acute_stage_days": 60,
+    "priors.acute_transmission_ratio": "95% between 0.53 and 7",
+    "priors.self_test_sensitivity": "95% between 0.84 and 0.962",
+    "priors.stage3_recorded_share": "uniform(0.5, 1)",
+}
 
 
 def posterior_of(frame, seed=1):

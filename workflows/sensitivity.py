@@ -1,6 +1,8 @@
 """A saved run's sensitivity analysis, written into its folder."""
 
+import logging
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +12,8 @@ import xarray as xr
 
 from hivcal.calibration.compiling.density import Powers, log_densities
 from hivcal.calibration.progress import Stages
+from hivcal.calibration.runs.migration.manifests import differences
+from hivcal.calibration.runs.migration.results import check_sweepable
 from hivcal.calibration.runs.saved_run import FORMAT_VERSION, SENSITIVITY, Run, open_run
 from hivcal.calibration.runs.staging import added
 from hivcal.calibration.sensitivity import drivers, power_scaling
@@ -32,7 +36,7 @@ from hivcal.outputs.pages.sensitivity import write_sensitivity
 from hivcal.workflows import variants
 from hivcal.workflows.pipeline import judged, reopened
 from hivcal.workflows.refit import concluder, with_unfitted
-from hivcal.workflows.workflow import Workflow
+from hivcal.workflows.workflow import Workflow, saved_workflow
 
 _SOBOL_SIZE, _FEWEST_DRAWS = 1024, 100
 
@@ -41,6 +45,7 @@ def sensitivity_run(
     path: Path, file: Path | None, overrides: Mapping[str, Any], refit: bool, scheduler: str | None
 ) -> Run:
     run, stages = open_run(path), Stages()
+    check_sweepable(run)
     decisive = [x for x, y in reopened(run, {}, []).priors.items() if y.used_in == "decision"]
     allowed = ["sensitivity", "sampler", "report", *(f"priors.{name}" for name in decisive)]
     workflow = reopened(run, _listed(file) | dict(overrides), allowed)
@@ -77,7 +82,8 @@ def _analyse(
             "drives its results. Fit it again with more."
         )
     # These come first, so that a faulty alternative costs no waiting.
-    plans = [*variants.alternatives(workflow, run), *variants.left_out(workflow, run)]
+    whole = replace(workflow, priors=saved_workflow(workflow.resolved(), {}).priors)
+    plans = [*variants.alternatives(whole, run), *variants.left_out(whole, run)]
     conclude = concluder(workflow, fitted_rows(run.data))
     with stages("drivers"):
         found = conclude(draws)
@@ -89,10 +95,14 @@ def _analyse(
         decision = found.decision
         information = drivers.information_values(inputs, decision) if decision else pd.DataFrame()
     with stages("scaling"):
-        densities, notes = _densities(workflow, run, used)
+        densities, notes = _densities(whole, run, used)
         known = {part: x for part, x in densities.items() if x is not None}
         power = power_scaling.sensitivities(varying if known else [], known)
-        plans = [*variants.scaled(workflow, run, found.headlines, densities), *plans]
+        plans = [*variants.scaled(whole, run, found.headlines, densities), *plans]
+    if sentence := differences(run.manifest):
+        plans = variants.with_todays_model(plans, whole, run)
+        notes = [*notes, f"Refits use today's model, so the model changed too. {sentence}"]
+        logging.getLogger("hivcal").warning("%s: %s", run.path, notes[-1])
     changed = [plan.variant for plan in plans]
     if refit:
         with stages("refit") as report:

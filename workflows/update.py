@@ -20,7 +20,7 @@ from hivcal.outputs.settings import ReportSettings, report_settings
 from hivcal.workflows.assignments import OVERRIDES, is_within
 from hivcal.workflows.pipeline import carry_out
 from hivcal.workflows.study import names_of, set_up
-from hivcal.workflows.workflow import workflow_of
+from hivcal.workflows.workflow import workflow_of, workflow_to_refit
 
 _PAGE = f"{CHANGES}.html"
 _FIXED = ("model", "data.paths", "data.published", "data.where", "data.by")
@@ -43,7 +43,7 @@ def update_run(
             # An example shows its small counts, but the new data may be private.
             least = max(report_settings(old.manifest).hide_below, ReportSettings().hide_below)
             onward["report.hide_below"] = least
-        workflow = workflow_of(old, onward | dict(overrides))
+        workflow = workflow_to_refit(old, onward | dict(overrides))
         loaded = workflow.model.load(sources, workflow.data, old.data)
         settings = {
             "years": f"{loaded.table['year'].min()}-{loaded.table['year'].max()}",

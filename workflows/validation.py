@@ -14,6 +14,7 @@ import xarray as xr
 
 from hivcal.calibration.progress import Stages
 from hivcal.calibration.runs import disk
+from hivcal.calibration.runs.migration.manifests import upgraded
 from hivcal.calibration.runs.saved_run import FORMAT_VERSION
 from hivcal.calibration.runs.staging import ELSEWHERE, Kind, check_target, write_json
 from hivcal.calibration.sampler.assembly import by_indicator
@@ -133,17 +134,16 @@ def _essence(record: dict[str, Any], key: str) -> Any:
 
 
 def _as_now(record: dict[str, Any], model_name: str) -> dict[str, Any]:
-    """A record of format 3 as it would be written today, with the same structure."""
+    """A stored record as it would be written today, unless its structure is gone."""
     # No other model that it names is imported.
-    if record.get("format_version") != 3 or record["settings"]["model"] != model_name:
+    if not record or record["settings"]["model"] != model_name:
         return record
-    now = saved_workflow(record, {}).resolved()
-    settings = record["settings"] | {name: now["settings"][name] for name in ("fit", "sweep")}
-    return record | {
-        "format_version": FORMAT_VERSION,
-        "settings": settings,
-        "priors": now["priors"],
-    }
+    stored = upgraded(record)
+    now = saved_workflow(stored, {}).resolved()
+    if record["format_version"] > FORMAT_VERSION or now["priors"].keys() != stored["priors"].keys():
+        return record
+    settings = {name: now["settings"][name] for name in {*record["settings"], "fit"}}
+    return stored | {"format_version": FORMAT_VERSION, "settings": settings}
 
 
 def _saved(file: Path) -> dict[str, Any]:

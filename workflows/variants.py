@@ -12,6 +12,7 @@ import pandas as pd
 
 from hivcal.calibration.compiling.density import UNSCALED, Powers
 from hivcal.calibration.progress import Report
+from hivcal.calibration.runs.migration.manifests import renewed
 from hivcal.calibration.runs.saved_run import Run
 from hivcal.calibration.sampler.parallel import completed, cores_for_each
 from hivcal.calibration.sensitivity.analysis import (
@@ -126,6 +127,8 @@ def _log_ratios(workflow: Workflow, other: Workflow, problem: Problem, run: Run)
         for name in priors
         if priors[name] != changed[name]
     }
+    if not changes.keys() <= run.manifest["priors"].keys():
+        return None
     return log_prior_ratios(changes, run.posterior["posterior"].to_dataset())
 
 
@@ -153,6 +156,17 @@ def left_out(workflow: Workflow, run: Run) -> Iterator[Planned]:
         if others := sorted(set(rest["indicator"]) - set(kept["indicator"])):
             variant = replace(variant, note=f"{first_few(others)} cannot be used without it")
         yield Planned(variant, (Job.of(workflow, rest), UNSCALED))
+
+
+def with_todays_model(plans: Sequence[Planned], workflow: Workflow, run: Run) -> list[Planned]:
+    """The first changes the model alone, so that the other refits can be read against it."""
+    job = Job.of(workflow, problem_of(workflow, run.data).table)
+    alone = Planned(Variant("Today's model", ALTERNATIVE, NOT_DONE), (job, UNSCALED))
+
+    def moved(job: Job, powers: Powers) -> tuple[Job, Powers]:
+        return replace(job, resolved=renewed(job.resolved, run.manifest)), powers
+
+    return [Planned(x.variant, x.job and moved(*x.job)) for x in (alone, *plans)]
 
 
 def refitted(

@@ -8,6 +8,12 @@ from typing import Any
 
 from pydantic import Field, field_validator
 
+from hivcal.calibration.runs.migration.manifests import differences, renewed
+from hivcal.calibration.runs.migration.workflow_files import (
+    upgraded_overrides,
+    upgraded_priors,
+    upgraded_workflow,
+)
 from hivcal.calibration.runs.named_model import model_of
 from hivcal.calibration.runs.saved_run import FORMAT_VERSION, Run
 from hivcal.calibration.sampler.settings import SamplerSettings
@@ -31,8 +37,7 @@ _CHANGEABLE = ("priors", "fit", "sweep", "data.exclude_years", "data.year_weight
 
 
 class _File(Settings):
-    format_version: int = Field(3, ge=1)
-    """A file that does not say may be from before the models had a choice of structure."""
+    format_version: int = Field(FORMAT_VERSION, ge=1)
     title: str = ""
     model: str
     seed: int = Field(1, ge=0, lt=2**32)
@@ -124,8 +129,8 @@ def load_workflow(
         )
     name = path.resolve().parent.name if path.stem == "workflow" else path.stem
     folder = Path() if source in bundled else path.parent
-    values = text.read_toml(path)
     origin = f"workflow '{source}'" if source in bundled else str(path)
+    values = upgraded_workflow(text.read_toml(path), origin)
     example = Example.checked(values.get("example", {}), origin, "example")
 
     def resolve(changes: Mapping[str, Any], blamed: str) -> Workflow:
@@ -154,8 +159,20 @@ def load_workflow(
 
 
 def workflow_of(run: Run, overrides: Mapping[str, Any]) -> Workflow:
+    """As the run was fitted, so that it describes the saved draws."""
     model_of(run)
-    return saved_workflow(run.manifest, overrides)
+    workflow, had = saved_workflow(run.manifest, overrides), run.manifest["priors"]
+    priors = {name: x for name, x in workflow.priors.items() if name in had or x.used_in != "fit"}
+    return replace(workflow, priors=priors)
+
+
+def workflow_to_refit(run: Run, overrides: Mapping[str, Any]) -> Workflow:
+    """The run's analysis with today's model."""
+    model_of(run)
+    if sentence := differences(run.manifest):
+        message = "%s: was fitted with an earlier model, so the model changes too. %s"
+        logging.getLogger("hivcal").warning(message, run.path, sentence)
+    return saved_workflow(renewed(run.manifest, run.manifest), overrides)
 
 
 def saved_workflow(manifest: Mapping[str, Any], overrides: Mapping[str, Any]) -> Workflow:
@@ -195,21 +212,21 @@ def _resolve(
     origin: str,
     saved: Priors | None = None,
 ) -> Workflow:
+    overrides = upgraded_overrides(str(values.get("model")), overrides, origin)
     merged = with_overrides({**values, "priors": {}}, overrides)
     written, file = _File.checked(values, origin), _File.checked(merged, origin)
     model = find_model(file.model, folder)
     folder = folder or Path()
-    earlier = model.format_3 if file.format_version <= 3 else {}
-    given = {**earlier.get("fit", {}), **file.fit} if isinstance(file.fit, dict) else file.fit
-    fit = model.fit_settings.checked(given, origin, "fit")
-    # A saved run lacks the priors of other structures, and of forecasts or decisions if it is old.
-    defaults = changed(read_priors(model.priors_file), earlier.get("priors", {}), origin)
+    fit = model.fit_settings.checked(file.fit, origin, "fit")
+    # A saved run lacks the priors of other structures.
+    defaults = read_priors(model.priors_file)
     priors = (
         {**saved, **{x: y for x, y in defaults.items() if x not in saved}} if saved else defaults
     )
     if file.priors_file:
         priors_path = _located(file.priors_file, folder)
-        priors = changed(priors, text.read_toml(priors_path), str(priors_path))
+        entries = upgraded_priors(file.model, text.read_toml(priors_path), str(priors_path))
+        priors = changed(priors, entries, str(priors_path))
     priors = changed(changed(priors, written.priors, origin), file.priors, origin)
     unused = model.unused_priors(fit)
     for prior in (x for x in file.priors if x in unused):

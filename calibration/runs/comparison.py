@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hivcal.calibration.runs.migration.manifests import differences
 from hivcal.calibration.runs.saved_run import Run
 from hivcal.calibration.runs.summary import LABELS
 from hivcal.data.checks.consistency import CELL, shown
-from hivcal.data.options import DataSettings
 from hivcal.models.shared.results.quantities import LIMITS
 from hivcal.priors.distributions import Z_95
 
@@ -75,11 +75,19 @@ def compare_settings(old: Run, new: Run) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["Setting", "Old", "New"])
 
 
+def compare_models(old: Run, new: Run) -> list[str]:
+    """Sentences on each run whose model has since changed, unless both have the same."""
+    sides = {"old": differences(old.manifest), "new": differences(new.manifest)}
+    return [
+        f"The model changed too, so the results differ for more than the data. The {side} run was "
+        f"fitted with an earlier one. {sentence}"
+        for side, sentence in sides.items()
+        if sentence and sides["old"] != sides["new"]
+    ]
+
+
 def _settings(manifest: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
     for section, values in manifest["settings"].items():
-        if section == "data":
-            # With the defaults of settings that the run's format did not have.
-            values = DataSettings.checked(values, "the run's manifest", section).model_dump()
         if isinstance(values, Mapping):
             yield from ((f"{section}.{name}", value) for name, value in values.items())
         else:

@@ -3,6 +3,7 @@
 import json
 import logging
 import os
+from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,8 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from hivcal.calibration.runs.corrections import faults_of
+from hivcal.calibration.runs.migration.manifests import can_sweep, upgraded
+from hivcal.calibration.runs.migration.run_files import upgraded_data, upgraded_draws
 from hivcal.calibration.runs.summary import LABELS
 from hivcal.data.errors import InputError
 from hivcal.data.files.text import read_csv, read_text
@@ -22,6 +24,7 @@ MANIFEST, CHECKPOINT = "manifest.json", "checkpoint.json"
 POSTERIOR, DATA, PUBLISHED = "posterior.nc", "data.csv", "published.csv"
 SCENARIOS, SUMMARY = "scenarios.nc", "summary.csv"
 REPORT, WORD, FIGURES, TABLES = "report.html", "report.docx", "figures", "tables"
+PRIVACY = "PRIVACY.txt"
 FIT_FILES = (POSTERIOR, DATA, PUBLISHED)
 SWEEP_FILES = (SCENARIOS, SUMMARY)
 REPORT_FILES = (REPORT, WORD, FIGURES, TABLES)
@@ -62,7 +65,7 @@ class Run:
     @cached_property
     def posterior(self) -> xr.DataTree:
         tree: xr.DataTree = self._read(POSTERIOR, _read_netcdf, xr.load_datatree)
-        return tree
+        return upgraded_draws(tree, self.manifest)
 
     @cached_property
     def scenarios(self) -> xr.Dataset:
@@ -74,9 +77,7 @@ class Run:
         """The surveillance table, with a `left_out` reason that is empty in the rows fitted."""
         text = ["geography", "fips", "indicator", "status", "source", "stratum", "left_out"]
         table = pd.DataFrame(self._read(DATA, read_csv, [*text, "date", "denominator_from"]))
-        # Format 1 lacks these columns.
-        added: dict[str, Any] = {"date": "", "denominator_from": "", "year_weight": 1.0}
-        return table.assign(**{name: x for name, x in added.items() if name not in table})
+        return upgraded_data(table)
 
     @cached_property
     def published(self) -> pd.DataFrame:
@@ -127,11 +128,24 @@ def open_run(path: str | os.PathLike[str], unfinished_too: bool = False) -> Run:
         raise InputError(f"{file}: was written by a newer hivcal. Upgrade to open it.")
     if not all(key in manifest for key in _KEYS):
         raise damaged
+    try:
+        manifest = upgraded(manifest)
+    except (KeyError, TypeError, AttributeError):
+        raise damaged from None
     for fault in () if unfinished_too else faults_of(manifest):
-        message = "%s: %s. 'hivcal sweep \"%s\"' mends that with no refit."
-        logging.getLogger("hivcal").warning(message, folder, fault, folder)
-    # Format 1 lacks these keys.
-    return Run(folder, {"warnings": [], "extras": [], "example": False} | manifest)
+        command = f'hivcal sweep "{folder}"' if can_sweep(manifest) else refit_command(folder)
+        logging.getLogger("hivcal").warning("%s: %s Run: %s", folder, fault, command)
+    return Run(folder, manifest)
+
+
+def faults_of(manifest: Mapping[str, Any]) -> list[str]:
+    """What is wrong with the run's saved results, in whole sentences with the remedy."""
+    return list(manifest.get("outdated", []))
+
+
+def refit_command(folder: Path) -> str:
+    beside = f"{folder.resolve()}-refit"
+    return f'hivcal update "{folder}" --data "{folder / DATA}" --out "{beside}"'
 
 
 def extras(run: Run) -> list[str]:
@@ -144,9 +158,10 @@ def how_to_finish(folder: Path) -> str:
 
 def caveats(manifest: dict[str, Any]) -> list[str]:
     """What must be said wherever the run's numbers show."""
+    remedy = "run 'hivcal sweep'" if can_sweep(manifest) else "fit it again"
     marks = {
         "UNRELIABLE: the fit failed its diagnostics": manifest["status"] != "passed",
-        "OUTDATED: run 'hivcal sweep' to correct it": bool(faults_of(manifest)),
+        f"OUTDATED: {remedy} to correct it": bool(faults_of(manifest)),
         SIMULATED: manifest["simulated"],
     }
     return [mark for mark, applies in marks.items() if applies]

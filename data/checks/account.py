@@ -26,15 +26,12 @@ def announce(loaded: Loaded) -> None:
 
 
 def files_read(inputs: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
-    """Of an input, a run of format 1 kept only the name and hash."""
     return pd.DataFrame(
         {
             "File": record["name"] + (" (through the earlier run)" if "earlier" in record else ""),
-            "Format": record.get("format", "surveillance table"),
-            "Rows": record.get("rows", ""),
-            "Set aside": first_few(
-                (f"{x} ({n:,})" for x, n in record.get("set_aside", {}).items()), 100
-            ),
+            "Format": record["format"],
+            "Rows": record["rows"],
+            "Set aside": first_few((f"{x} ({n:,})" for x, n in record["set_aside"].items()), 100),
         }
         for record in inputs
     )

@@ -11,7 +11,6 @@ from hivcal.models.kit_distribution.scenarios.simulation import (
     simulate,
 )
 from hivcal.models.kit_distribution.scenarios.sweep import sweep
-from hivcal.models.kit_distribution.settings import FORMAT_3, FitSettings, unused_priors
 from hivcal.models.shared.protocol import Model
 
 MODEL = Model(
@@ -40,7 +39,4 @@ MODEL = Model(
     cautions=cautions,
     conclude=conclude,
     groups=GROUPS,
-    fit_settings=FitSettings,
-    unused_priors=unused_priors,
-    format_3=FORMAT_3,
 )

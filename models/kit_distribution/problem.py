@@ -28,7 +28,6 @@ from hivcal.models.kit_distribution.observations.totals import OUTPUTS
 from hivcal.models.kit_distribution.parameters import south_africa as za
 from hivcal.models.kit_distribution.parameters import yields
 from hivcal.models.kit_distribution.parameters.rates import SEXES, host_course, host_inputs
-from hivcal.models.kit_distribution.settings import FitSettings
 from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.fitting.prior_map import SharedPriors
 from hivcal.models.shared.fitting.readout import Ratio, Readout
@@ -68,8 +67,8 @@ type _Found = tuple[Table, Table, Table, Array]
 
 
 class KitProblem(ForwardProblem[_Found]):
-    def __init__(self, table: pd.DataFrame, priors: Priors, fit: FitSettings) -> None:
-        self.table = choose_rows(table, national := fit.host == "national")
+    def __init__(self, table: pd.DataFrame, priors: Priors) -> None:
+        self.table = choose_rows(table)
         self.evidence = evidence = Evidence(fitted_rows(self.table), list(priors))
         self.table_host = yields.table_host(fitted_rows(self.table))
         slots = dict(zip(_REPEATED, evidence.slots, strict=True))
@@ -80,7 +79,7 @@ class KitProblem(ForwardProblem[_Found]):
         self.inputs = {
             **self.shared.data,
             **evidence.observations.data,
-            **host_inputs(len(evidence.years) - 1, national),
+            **host_inputs(len(evidence.years) - 1),
             "picks": evidence.picks,
             "log_prevalence": Table(evidence.log_prevalence, "r"),
         }

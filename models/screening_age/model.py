@@ -7,7 +7,7 @@ from hivcal.models.screening_age.report.sentences import present
 from hivcal.models.screening_age.scenarios.headlines import GROUPS, conclude
 from hivcal.models.screening_age.scenarios.simulation import SimulateSettings, simulate
 from hivcal.models.screening_age.scenarios.sweep import sweep
-from hivcal.models.screening_age.settings import FORMAT_3, FitSettings, SweepSettings
+from hivcal.models.screening_age.settings import FitSettings, SweepSettings
 from hivcal.models.shared.protocol import Model
 from hivcal.priors.entries import BUNDLED
 
@@ -33,5 +33,4 @@ MODEL = Model(
     cautions=cautions,
     conclude=conclude,
     groups=GROUPS,
-    format_3=FORMAT_3,
 )

@@ -10,13 +10,6 @@ from hivcal.models.screening_age.parameters.rates import US_BIRTHS
 
 _Shares = Annotated[list[Annotated[float, Field(gt=0, le=1)]], AfterValidator(rising)]
 _Levels = Annotated[list[Annotated[float, Field(ge=0, le=2)]], AfterValidator(rising)]
-_THE_PAPERS = {"prior": 1, "source": "The paper has no such step", "assumed": True}
-FORMAT_3 = {
-    "priors": {
-        "routine_acceptance": {"prior": "95% between 0.25 and 0.9", "source": "", "assumed": True},
-        **dict.fromkeys(("routine_offered", "routine_linkage"), _THE_PAPERS),
-    }
-}
 
 
 class FitSettings(Settings):

@@ -15,7 +15,7 @@ from hivcal.models.self_testing.report.sentences import present
 from hivcal.models.self_testing.scenarios.headlines import GROUPS, conclude
 from hivcal.models.self_testing.scenarios.simulation import SimulateSettings, simulate
 from hivcal.models.self_testing.scenarios.sweep import sweep
-from hivcal.models.self_testing.settings import FORMAT_3, FitSettings, SweepSettings, unused_priors
+from hivcal.models.self_testing.settings import FitSettings, SweepSettings, unused_priors
 from hivcal.models.shared.protocol import Forecast, ForecastInputs, Model, Problem
 from hivcal.priors.entries import BUNDLED, Priors
 
@@ -62,5 +62,4 @@ MODEL = Model(
     groups=GROUPS,
     fit_settings=FitSettings,
     unused_priors=unused_priors,
-    format_3=FORMAT_3,
 )

@@ -35,7 +35,7 @@ from hivcal.priors.entries import Priors
 
 # Draws are derived in blocks of about this many area-years, to bound memory.
 _BLOCK = 100_000
-_NEWEST = FitSettings()
+_DEFAULTS = FitSettings()
 
 
 class Epidemic(NamedTuple):
@@ -47,17 +47,16 @@ class Epidemic(NamedTuple):
 
 
 class SelfTestingProblem(ForwardProblem[Epidemic]):
-    def __init__(self, table: pd.DataFrame, priors: Priors, fit: FitSettings = _NEWEST) -> None:
+    def __init__(self, table: pd.DataFrame, priors: Priors, fit: FitSettings = _DEFAULTS) -> None:
         self.fit = fit = fit.model_copy(update={"stages": "paper"})
         priors = {name: x for name, x in priors.items() if name not in unused_priors(fit)}
-        following = fit.area_errors == "fitted"
-        self.table, self.priors = choose_rows(table, following), priors
+        self.table, self.priors = choose_rows(table), priors
         used = fitted_rows(self.table)
         self.years = years_covered(used)
         self.cautions = closed.explained(closed.open_areas(used, fit.closed_groups))
         by_area = used.groupby("geography")
         self.areas = {
-            str(name): AreaEvidence(rows, area, len(by_area), self.years, following)
+            str(name): AreaEvidence(rows, area, len(by_area), self.years)
             for area, (name, rows) in enumerate(by_area)
         }
         self.coordinates = Coordinates(list(self.areas.values()), priors)
@@ -72,7 +71,7 @@ class SelfTestingProblem(ForwardProblem[Epidemic]):
         }
 
     def suggested_sampler(self, given: Mapping[str, Any]) -> dict[str, Any]:
-        return steps.suggested(len(self.areas), len(self.years), self.priors, given)
+        return steps.suggested(len(self.areas), len(self.years), given)
 
     def forward(self, unknowns: Draws) -> Epidemic:
         p, effects, rates, scores = self.coordinates.undone(unknowns)

@@ -11,12 +11,8 @@ _OF_TWO_GROUPS = (
     *("typical_frequent_share", "frequent_share_spread"),
     *("frequent_testing_ratio", "infrequent_uptake_ratio"),
 )
-_OF_FITTED_ERRORS = (
-    *("estimate_error_scale", "incidence_loading"),
-    *("stage3_recording_spread", "trend_by_level"),
-)
 _OF_PAPER_STAGES = (
-    *_OF_FITTED_ERRORS,
+    *("estimate_error_scale", "incidence_loading", "stage3_recording_spread", "trend_by_level"),
     *("typical_transmission_rate", "transmission_rate_spread", "diagnosed_people"),
     *("typical_diagnosis_hazard", "diagnosis_hazard_spread", "starting_aids_spread"),
     *("typical_infections_per_diagnosis", "infections_per_diagnosis_spread"),
@@ -46,8 +42,6 @@ _OF_CD4_STAGES = (
 
 class FitSettings(Settings):
     testing_groups: Literal[1, 2] = 2
-    area_errors: Literal["fitted", "published"] = "fitted"
-    """`published` takes each estimate at its own limits, as independent of the diagnoses."""
     stages: Literal["auto", "cd4", "paper"] = "auto"
     """`auto` becomes `cd4` if the data have CD4 counts. The next four are for that structure."""
     natural_history: Literal["uncertain", "ecdc"] = "uncertain"
@@ -58,6 +52,11 @@ class FitSettings(Settings):
     """The share of diagnoses reported so far, from the last year back."""
     closed_groups: list[str] = Field([])
     """Subgroups whose members, the analyst knows, are nearly all infected by one another."""
+
+    @property
+    def area_errors(self) -> str:
+        """To be deleted."""
+        return "fitted"
 
     @field_validator("reported_shares", "closed_groups", mode="before")
     @classmethod
@@ -115,28 +114,8 @@ def scenario_name(share: float, increase: float | None = None) -> str:
 def unused_priors(fit: FitSettings) -> tuple[str, ...]:
     unused = {
         _OF_TWO_GROUPS: fit.testing_groups == 1,
-        _OF_FITTED_ERRORS: fit.area_errors == "published",
         _OF_PAPER_STAGES: fit.stages == "cd4",
         _OF_CD4_STAGES: fit.stages == "paper",
         tuple(ECDC): fit.natural_history == "ecdc",
     }
     return tuple(name for names, is_unused in unused.items() if is_unused for name in names)
-
-
-_PAPER = "Viguerie, Table 1"
-FORMAT_3 = {
-    "fit": {"testing_groups": 1, "area_errors": "published", "stages": "paper"},
-    "priors": {
-        "acute_stage_days": {"prior": 60, "source": _PAPER},
-        "acute_transmission_ratio": {
-            "prior": "95% between 0.53 and 7",
-            "source": "Centre: 16.1 / 8.4 (Li et al. 2019, MMWR 68:267); the width is assumed",
-        },
-        "self_test_sensitivity": {
-            "prior": "95% between 0.84 and 0.962",
-            "source": f"Centre: 0.92 (FDA, OraQuick In-Home HIV Test; {_PAPER}); the width is "
-            "assumed",
-        },
-        "stage3_recorded_share": {"prior": "uniform(0.5, 1)", "source": "", "assumed": True},
-    },
-}

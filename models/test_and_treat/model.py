@@ -31,5 +31,4 @@ MODEL = Model(
     groups=GROUPS,
     forecast=forecast,
     unused_priors=unused_priors,
-    format_3={"fit": {"structure": "paper"}},
 )

@@ -10,10 +10,13 @@ from pydantic import Field
 from hivcal.data.errors import InputError
 from hivcal.data.settings import Settings
 from hivcal.data.table import fitted_rows
-from hivcal.models.formula import Axes, stacked
-from hivcal.models.likelihood import COUNT
-from hivcal.models.observations import Observation, Observations
-from hivcal.models.presentation import (
+from hivcal.models.shared.fitting.likelihood import COUNT
+from hivcal.models.shared.fitting.observations import Observation, Observations
+from hivcal.models.shared.fitting.prior_map import SharedPriors
+from hivcal.models.shared.fitting.readout import Ratio
+from hivcal.models.shared.kernels.formula import Axes, stacked
+from hivcal.models.shared.protocol import Derived, Model
+from hivcal.models.shared.results.presentation import (
     Curve,
     Curves,
     Figure,
@@ -22,10 +25,7 @@ from hivcal.models.presentation import (
     interval,
     limits_of,
 )
-from hivcal.models.prior_map import SharedPriors
-from hivcal.models.protocol import Derived, Model
-from hivcal.models.quantities import SAMPLE, quantity
-from hivcal.models.readout import Ratio
+from hivcal.models.shared.results.quantities import SAMPLE, quantity
 
 STEPS_A_YEAR = 2
 
@@ -72,7 +72,7 @@ class SirProblem:
     def build(self):
         import pymc as pm
 
-        from hivcal.models import kernel_op as op
+        from hivcal.models.shared.fitting import kernel_op as op
 
         with pm.Model() as model:
             data = op.as_data(self.data)

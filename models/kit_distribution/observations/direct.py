@@ -10,13 +10,13 @@ NOISES = (
     *("prevalence_discrepancy", "coverage_discrepancy", "testing_discrepancy"),
     *("incidence_discrepancy", "interview_discrepancy", "yield_discrepancy", "concordance_spread"),
 )
-_OF_TOTALS = ("deaths_bias", "infections_bias", "estimate_discrepancy", "tests_discrepancy")
+OF_TOTALS = ("deaths_bias", "infections_bias", "estimate_discrepancy", "tests_discrepancy")
 
 
 def direct(p: Values, log_prevalence: Values, surveys: int, studies: int) -> dict[str, Values]:
     """Each survey and study of couples has a slot."""
     found = {name: p[name] for name in NOISES} | {"no_noise": 1e-4}
-    found |= {name: p[name] for name in _OF_TOTALS if name in p} | {"no_bias": 1.0}
+    found |= {name: p[name] for name in OF_TOTALS} | {"no_bias": 1.0}
     for name in CHANNELS:
         found[f"{name}_use"] = p[f"{name}_known_use"] if name in BROUGHT else 1 - wastage(p, name)
         found[f"{name}_odds"] = odds_of(p[f"{name}_yield"])

@@ -60,7 +60,7 @@ _SURVEYS, _STUDIES = 14, 8
 _ONE = Ratio({}, {}, 1.0)
 
 
-def choose_rows(table: pd.DataFrame, is_national: bool) -> pd.DataFrame:
+def choose_rows(table: pd.DataFrame) -> pd.DataFrame:
     """The table with a `left_out` reason for each row not used."""
     ours = table["geography"].map(folded) == folded(za.NAME)
     if not ours.any():
@@ -68,7 +68,7 @@ def choose_rows(table: pd.DataFrame, is_national: bool) -> pd.DataFrame:
             f"This model has {za.NAME}'s population, tests and costs, but the data are for "
             f"{first_few(table['geography'].unique())}. Give figures for {za.NAME}."
         )
-    reasons = pd.Series([_reason(row, is_national) for row in table.itertuples()], table.index)
+    reasons = pd.Series([_reason(row) for row in table.itertuples()], table.index)
     table = table.assign(left_out=reasons.where(ours, f"the area is not {za.NAME}"))
     rows = fitted_rows(table)
     for name in {PREVALENCE, COVERAGE} - set(rows["indicator"]):
@@ -85,9 +85,9 @@ def choose_rows(table: pd.DataFrame, is_national: bool) -> pd.DataFrame:
     return table
 
 
-def _reason(row: Any, is_national: bool) -> str:
+def _reason(row: Any) -> str:
     if row.indicator in totals.TOTALS:
-        return totals.why_not(row) if is_national else 'is not fitted with fit.host = "surveys"'
+        return totals.why_not(row)
     if row.indicator in HOST_INDICATORS:
         return ""
     if row.indicator not in _STRATA:

@@ -73,21 +73,20 @@ def cohorts(year: int) -> Cells:
     return Cells(np.arange(CELLS) // COHORTS, np.maximum(last - 4, za.YOUNGEST), last)
 
 
-def _ages(year: int, is_national: bool) -> dict[str, Array]:
+def _ages(year: int) -> dict[str, Array]:
     now, later = cohorts(year), cohorts(year + 1)
     entering = (later.last >= za.YOUNGEST) & (later.last < za.YOUNGEST + 5)
     children = np.pad(za.CHILDREN, ((0, 0), (_STARTING_COHORTS, 0))).ravel()
     return {
         "general": now.mean(_general(za.EXPERIENCED)),
         "fertility": now.mean(za.FERTILITY),
-        "mortality": now.mean(1 - np.exp(-za.mortality(is_national))),
+        "mortality": now.mean(1 - np.exp(-za.LIFE_TABLE)),
         "entrants": entering * children / 5,
     }
 
 
 STARTING_PEOPLE = np.pad(za.ADULTS[:, ::-1], ((0, 0), (0, COHORTS - _STARTING_COHORTS))).ravel()
-AGE_ROWS = {x: Table.by_time([_ages(y, x) for y in YEARS.tolist()], "c") for x in (False, True)}
-"""By whether the host is the national one."""
+AGE_ROWS = Table.by_time([_ages(x) for x in YEARS.tolist()], "c")
 PATTERNS = Table.by_time(
     [cohorts(x).pattern(za.EXPERIENCED, za.FERTILITY) for x in YEARS.tolist()], "c"
 )

@@ -46,20 +46,14 @@ def _calendar() -> dict[str, Array]:
     def line(points: Mapping[int, float]) -> Array:
         return np.asarray(np.interp(YEARS, list(points), list(points.values())))
 
-    known = {year: np.log(tests) for year, tests in za.TESTS.items()}
-    usual = np.log(np.mean(list(za.TESTS.values())))
     return {
         "early": line({2005: 1, 2013: 0}),
         "late": line({2013: 0, 2022: 1}),
         "future": np.maximum(YEARS - 2022.0, 0),
-        "tests_2005": line({2005: 1, 2011: 0}),
-        "tests_2011": line({2005: 0, 2011: 1, min(known): 0}),
-        "tests_known": line({2011: 0, **known, max(known) + 1: usual}),
-        "national_2005": line({2005: 1, 2010: 0}),
-        "national_2010": line({2005: 0, 2010: 1, 2015: 0}),
-        "national_2015": line({2010: 0, 2015: 1}),
+        "level_2005": line({2005: 1, 2010: 0}),
+        "level_2010": line({2005: 0, 2010: 1, 2015: 0}),
+        "level_2015": line({2010: 0, 2015: 1}),
         "since_2015": np.maximum(YEARS - 2015.0, 0),
-        "tests_growing": np.maximum(YEARS - float(max(known)), 0),
         # Assumed: those infected at birth turn 15 most often around 2019.
         "survivors": np.exp(-(((YEARS - 2019) / 8) ** 2) / 2),
         **{f"eligible_{stage}": line(x) for stage, x in zip(STAGES, za.ELIGIBLE, strict=True)},
@@ -96,11 +90,6 @@ def _risk_classes() -> dict[str, Array]:
 
 
 CALENDAR, STARTING_CELLS, RISK_ROWS = _calendar(), _starting_cells(), _risk_classes()
-
-
-def is_national(p: Named) -> bool:
-    """Whether these are the priors of the host that is fitted to the country's totals."""
-    return "tests_2015" in p
 
 
 def odds_of(share: Values) -> Values:
@@ -145,22 +134,15 @@ def yearly_rates(p: Named, year: Named) -> Named:
     # Data fix the rate with acute infection's part included, so that is the one sampled.
     transmission = transmission / (1 + _RECENT * WINDOW * p["acute_excess"])
     transmission = transmission * phased("transmission_2005", "early")
-    dying = {name: p[f"{name}_mortality"] for name in EVER_TREATED}
+    trend = p["transmission_trend_kept"] * np.log(p["transmission_2022"]) / (2022 - 2013)
+    transmission = transmission * np.exp(year["future"] * trend)
+    levels = sum(year[f"level_{x}"] * np.log(p[f"tests_{x}"]) for x in (2005, 2010, 2015))
+    tests = np.exp(levels + year["since_2015"] * p["tests_growth"])
+    care = phased("aids_mortality_2022", "late")
+    dying = {name: care * p[f"{name}_mortality"] for name in EVER_TREATED}
+    dying["treated"] = dying["treated"] * phased("treated_mortality_2005", "early")
     leaving = {stage: 1 / p[f"years_{stage}"] for stage in STAGES}
-    if is_national(p):
-        trend = p["transmission_trend_kept"] * np.log(p["transmission_2022"]) / (2022 - 2013)
-        transmission = transmission * np.exp(year["future"] * trend)
-        levels = sum(year[f"national_{x}"] * np.log(p[f"tests_{x}"]) for x in (2005, 2010, 2015))
-        tests, care = (
-            np.exp(levels + year["since_2015"] * p["tests_growth"]),
-            phased("aids_mortality_2022", "late"),
-        )
-        dying = {name: care * rate for name, rate in dying.items()}
-        dying["treated"] = dying["treated"] * phased("treated_mortality_2005", "early")
-        leaving["below_200"] = care * leaving["below_200"]
-    else:
-        tests = np.exp(year["tests_known"] + year["tests_growing"] * p["tests_growth"])
-        tests = tests * phased("tests_2005", "tests_2005") * phased("tests_2011", "tests_2011")
+    leaving["below_200"] = care * leaving["below_200"]
     offered, rolled_out = phased("offer_2005", "early"), phased("access_2005", "early")
     access = {stage: rolled_out * year[f"eligible_{stage}"] for stage in STAGES}
     start = p["treatment_rate"] * phased("treatment_2022", "late")
@@ -182,14 +164,14 @@ def yearly_rates(p: Named, year: Named) -> Named:
     }
 
 
-def host_inputs(years: int, national: bool = False) -> dict[str, Any]:
+def host_inputs(years: int) -> dict[str, Any]:
     """What `host_course` reads, for this many years from the first."""
     return {
         "starting_cells": Table.of(STARTING_CELLS, "c"),
         "risk_rows": Table.of(RISK_ROWS, "c"),
         "classes": CLASSES[:years],
         "calendar": Table.of(CALENDAR, "t").part("t", slice(years)),
-        "ages": AGE_ROWS[national].part("t", slice(years)),
+        "ages": AGE_ROWS.part("t", slice(years)),
     }
 
 

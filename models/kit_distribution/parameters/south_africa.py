@@ -37,8 +37,6 @@ STAR_KITS = np.array(
     ],
     float,
 )
-# Health workers' tests of adults, as Thembisa has them.
-TESTS = {2017: 12.78e6, 2018: 13.60e6, 2019: 17.20e6, 2020: 12.94e6}
 # Assumed: the share of each stage that could be treated, with straight lines between these years.
 ELIGIBLE = ({2013: 0, 2014: 0.25, 2015: 0.5, 2016: 1}, {2009: 0.0, 2011: 1.0}, {2005: 1.0})
 
@@ -57,13 +55,8 @@ def _curve(scale: float, shape: float, decay: float) -> Array:
 
 # WPP's age pattern for 2015-20, scaled to the appendix's 1.2 million antenatal clients in 2020.
 FERTILITY = np.outer([0, 2.41 / 500], _by_band([14.07, 24.92, 26.2, 18.38, 11.31, 4.08, 1.04]))
-# Gompertz curves through the survival of WPP's cohorts in 2015-20, at the ages of 65 and 75, where
-# AIDS causes few of the deaths.
-MORTALITY = np.array(
-    [x * (y / x) ** ((AGES + 0.5 - 65) / 10) for x, y in ((0.0385, 0.0864), (0.0203, 0.0529))]
-)
 # A life table without HIV: Thembisa's chances of death in 2019 at 20, 30, ... 90, joined on the log
-# scale. It has the young adults' deaths from injury that those curves miss.
+# scale. It has young adults' deaths from injury, which a Gompertz curve would miss.
 _DYING = (
     [0.0024, 0.0041, 0.0056, 0.0130, 0.0295, 0.0579, 0.1137, 0.2799],
     [0.0012, 0.0022, 0.0042, 0.0080, 0.0176, 0.0375, 0.0800, 0.2260],
@@ -86,13 +79,9 @@ WORK_TESTING = np.array([_curve(0.95, 4.59, 0.153), _curve(1, 2.94, 0.122)]) * [
 AGE_GAP = 3
 
 
-def mortality(is_national: bool) -> Array:
-    return LIFE_TABLE if is_national else MORTALITY
-
-
-def life_expectancy(discount_rate: float, is_national: bool) -> Array:
+def life_expectancy(discount_rate: float) -> Array:
     """The years left to someone without HIV, discounted to the present."""
-    left, kept = np.zeros((2, len(AGES) + 1)), np.exp(-mortality(is_national)) / (1 + discount_rate)
+    left, kept = np.zeros((2, len(AGES) + 1)), np.exp(-LIFE_TABLE) / (1 + discount_rate)
     for age in AGES[::-1]:
         left[:, age] = (1 + kept[:, age]) / 2 + kept[:, age] * left[:, age + 1]
     return left[:, :-1]

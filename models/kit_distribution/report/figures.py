@@ -14,6 +14,7 @@ from hivcal.models.kit_distribution.parameters.rates import SEXES
 from hivcal.models.kit_distribution.problem import COURSE, YEARLY
 from hivcal.models.kit_distribution.scenarios.allocations import BEST_MIX, COST_YEAR, NO_KITS
 from hivcal.models.kit_distribution.scenarios.headlines import label_of
+from hivcal.models.kit_distribution.scenarios.projection import OUTCOMES
 from hivcal.models.kit_distribution.scenarios.sweep import FACTORS, WITHOUT
 from hivcal.models.shared.kernels.compiled import Array
 from hivcal.models.shared.results.plain_words import mid_sentence
@@ -47,20 +48,18 @@ _CLOUD = 150
 
 
 def on_its_terms(results: Results, name: str) -> str:
-    """The outcome that net benefit is made of. An older run has only the discounted cost."""
-    plain = (
-        "undiscounted_incremental_cost" in results.scenarios
-        and not results.settings.willingness_discounted
-    )
-    return f"undiscounted_{name}" if plain and f"undiscounted_{name}" in results.scenarios else name
+    """The outcome that net benefit is made of."""
+    plain = f"undiscounted_{name}"
+    return plain if plain in OUTCOMES and not results.settings.willingness_discounted else name
 
 
 def terms(results: Results) -> str:
     settings = results.settings
-    is_plain = on_its_terms(results, "incremental_cost") != "incremental_cost"
-    basis = "not discounted" if is_plain else f"discounted at {100 * settings.discount_rate:g}%"
+    basis = "not discounted"
+    if settings.willingness_discounted:
+        basis = f"discounted at {100 * settings.discount_rate:g}%"
     value = f"${settings.willingness_to_pay:,.0f}"
-    if settings.inflation != 1 and "undiscounted_incremental_cost" in results.scenarios:
+    if settings.inflation != 1:
         later = settings.willingness_to_pay * settings.inflation
         value += f" of {settings.willingness_year}, which is ${later:,.0f} of {COST_YEAR}"
     return f"Life-years and costs are {basis}, and a life-year is valued at {value}."

@@ -46,6 +46,9 @@ _METHODS = (
     "workers' general testing is whatever rate makes all their tests add up to the year's total. "
     "Survey figures are fitted on the log-odds scale, with their published error, a fitted error "
     "of their own, and one that each survey shares.",
+    "The host is also fitted to any yearly numbers of adult AIDS deaths, infections and tests. The "
+    "first two are estimates that reuse the surveys, so each has a bias that its figures share. "
+    "Tests go on growing as they have since 2015, and part of transmission's trend goes on too.",
     "Partners' concordance is a random-effects meta-regression on the counts of couples. Wastage "
     "is fitted to the interviews; for partners these show only the use that was known of, so they "
     "are a lower bound on use. Each channel's yield is fitted to the STAR value or bounds. Its "
@@ -56,16 +59,6 @@ _METHODS = (
     "Life-years saved are the life expectancy of those whose death from AIDS in these years is "
     "averted. Costs are those of kits, tests and adults' treatment, in US dollars of 2019. Net "
     "benefit is the life-years' value, less costs. {terms}",
-)
-_TOTALS = (
-    "The host is also fitted to any yearly numbers of adult AIDS deaths, infections and tests. The "
-    "first two are estimates that reuse the surveys, so each has a bias that its figures share. "
-    "Tests go on growing as they have since 2015, and part of transmission's trend goes on too."
-)
-_NO_TOTALS = (
-    "This host is fitted to surveys alone. It has far more AIDS deaths than UNAIDS estimates, and "
-    'so overstates life-years saved. To fit deaths too, set fit.host = "national" and add them to '
-    "the data; the bundled table has them."
 )
 _LIMITS = (
     "The host is far simpler than the paper's. It has no risk groups, children, migration, "
@@ -115,15 +108,10 @@ def present(results: Results) -> Presentation:
     findings = [*_best(results), *_channels(results), *_evidence(results)]
     facts = {**dict(results.settings), "terms": terms(results)}
     methods = [*(text.format(**facts) for text in _METHODS), _search(results)]
-    limits = [*_LIMITS]
-    if results.fit.host == "national":
-        methods.insert(1, _TOTALS)
-    else:
-        limits.insert(0, _NO_TOTALS)
     return Presentation(
         findings=findings,
         methods=methods,
-        limits=limits,
+        limits=_LIMITS,
         figures=list(figures(results)),
         tables=list(tables(results)),
         shareable=Shareable(findings, methods, _SHAREABLE_EXHIBITS, _SHAREABLE),

@@ -9,7 +9,7 @@ from hivcal.models.kit_distribution.dynamics import host
 from hivcal.models.kit_distribution.dynamics.channels import CHANNELS
 from hivcal.models.kit_distribution.parameters import south_africa as za
 from hivcal.models.kit_distribution.parameters.cells import PATTERNS, YEARS, cohorts
-from hivcal.models.kit_distribution.parameters.rates import host_course, host_inputs, is_national
+from hivcal.models.kit_distribution.parameters.rates import host_course, host_inputs
 from hivcal.models.kit_distribution.parameters.yields import NO_FACTORS, by_channel
 from hivcal.models.kit_distribution.scenarios.allocations import Allocation, SweepSettings
 from hivcal.models.kit_distribution.scenarios.future import FLOWS, year_with_kits
@@ -47,11 +47,11 @@ class Projection:
     def __init__(self, p: Table, factors: Array, settings: SweepSettings) -> None:
         """`p` holds each prior's values by draw, and `factors` is by (channel, draw)."""
         self.settings, years = settings, slice(_PAST, settings.last_year - za.FIRST_YEAR + 1)
-        whole = host_course(p, Draws(host_inputs(years.stop, is_national(p)), {}))
+        whole = host_course(p, Draws(host_inputs(years.stop), {}))
         start = whole.during(slice(_PAST)).run("rc", host.STATE)
         tables = {
-            "discounted_expectancy": za.life_expectancy(settings.discount_rate, is_national(p)),
-            "expectancy": za.life_expectancy(0, is_national(p)),
+            "discounted_expectancy": za.life_expectancy(settings.discount_rate),
+            "expectancy": za.life_expectancy(0),
         }
         left = [{x: cohorts(year).mean(y) for x, y in tables.items()} for year in YEARS[years]]
         ahead = whole.during(years).given(

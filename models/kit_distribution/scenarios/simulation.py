@@ -7,7 +7,7 @@ from pydantic import Field, create_model, field_validator, model_validator
 from hivcal.data.settings import Settings
 from hivcal.models.kit_distribution.dynamics.channels import CHANNELS
 from hivcal.models.kit_distribution.dynamics.host import STATE
-from hivcal.models.kit_distribution.observations.direct import NOISES
+from hivcal.models.kit_distribution.observations.direct import NOISES, OF_TOTALS
 from hivcal.models.kit_distribution.parameters import yields
 from hivcal.models.kit_distribution.parameters.rates import host_course, host_inputs
 from hivcal.models.kit_distribution.scenarios.allocations import (
@@ -18,7 +18,6 @@ from hivcal.models.kit_distribution.scenarios.allocations import (
     checked,
 )
 from hivcal.models.kit_distribution.scenarios.projection import OUTCOMES, Projection
-from hivcal.models.kit_distribution.settings import OF_THE_NATIONAL_HOST
 from hivcal.models.shared.fitting.unknowns import Draws
 from hivcal.models.shared.kernels.tables import Table
 from hivcal.priors.distributions import parse
@@ -26,14 +25,8 @@ from hivcal.priors.entries import BUNDLED, read_priors
 
 PRIORS_FILE = BUNDLED / "kit_distribution.toml"
 
-# These bear only on what is observed, or on a host whose tests are fitted.
-_UNUSED = (
-    *NOISES,
-    "survey_error",
-    "self_report_ratio",
-    "study_male_prevalence",
-    *OF_THE_NATIONAL_HOST,
-)
+# These bear only on what is observed.
+_UNUSED = (*NOISES, *OF_TOTALS, "survey_error", "self_report_ratio", "study_male_prevalence")
 _PRIORS = {x: y for x, y in read_priors(PRIORS_FILE).items() if x not in _UNUSED}
 
 

@@ -74,9 +74,7 @@ def present(results: Results) -> Presentation:
 
 
 def _range(results: Results, step: str) -> str:
-    """An older run has only acceptance."""
-    if (prior := results.priors.get(f"routine_{step}")) is None:
-        return "100%"
+    prior = results.priors[f"routine_{step}"]
     low, high = prior.distribution.quantile([0.025, 0.975])
     return f"{low:.0%}" if prior.distribution.is_fixed else f"{low:.0%} to {high:.0%}"
 

@@ -23,9 +23,6 @@ _DAMPED = ("diagnoses", "deaths")
 def forecast(inputs: ForecastInputs) -> Forecast:
     posterior = inputs.fit["posterior"].to_dataset()
     rows = inputs.rows[~inputs.rows["indicator"].str.endswith(("_3yr", COHORT))]
-    # Runs of format 1 did not save the share in care, or the estimates' lasting errors.
-    if "in_care_share" not in posterior:
-        rows = rows[rows["indicator"] != "in_care"]
     if rows.empty:
         return Forecast([], np.empty((0, posterior.sizes["chain"] * posterior.sizes["draw"])))
     years = range(int(posterior["year"][0]), int(rows["year"].max()) + 1)
@@ -39,7 +36,7 @@ def forecast(inputs: ForecastInputs) -> Forecast:
         evidence = AreaEvidence(fitted[name], 0, 1, years)
         observations = Observations([evidence.observation(x) for x in later.itertuples()], list(p))
         expected = observations.readout.for_draws(_outputs(area, p, shared, time))
-        lasting = flat_draws(area["lasting_error"]) if "lasting_error" in area else None
+        lasting = flat_draws(area["lasting_error"])
         parameters = np.array(list(p.values()))
         draws.append(observations.replicate(expected, parameters, inputs.rng, lasting))
         places += observations.rows
@@ -67,12 +64,8 @@ def _time(posterior: xr.Dataset, years: range) -> Array:
 
 def _shared_effects(inputs: ForecastInputs, p: dict[str, Array], years: range) -> Array:
     """By (rate, year, draw): as fitted, and then carried on."""
-    sampled = inputs.fit["unconstrained_posterior"].to_dataset()
-    if "year_waves" in sampled:
-        waves = flat_draws(sampled["year_waves"])
-        scores = year_basis(waves.shape[1]).T @ waves
-    else:  # as format 1 has them
-        scores = flat_draws(sampled["year_scores"])
+    waves = flat_draws(inputs.fit["unconstrained_posterior"].to_dataset()["year_waves"])
+    scores = year_basis(waves.shape[1]).T @ waves
     spreads = np.array([p[f"{rate}_year_spread"] for rate in YEARLY])
     fitted = spreads[:, None] * (scores - scores.mean(axis=1, keepdims=True))
     # An excluded year's effect is only its prior, so it says nothing of the next.

@@ -43,11 +43,8 @@ INCIDENCE_KIND, PREVALENCE_KIND = 0, 1
 class AreaEvidence:
     """The rows of one area, which is number `area` of `areas` in a fit over `years`."""
 
-    def __init__(
-        self, rows: pd.DataFrame, area: int, areas: int, years: range, following: bool = False
-    ) -> None:
-        """`following` is whether estimates of incidence follow the diagnoses counted."""
-        self.area, self.areas, self.years, self.following = area, areas, years, following
+    def __init__(self, rows: pd.DataFrame, area: int, areas: int, years: range) -> None:
+        self.area, self.areas, self.years = area, areas, years
         self.rows: dict[tuple[Any, Any], Any] = {
             (row.indicator, row.year): row
             for row in rows.assign(value=rough_values(rows)).itertuples()
@@ -176,7 +173,7 @@ class AreaEvidence:
 
     def _incidence(self, row: Any) -> Observation:
         terms = self._sum(_INFECTIONS, [row.year])
-        if self.following and (counted := self.exact.get(("diagnoses", row.year))):
+        if counted := self.exact.get(("diagnoses", row.year)):
             terms |= self._sum(["following_diagnoses"], [row.year], -1)
             terms |= self._sum(["following_per_diagnosis"], [row.year], counted.value)
         expected = Ratio(terms, {})

@@ -9,13 +9,13 @@ from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.kernels.compiled import Values
 from hivcal.models.shared.kernels.tables import Table
 
-_ALWAYS = (
+OUTPUTS = (
     *STAGES,
     *("infections", "diagnoses", "deaths_from_diagnosed", "undiagnosed_deaths", "migrants"),
     *("recorded_stage3", "assay_recent", "in_care", "suppressed"),
     *("estimated_infections", "estimated_prevalence"),
+    *("following_diagnoses", "following_per_diagnosis"),
 )
-OUTPUTS = (*_ALWAYS, "following_diagnoses", "following_per_diagnosis")
 """The last two are the part of an estimate of infections that follows the diagnoses counted."""
 
 
@@ -49,7 +49,7 @@ def with_records(x: Named, r: Named) -> Named:
     recent = assay_recent_share(r, x["infections"] * found_while_recent(r), x["diagnoses"])
     undiagnosed = x["acute"] + x["chronic"] + x["aids"]
     estimated = x["infections"] * r["incidence_estimate_bias"]
-    following = estimated * r.get("incidence_loading", 0.0)
+    following = estimated * r["incidence_loading"]
     return dict(x) | {
         "recorded_stage3": x["diagnoses_from_aids"] * r["stage3_recorded_share"],
         "assay_recent": x["diagnoses"] * recent,
@@ -67,7 +67,7 @@ def _start(r: Named) -> dict[str, Values]:
 
 
 def surveyed(p: Table, rates: Table, factors: Table) -> Table:
-    """The OUTPUTS that these priors have, then any groups' own stages, with the factors' axes."""
-    names = (*(OUTPUTS if "incidence_loading" in p else _ALWAYS), *testers_in(rates).undiagnosed)
+    """The OUTPUTS, then any groups' own stages, with the factors' axes."""
+    names = (*OUTPUTS, *testers_in(rates).undiagnosed)
     course = Course(surveyed_year, _start, [p, rates, factors])
     return course.run(factors.letters, list(dict.fromkeys(names)))

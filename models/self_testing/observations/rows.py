@@ -39,11 +39,8 @@ TOO_LITTLE = "the area has too little data"
 SUBGROUP = "is for a subgroup, not the whole area"
 
 
-def choose_rows(table: pd.DataFrame, following: bool = True) -> pd.DataFrame:
-    """The table with denominators filled in, and a `left_out` reason for each row not used.
-
-    `following` is whether estimates of incidence are taken to follow the diagnoses.
-    """
+def choose_rows(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with denominators filled in, and a `left_out` reason for each row not used."""
     table = with_reasons(table)
     leave_out, beside = partial(give_reason, table), partial(value_beside, table)
     rough = rough_values(table)
@@ -84,12 +81,11 @@ def choose_rows(table: pd.DataFrame, following: bool = True) -> pd.DataFrame:
     for partner in ("transmission_rate_3yr", "knowledge_of_status_pct_3yr"):
         leave_out(among("monthly_testing_rate_3yr") & beside(partner).isna(), f"needs {partner}")
 
-    if following:
-        # Their likeness to the diagnoses would pass for swift diagnosis, if nothing opposed it.
-        telling = beside(*_AWARENESS, years_back=None, exact=False).notna()
-        telling |= counted & beside("prevalence", years_back=None).notna()
-        echo = among("incidence") & beside("diagnoses").notna() & ~telling
-        leave_out(echo, "is made from the diagnoses, and nothing else counts the undiagnosed")
+    # Estimates' likeness to the diagnoses would pass for swift diagnosis, if nothing opposed it.
+    telling = beside(*_AWARENESS, years_back=None, exact=False).notna()
+    telling |= counted & beside("prevalence", years_back=None).notna()
+    echo = among("incidence") & beside("diagnoses").notna() & ~telling
+    leave_out(echo, "is made from the diagnoses, and nothing else counts the undiagnosed")
 
     sized, flowing = (beside(*x, years_back=None, exact=False).notna() for x in (SIZES, FLOWS))
     leave_out(~sized, f"{TOO_LITTLE}: it needs diagnosed_prevalence or prevalence")
@@ -177,11 +173,8 @@ def cautions(fitted: pd.DataFrame) -> list[str]:
     telling = {*_AWARENESS, "recent_at_diagnosis", *CD4_COUNTS}
     if any(names & telling or names > {"prevalence", "diagnosed_prevalence"} for names in counted):
         return []
-    # Only with `fit.area_errors` as published are both fitted here.
-    misled = any(names > {"incidence", "diagnoses"} for names in counted)
-    fault = "can be narrow and far off" if misled else "rest on the priors and on stage 3, if given"
     return [
         "Nothing in these data says how many people are undiagnosed, on which every result rests. "
-        f"Without it the intervals {fault}. Add knowledge of status, or estimated prevalence "
-        "beside diagnosed prevalence, or CD4 counts."
+        "Without it the intervals rest on the priors and on stage 3, if given. Add knowledge of "
+        "status, or estimated prevalence beside diagnosed prevalence, or CD4 counts."
     ]

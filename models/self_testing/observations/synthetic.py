@@ -24,7 +24,6 @@ def simulated_rows(
     rng: np.random.Generator,
 ) -> pd.DataFrame:
     """`outputs` and `values` are of one draw. Suppressed cells are given exact figures."""
-    following = "incidence_loading" in names
     limits = rows[["lower", "upper"]].where(rows["status"] == "observed")
     real = rows.assign(value=rough_values(rows), status="observed", **limits)
 
@@ -33,12 +32,12 @@ def simulated_rows(
         every = (
             item
             for number, (_, area) in enumerate(areas)
-            for item in AreaEvidence(area, number, len(areas), years, following).observations
+            for item in AreaEvidence(area, number, len(areas), years).observations
         )
         return Observations([item for item in every if chosen[item.row]], names)
 
     table = real.assign(value=real["value"].mask(real["indicator"].isin(_SHARES), 0))
-    for chosen, is_noisy in _steps(real, following):
+    for chosen, is_noisy in _steps(real):
         if chosen.any():
             step = observed(table, chosen)
             expected = step.readout.for_draws(outputs)
@@ -49,7 +48,7 @@ def simulated_rows(
     return table
 
 
-def _steps(rows: pd.DataFrame, following: bool) -> Iterator[tuple["pd.Series[bool]", bool]]:
+def _steps(rows: pd.DataFrame) -> Iterator[tuple["pd.Series[bool]", bool]]:
     """Some rows are conditional on others, so they are drawn in that order."""
     indicator = rows["indicator"]
     is_size = indicator == "diagnosed_prevalence"
@@ -59,7 +58,7 @@ def _steps(rows: pd.DataFrame, following: bool) -> Iterator[tuple["pd.Series[boo
     first = ~(shares | last | (turn > 1))
     # A precision that is not published follows from the figure's size, so that is set beforehand.
     yield first, False
-    estimates = (indicator == "incidence") & following
+    estimates = indicator == "incidence"
     yield first & ~estimates, True
     yield estimates, True
     for later in range(2, int(turn.fillna(0).max()) + 1):

@@ -123,17 +123,16 @@ def area_rates(p: Named, effects: Named, transmission_rate: Values, diagnosed: V
     else:
         hidden = one_group(course, *flows)
     shares = {x: unaware * hidden[x] for x in UNDIAGNOSED} | {"diagnosed": 1 - unaware}
+    recorded = p["stage3_recorded_share"] * np.exp(effects["stage3_recording"])
     rates = {
         **by_stage("transmission", transmission_rate, infecting, shares),
         **by_stage("mortality", mortality_rate, dying, shares),
         "migration": effects["migration_rate"],
         "in_care_share": in_care,
         "suppressed_share": suppressed,
+        "stage3_recorded_share": recorded / (1 - p["stage3_recorded_share"] + recorded),
         **groups,
     }
-    if "stage3_recording" in effects:
-        recorded = p["stage3_recorded_share"] * np.exp(effects["stage3_recording"])
-        rates["stage3_recorded_share"] = recorded / (1 - p["stage3_recorded_share"] + recorded)
 
     detecting = {name: lab_detection(course, name) for name in testers_in(rates).undiagnosed}
     testing = reference_rate(hazard, detecting, hidden)

@@ -86,13 +86,12 @@ def fitted_quantities(rates: Named, factors: Named, x: Named) -> dict[str, Array
         **factors,
     }
     found = {name: np.swapaxes(array, 0, 1) for name, array in by_area_second.items()}
-    if "stage3_recorded_share" in rates:
-        found["area_stage3_recorded"] = rates["stage3_recorded_share"]
     if testers is TWO_GROUPS:
         found["frequent_share"] = rates["frequent_share"]
         found |= {f"{group}testing": rates[f"testing_{group}chronic"] for group in testers.groups}
         found |= {f"final_frequent_{stage}": x[f"frequent_{stage}"][-1] for stage in EARLY}
     return found | {
+        "area_stage3_recorded": rates["stage3_recorded_share"],
         "migration_rate": rates["migration"],
         "suppressed_share": rates["suppressed_share"],
         "in_care_share": rates["in_care_share"],
@@ -113,12 +112,10 @@ def saved_rates(area: xr.Dataset) -> dict[str, Values]:
         },
         **course_of_infection(p, p["chronic_testing"], p["years_to_aids"]),
         "migration": p["migration_rate"],
-        # Runs of format 1 did not save this.
-        "in_care_share": p.get("in_care_share", np.nan),
+        "in_care_share": p["in_care_share"],
         "suppressed_share": p["suppressed_share"],
+        "stage3_recorded_share": p["area_stage3_recorded"],
     }
-    if "area_stage3_recorded" in p:
-        rates["stage3_recorded_share"] = p["area_stage3_recorded"]
     if "frequent_share" in p:
         rates |= {
             "frequent_share": p["frequent_share"],

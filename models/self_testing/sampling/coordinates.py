@@ -16,12 +16,7 @@ from hivcal.models.self_testing.dynamics import UNDIAGNOSED
 from hivcal.models.self_testing.observations.likelihood import AreaEvidence
 from hivcal.models.self_testing.parameters import rates as parameters
 from hivcal.models.self_testing.parameters.start import one_group
-from hivcal.models.self_testing.sampling.tuning import (
-    SHIFTED,
-    has_heavy_tails,
-    rotation,
-    weights_and_shifts,
-)
+from hivcal.models.self_testing.sampling.tuning import SHIFTED, rotation, weights_and_shifts
 from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.fitting.prior_map import SharedPriors, score_of
 from hivcal.models.shared.fitting.unknowns import Draws
@@ -30,7 +25,7 @@ from hivcal.models.shared.kernels.tables import Table, apply
 from hivcal.priors.entries import Priors
 
 _SIZE = "diagnosed_people"
-# Where errors are fitted, areas' hazards are Student's t, so that one may stand apart.
+# Areas' hazards are Student's t, so that one may stand apart.
 _HAZARD_FREEDOM = 4
 # Unbounded, that tail reaches diagnosis within hours. This log ratio to the typical is twentyfold.
 _FURTHEST_HAZARD = 3.0
@@ -43,7 +38,6 @@ class Coordinates:
         self.areas, self.size_prior = areas, priors[_SIZE].distribution
         ordered = {name: priors[name] for name in (*SHIFTED, *priors)}
         self.shared = SharedPriors(ordered, {_SIZE: len(areas)})
-        self.heavy_tailed = has_heavy_tails(priors)
         self.inputs = {
             **self.shared.data,
             **rotation(areas, priors, self.shared.names[len(SHIFTED) :]),
@@ -64,16 +58,13 @@ class Coordinates:
         weights, shifts = u.table("centring"), u.table("shifts")
         means, sds = (apply(x, "ra", p, weights) for x in (_effect_means, _effect_deviations))
         centred = Table(u.normal("area_effects", means.array, sds.array), "ra", weights.names)
-        if self.heavy_tailed:
-            u.add("tails", lambda: apply(_heavier_tails, "a", centred, means, sds).array)
+        u.add("tails", lambda: apply(_heavier_tails, "a", centred, means, sds).array)
         effects = apply(_effects, "ra", p, centred, means, sds)
         about = apply(_level_priors, "ra", p, effects, shifts).array
         levels = Table(u.normal("area_levels", about[:2], about[2:]), "ra", LEVELS)
         sizes = Table(p.array[len(names) :], "a")
         rates = apply(_area_rates, "ra", p, effects, levels, sizes, shifts)
-
-        if "trend_by_level" in names:
-            effects = apply(_with_leaning_trend, "ra", p, effects, levels, shifts)
+        effects = apply(_with_leaning_trend, "ra", p, effects, levels, shifts)
 
         waves = u.normal(
             "year_waves", shape=(len(parameters.YEARLY), u.data["year_basis"].shape[0])
@@ -103,7 +94,7 @@ class Coordinates:
 
         def scatter(name: str, shape: Any) -> Array:
             scores = rng.standard_normal((*shape, draws))
-            if name == "area_effects" and self.heavy_tailed:
+            if name == "area_effects":
                 row = list(self.inputs["centring"]).index("diagnosis_hazard")
                 scores[row] = rng.standard_t(_HAZARD_FREEDOM, scores.shape[1:])
             return scores
@@ -136,7 +127,7 @@ def _heavier_tails(sampled: Named, means: Named, sds: Named) -> Values:
 
 def _pooled(p: Named, effect: str, score: Values) -> Values:
     departure = p[f"{effect}_spread"] * score
-    if effect == "diagnosis_hazard" and has_heavy_tails(p):
+    if effect == "diagnosis_hazard":
         departure = _FURTHEST_HAZARD * np.tanh(departure / _FURTHEST_HAZARD)
     return parameters.centre(p, effect) + departure
 
@@ -161,14 +152,6 @@ def _undiagnosed_mortality(p: Named, suppressed: Values) -> Values:
     dying = parameters.mortality_ratios(p, suppressed)
     mean = (1 - _ROUGH_AIDS_SHARE) * dying["chronic"] + _ROUGH_AIDS_SHARE * dying["aids"]
     return mean / dying["diagnosed"]
-
-
-def _mortality_ratios(p: Named, effects: Named, shifts: Named) -> list[Values]:
-    """Roughly the mortality of the undiagnosed, and of everyone, over that of the diagnosed."""
-    undiagnosed = _undiagnosed_mortality(p, parameters.care_shares(effects)[1])
-    rate = shifts["diagnosis_rate"]
-    unaware = rate / (rate + np.exp(effects["diagnosis_hazard"]))
-    return [undiagnosed, 1 + unaware * (undiagnosed - 1)]
 
 
 def _close_gaps(p: Named, effects: Named, shifts: Named) -> tuple[Values, Values]:
@@ -197,24 +180,12 @@ def _level_gap(p: Named, effects: Named, shifts: Named) -> Values:
     """Diagnoses are the best-known flow, so the sampler moves in their number in the middle year,
     for each diagnosed person. This is roughly the log of the starting transmission rate over that.
     """
-    if has_heavy_tails(p):
-        return _close_gaps(p, effects, shifts)[0]
-    hazard, balance = (np.exp(effects[x]) for x in ("diagnosis_hazard", "infections_per_diagnosis"))
-    undiagnosed, everyone = _mortality_ratios(p, effects, shifts)
-    leaving = hazard + p["typical_mortality_rate"] * undiagnosed / everyone
-    # Diagnoses relax from their first level towards the one that infections sustain.
-    remaining = np.exp(-leaving * shifts["to_middle"])
-    growth = remaining + (1 - remaining) * balance * hazard / leaving
-    aware = hazard / (hazard + shifts["diagnosis_rate"] / growth)
-    return np.log(balance * aware / growth) + shifts["to_first_count"] * effects["migration_rate"]
+    return _close_gaps(p, effects, shifts)[0]
 
 
 def _mortality_prior(p: Named, effects: Named, shifts: Named) -> list[Values]:
     """Only the diagnosed have their deaths counted, so their mortality is what such data fix."""
-    if has_heavy_tails(p):
-        gap = shifts["has_deaths"] * _close_gaps(p, effects, shifts)[1]
-    else:
-        gap = shifts["has_deaths"] * np.log(_mortality_ratios(p, effects, shifts)[1])
+    gap = shifts["has_deaths"] * _close_gaps(p, effects, shifts)[1]
     weight = shifts["mortality_centring"]
     mean = weight * (parameters.centre(p, "mortality_rate") - gap)
     return [mean, np.exp(weight * np.log(p["mortality_rate_spread"]))]

@@ -3,17 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
-from hivcal.models.self_testing.sampling.tuning import has_heavy_tails
-from hivcal.priors.entries import Priors
-
 _SEVERAL_AREAS, _MANY_AREAS, _HUNDREDS_OF_AREAS, _MANY_AREA_YEARS = 5, 20, 200, 250
 
 
-def suggested(areas: int, years: int, priors: Priors, given: Mapping[str, Any]) -> dict[str, Any]:
+def suggested(areas: int, years: int, given: Mapping[str, Any]) -> dict[str, Any]:
     # With few areas the spreads between them are barely known, which needs smaller steps.
     accept = 0.999 if areas == 1 else round(1 - min(0.005 * areas, 0.02), 3)
     # With many areas' yearly counts, the upper tail of acute infectiousness is slow to cross.
-    thin = 2 if areas * years >= _MANY_AREA_YEARS and has_heavy_tails(priors) else 1
+    thin = 2 if areas * years >= _MANY_AREA_YEARS else 1
     usual: dict[str, Any] = {"target_accept": accept, "thin": thin}
     # The more areas, the better they fix those spreads, and the rounder a pilot's map makes it.
     if areas < _SEVERAL_AREAS or given.get("adaptation", "pilot") != "pilot":

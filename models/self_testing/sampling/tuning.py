@@ -1,7 +1,7 @@
 """The constants of the coordinates, fitted to what each area's data can tell."""
 
 import math
-from collections.abc import Container, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -18,10 +18,6 @@ from hivcal.models.shared.kernels.tables import Table
 from hivcal.priors.entries import Priors
 
 SHIFTED = ("typical_years_to_aids", "typical_infections_per_diagnosis", "incidence_estimate_bias")
-
-
-def has_heavy_tails(priors: Container[str]) -> bool:
-    return "estimate_error_scale" in priors
 
 
 def rotation(areas: Sequence[AreaEvidence], priors: Priors, names: Sequence[str]) -> dict[str, Any]:
@@ -58,13 +54,12 @@ def weights_and_shifts(areas: Sequence[AreaEvidence], priors: Priors) -> dict[st
         return spread**2 * precision / (1 + spread**2 * precision)
 
     centring = {x: weight(median(f"{x}_spread"), precisions[x]) for x in effects}
-    if has_heavy_tails(priors):
-        # The slope of diagnoses shows it too: the undiagnosed grow by the hazard times its excess.
-        of_slope = precisions["testing_trend"]
-        of_slope = of_slope / (1 + of_slope * median("testing_trend_spread") ** 2)
-        balance = "infections_per_diagnosis"
-        told = precisions[balance] + of_slope * median("typical_diagnosis_hazard") ** 2
-        centring[balance] = weight(median(f"{balance}_spread"), told)
+    # The slope of diagnoses shows it too: the undiagnosed grow by the hazard times its excess.
+    of_slope = precisions["testing_trend"]
+    of_slope = of_slope / (1 + of_slope * median("testing_trend_spread") ** 2)
+    balance = "infections_per_diagnosis"
+    told = precisions[balance] + of_slope * median("typical_diagnosis_hazard") ** 2
+    centring[balance] = weight(median(f"{balance}_spread"), told)
     # Mortality is sampled given the rest, with the level of diagnoses.
     mortality = centring.pop("mortality_rate")
     trending = bool(precisions["testing_trend"].any())

@@ -36,7 +36,7 @@ from hivcal.models.shared.results.quantities import (
 
 SAFE_PROBABILITY = 0.95
 STANDING = ("infections", "undiagnosed", "knowledge_of_status", "years_to_diagnosis")
-"""Where the epidemic stands. Runs of formats 1 to 3 did not save these."""
+"""Where the epidemic stands."""
 # Gauss-Legendre points along each axis, for the mean over the sweep.
 _NODES = 5
 _NONLINEAR_DRAWS = 200

@@ -14,10 +14,7 @@ from hivcal.models.shared.results.presentation import (
 from hivcal.models.test_and_treat.scenarios.sweep import CURRENT
 
 
-def first_page(results: Results) -> FirstPage | None:
-    """An older sweep has no numbers of people."""
-    if "infections_averted" not in results.scenarios:
-        return None
+def first_page(results: Results) -> FirstPage:
     settings, found = results.settings, results.scenarios
     last, year = results.posterior.isel(year=-1), int(results.posterior["year"][-1])
     faster, rate = found.isel(scenario=-1), settings.scenarios[-1]

@@ -31,7 +31,7 @@ def drawn(seed, draws=1, **fixed):
 
 
 def host(seed, years=35, **fixed):
-    return host_course(drawn(seed, **fixed), Draws(host_inputs(years, True), {}))
+    return host_course(drawn(seed, **fixed), Draws(host_inputs(years), {}))
 
 
 def projection(seed, draws=1, **fixed):
@@ -43,8 +43,8 @@ def projection(seed, draws=1, **fixed):
 def test_each_cell_keeps_its_people_for_life(seed):
     x = host(seed).run("rtc", [*STATE, "aids_deaths"], with_start=True).draws(0)
     living = sum(x[name] for name in LIVING)
-    survivors = (living[:-1] - x["aids_deaths"][1:]) * (1 - AGE_ROWS[True]["mortality"])
-    np.testing.assert_allclose(living[1:], survivors + AGE_ROWS[True]["entrants"], atol=1e-6)
+    survivors = (living[:-1] - x["aids_deaths"][1:]) * (1 - AGE_ROWS["mortality"])
+    np.testing.assert_allclose(living[1:], survivors + AGE_ROWS["entrants"], atol=1e-6)
     assert x.array.min() >= 0
 
 
@@ -52,7 +52,7 @@ def test_with_no_transmission_or_testing_the_stages_empty_geometrically():
     course = host(0, years=6, years_above_350=4)
     course = course.given(transmission=0, tests=0, pregnant_tested=0, ill_tested=1e-12)
     first = course.run("rtc", STATE, with_start=True).draws(0)["never_tested_above_350"]
-    expected = first[0] * 0.8**6 * (1 - AGE_ROWS[True]["mortality"][:6]).prod(axis=0)
+    expected = first[0] * 0.8**6 * (1 - AGE_ROWS["mortality"][:6]).prod(axis=0)
     np.testing.assert_allclose(first[-1], expected, rtol=1e-9)
 
 
@@ -134,5 +134,5 @@ def test_net_benefit_is_on_the_terms_of_its_threshold(given, expected):
 def test_years_lost_are_the_area_under_the_life_tables_survival():
     for sex, age in ((0, 25), (1, 45)):
         surviving = np.exp(-np.append(0, za.LIFE_TABLE[sex, age:].cumsum()))
-        assert za.life_expectancy(0, True)[sex, age] == pytest.approx(np.trapezoid(surviving))
+        assert za.life_expectancy(0)[sex, age] == pytest.approx(np.trapezoid(surviving))
     assert 1 - np.exp(-za.LIFE_TABLE[0, 40]) == pytest.approx(0.0056)

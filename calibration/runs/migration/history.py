@@ -1,0 +1,98 @@
+"""What earlier formats had that today's lacks, by the name of the model."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from hivcal.data.errors import first_few
+
+
+class Retired(NamedTuple):
+    """A setting of [fit] that chose between today's structure and one that is gone."""
+
+    setting: str
+    kept: str
+    gone: str
+    difference: str
+    sweeps: bool
+    """Whether today's scenarios can be run from the draws of the one that is gone."""
+
+
+class Unchosen(NamedTuple):
+    """The structure of every fit before format 4, when there was no setting to choose it by."""
+
+    fit: Mapping[str, Any]
+    difference: str
+
+
+RETIRED = {
+    "self-testing": Retired(
+        "area_errors",
+        "fitted",
+        "published",
+        "it fits the errors of published estimates, and lets those of incidence follow the "
+        "diagnoses",
+        sweeps=True,
+    ),
+    "kit-distribution": Retired(
+        "host",
+        "national",
+        "surveys",
+        "its host has a life table and is fitted to any national deaths, infections and tests, "
+        "where one fitted to surveys alone overstates life-years saved",
+        sweeps=False,
+    ),
+}
+RETIRED_PRIORS = {"kit-distribution": ("tests_2011",)}
+
+UNCHOSEN = {
+    "self-testing": Unchosen(
+        {"testing_groups": 1, "stages": "paper"},
+        "it has frequent and infrequent testers (the paper's one group is fit.testing_groups = 1)",
+    ),
+    "outbreak": Unchosen(
+        {"transmission": "constant"},
+        'its transmission rate moves (the paper\'s is fit.transmission = "constant")',
+    ),
+    "test-and-treat": Unchosen(
+        {"structure": "paper"},
+        'untreated infection has four stages (the paper\'s one is fit.structure = "paper")',
+    ),
+}
+
+_NO_SUCH_STEP = (1, "The paper has no such step")
+DEFAULT_PRIORS: dict[str, dict[str, tuple[str | float, str]]] = {
+    "self-testing": {
+        "acute_stage_days": (60, "Viguerie, Table 1"),
+        "acute_transmission_ratio": (
+            "95% between 0.53 and 7",
+            "Centre: 16.1 / 8.4 (Li et al. 2019, MMWR 68:267); the width is assumed",
+        ),
+        "self_test_sensitivity": (
+            "95% between 0.84 and 0.962",
+            "Centre: 0.92 (FDA, OraQuick In-Home HIV Test; Viguerie, Table 1); the width is "
+            "assumed",
+        ),
+        "stage3_recorded_share": ("uniform(0.5, 1)", ""),
+    },
+    "kit-distribution": {"years_below_200": ("95% between 1.3 and 4", "")},
+    "screening-age": {
+        "routine_acceptance": ("95% between 0.25 and 0.9", ""),
+        "routine_offered": _NO_SUCH_STEP,
+        "routine_linkage": _NO_SUCH_STEP,
+    },
+}
+"""Defaults that have since changed, each with the source that tells it from an analyst's own."""
+
+
+def earlier_defaults(model: str, priors: Mapping[str, Any]) -> list[str]:
+    """Those of the `priors` that are as an earlier hivcal shipped them."""
+    return [
+        name
+        for name, default in DEFAULT_PRIORS.get(model, {}).items()
+        if isinstance(entry := priors.get(name), Mapping)
+        if (entry.get("prior"), entry.get("source", "")) == default
+    ]
+
+
+def other_priors(names: list[str]) -> str:
+    return f"it has other priors for {first_few(names, len(names))}"

@@ -1,0 +1,144 @@
+"""A run's manifest, as today's hivcal would have written it.
+
+Two keys record what cannot be brought up to date in memory, and are saved with the manifest:
+
+`outdated`    Sentences on the saved results that are wrong. A sweep empties it.
+`superseded`  If the model has changed: the `differences` of today's, the settings and priors that
+              a new fit must `reset`, and whether today's sweep still takes the draws (`sweeps`).
+"""
+
+import copy
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from hivcal.calibration.runs.migration import history
+from hivcal.calibration.runs.migration.workflow_files import usable_alternatives
+from hivcal.data.options import DataSettings
+from hivcal.priors.entries import BUNDLED, read_priors
+
+type Manifest = dict[str, Any]
+
+_FIRST_WITH_A_CHOICE, _FIRST_MIGRATED = 4, 5
+_INPUT = {"format": "surveillance table", "rows": "", "set_aside": {}}
+_BY_SWEEPING = "'hivcal sweep' mends that with no refit."
+_BUNDLED_MODELS = (
+    *("self-testing", "outbreak", "test-and-treat"),
+    *("screening-age", "kit-distribution"),
+)
+
+
+def upgraded(stored: Mapping[str, Any]) -> Manifest:
+    """`format_version` stays that of the stored file. A validation's record serves too."""
+    if stored["format_version"] >= _FIRST_MIGRATED:
+        return dict(stored)
+    manifest = {"warnings": [], "extras": [], "example": False, **copy.deepcopy(dict(stored))}
+    manifest["inputs"] = [_INPUT | record for record in manifest.get("inputs", [])]
+    word = manifest.pop("word_sha256", None)
+    manifest["written"] = {"report.docx": word} if word else {}
+    settings = manifest["settings"]
+    settings["data"] = DataSettings().model_dump(mode="json") | settings["data"]
+    settings["report"] = {"hide_below": 5} | settings.get("report", {})
+    settings.setdefault("fit", {})
+    if "sensitivity" in settings:
+        settings["sensitivity"] = usable_alternatives(settings["model"], settings["sensitivity"])
+
+    superseded: dict[str, Any] = {"differences": [], "reset": [], "sweeps": True}
+    _name_the_structure(manifest, superseded)
+    _complete_the_priors(manifest, superseded)
+    manifest["outdated"] = list(_faults(settings, manifest.pop("corrections", []), superseded))
+    return manifest | ({"superseded": superseded} if superseded["differences"] else {})
+
+
+def _name_the_structure(manifest: Manifest, superseded: dict[str, Any]) -> None:
+    model, fit = manifest["settings"]["model"], manifest["settings"]["fit"]
+    had_no_choice = manifest["format_version"] < _FIRST_WITH_A_CHOICE
+    if retired := history.RETIRED.get(model):
+        is_gone = fit.pop(retired.setting, retired.gone) == retired.gone
+        # Back-calculation fits no estimates, so the setting made no difference to it.
+        if is_gone and fit.get("stages") != "cd4":
+            superseded["differences"].append(retired.difference)
+            superseded["sweeps"] = retired.sweeps
+            # Format 4 gave a workflow of an earlier format, or of none, these defaults unasked.
+            had_no_choice |= fit.get("testing_groups") == 1 and bool(
+                history.earlier_defaults(model, manifest["priors"])
+            )
+    if unchosen := history.UNCHOSEN.get(model):
+        fit |= {name: x for name, x in unchosen.fit.items() if name not in fit}
+        if had_no_choice:
+            superseded["differences"].append(unchosen.difference)
+            superseded["reset"] += [f"fit.{name}" for name in unchosen.fit]
+
+
+def _complete_the_priors(manifest: Manifest, superseded: dict[str, Any]) -> None:
+    """With those that sweeps, forecasts and decisions have gained. The fit's stay as they were."""
+    model, priors = manifest["settings"]["model"], manifest["priors"]
+    if model not in _BUNDLED_MODELS:
+        return
+    earlier, unused = history.DEFAULT_PRIORS.get(model, {}), _unused(manifest["settings"])
+    for name, prior in read_priors(BUNDLED / f"{model.replace('-', '_')}.toml").items():
+        if prior.used_in != "fit" and name not in priors and name not in unused:
+            priors[name] = prior.model_dump()
+            if name in earlier:
+                priors[name] |= dict(zip(("prior", "source"), earlier[name], strict=True))
+                priors[name]["assumed"] = True
+    if changed := history.earlier_defaults(model, priors):
+        superseded["differences"].append(history.other_priors(changed))
+    gone = [name for name in history.RETIRED_PRIORS.get(model, ()) if name in priors]
+    superseded["reset"] += [f"priors.{name}" for name in (*changed, *gone)]
+
+
+def _unused(settings: Mapping[str, Any]) -> tuple[str, ...]:
+    if settings["model"] != "self-testing":
+        return ()
+    from hivcal.models.self_testing.settings import FitSettings, unused_priors  # imports numba
+
+    return unused_priors(FitSettings.checked(settings["fit"], "the run's manifest", "fit"))
+
+
+def _faults(
+    settings: Manifest, corrections: list[str], superseded: dict[str, Any]
+) -> Iterator[str]:
+    """Format 4 listed the `corrections` that a run's sweep had."""
+    model, sweep = settings["model"], settings["sweep"]
+    if model == "outbreak" and "whole_people" not in corrections:
+        yield (
+            "Its saved results for an earlier response are too sure, as they replay fractions of "
+            f"a person. {_BY_SWEEPING}"
+        )
+    if model == "kit-distribution" and "threshold_basis" not in corrections:
+        # These are the terms on which its net benefits were worked out.
+        terms = {"willingness_discounted": True, "willingness_year": 2019}
+        sweep |= terms
+        superseded["reset"] += [f"sweep.{name}" for name in terms]
+        if sweep["willingness_to_pay"] == 872:
+            yield (
+                "Its net benefits and best allocations are wrong, as they apply $872 an "
+                "undiscounted life-year, in dollars of 2016, to discounted ones in dollars of "
+                "2019. 'hivcal update' fits it again."
+            )
+
+
+def renewed(record: Mapping[str, Any], manifest: Mapping[str, Any]) -> Manifest:
+    """The settings and priors in `record`, less those that the run has only from an earlier
+    hivcal. Today's defaults then take their place."""
+    found = copy.deepcopy(dict(record))
+
+    def section_of(whole: Mapping[str, Any], section: str) -> Any:
+        return whole["priors"] if section == "priors" else whole["settings"][section]
+
+    for key in manifest.get("superseded", {}).get("reset", []):
+        section, name = key.split(".")
+        values = section_of(found, section)
+        if name in values and values[name] == section_of(manifest, section).get(name):
+            del values[name]
+    return found
+
+
+def differences(manifest: Mapping[str, Any]) -> str:
+    """A sentence on how today's model differs from the run's, or nothing if it does not."""
+    found = manifest.get("superseded", {}).get("differences")
+    return f"Today's model differs: {'; '.join(found)}." if found else ""
+
+
+def can_sweep(manifest: Mapping[str, Any]) -> bool:
+    return bool(manifest.get("superseded", {}).get("sweeps", True))

@@ -1,0 +1,110 @@
+"""A workflow file and its priors file, as today's hivcal reads them.
+
+What a file states stays as it is, unless it is gone. What it leaves out gets today's default.
+"""
+
+import logging
+from collections.abc import Mapping
+from typing import Any
+
+from hivcal.calibration.runs.migration import history
+from hivcal.data.errors import InputError, first_few
+
+_LAST_WITH_NO_CHOICE, _LAST_WITH_RETIRED = 3, 4
+
+logger = logging.getLogger("hivcal")
+
+
+def upgraded_workflow(stored: Mapping[str, Any], origin: str) -> dict[str, Any]:
+    """Whatever is malformed is left for the workflow's own checks to name."""
+    values, model = dict(stored), str(stored.get("model"))
+    version, fit = values.get("format_version", _LAST_WITH_RETIRED), values.get("fit", {})
+    if not (isinstance(version, int) and isinstance(fit, Mapping)):
+        return values
+    had_no_choice, differences = version <= _LAST_WITH_NO_CHOICE, []
+    if retired := history.RETIRED.get(model):
+        choice = fit.get(retired.setting, retired.gone if had_no_choice else retired.kept)
+        if choice == retired.gone and version <= _LAST_WITH_RETIRED:
+            differences.append(retired.difference)
+        else:
+            _check_kept(retired, choice, origin)
+        values["fit"] = {name: x for name, x in fit.items() if name != retired.setting}
+    if had_no_choice:
+        unchosen = history.UNCHOSEN.get(model)
+        if unchosen and next(iter(unchosen.fit)) not in fit:
+            differences.append(unchosen.difference)
+        if model in history.DEFAULT_PRIORS and not values.get("priors_file"):
+            differences.append("some of its default priors have changed")
+    if differences:
+        logger.warning(
+            "%s: was written for an earlier model, and gets today's, which differs: %s. To accept "
+            "that, set format_version = 5%s.",
+            origin,
+            "; ".join(differences),
+            f" and remove fit.{retired.setting}" if retired and retired.setting in fit else "",
+        )
+    if isinstance(values.get("priors"), Mapping):
+        values["priors"] = upgraded_priors(model, values["priors"], origin)
+    if "sensitivity" in values:
+        values["sensitivity"] = usable_alternatives(model, values["sensitivity"])
+    return values
+
+
+def upgraded_overrides(model: str, overrides: Mapping[str, Any], origin: str) -> dict[str, Any]:
+    """Asking for today's structure by a retired setting does no harm."""
+    found = dict(overrides)
+    if retired := history.RETIRED.get(model):
+        _check_kept(retired, found.pop(f"fit.{retired.setting}", retired.kept), origin)
+    return found
+
+
+def _check_kept(retired: history.Retired, choice: object, origin: str) -> None:
+    if choice != retired.kept:
+        raise InputError(
+            f"{origin}: setting 'fit.{retired.setting}' cannot be {choice!r}, as the model has "
+            f"only the structure '{retired.kept}'. Remove the setting."
+        )
+
+
+def upgraded_priors(model: str, stored: Mapping[str, Any], origin: str) -> dict[str, Any]:
+    gone = [name for name in history.RETIRED_PRIORS.get(model, ()) if name in stored]
+    if gone:
+        message = "%s: the model has no prior %s, so that entry is not used. Delete it."
+        logger.warning(message, origin, first_few(gone))
+    if earlier := history.earlier_defaults(model, stored):
+        logger.warning(
+            "%s: its entries for %s are an earlier hivcal's defaults. They are used as written; "
+            "delete them to get today's.",
+            origin,
+            first_few(earlier, len(earlier)),
+        )
+    return {name: entry for name, entry in stored.items() if name not in gone}
+
+
+def usable_alternatives(model: str, sensitivity: Any) -> Any:
+    """The [sensitivity] section, without the alternatives that ask for what is gone."""
+    alternatives = sensitivity.get("alternatives") if isinstance(sensitivity, Mapping) else None
+    if not isinstance(alternatives, Mapping) or model not in history.RETIRED:
+        return sensitivity
+    retired, kept = history.RETIRED[model], {}
+    setting = f"fit.{retired.setting}"
+    priors = {f"priors.{name}" for name in history.RETIRED_PRIORS.get(model, ())}
+    for name, sections in alternatives.items():
+        changes = _by_dotted_key(sections)
+        if changes.keys() & {setting, *priors}:
+            choice = changes.pop(setting, retired.kept)
+            if choice != retired.kept or changes.keys() & priors or not changes:
+                message = "The alternative '%s' is left out, as the model has no such choice."
+                logger.warning(message, name)
+                continue
+            sections = changes
+        kept[name] = sections
+    return {**sensitivity, "alternatives": kept}
+
+
+def _by_dotted_key(sections: Any) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for section, values in sections.items() if isinstance(sections, Mapping) else ():
+        is_table = isinstance(values, Mapping) and "." not in section
+        found |= {f"{section}.{x}": values[x] for x in values} if is_table else {section: values}
+    return found
