@@ -18,7 +18,7 @@ _YEAR = r"(19|20)[0-9]{2}"
 # What data.columns can make of a header, besides an indicator and its parts.
 _ROLES = (
     *("geography", "fips", "year", "indicator", "value", *PARTS, "source", "note", "ignore"),
-    *(*GROUPINGS, "stratum"),
+    *(*GROUPINGS, "stratum", "half_year", "quarter", "month", "week"),
     *("date", "cases", "cumulative_infections", "diagnosis_date", "recency"),
     *("earliest_infection", "latest_infection"),
     *("aids_date", "cd4_count", "cd4_date", "death_date", "case_id"),

@@ -14,7 +14,8 @@ from hivcal.data.errors import InputError, first_few
 from hivcal.data.files.columns import Column, Columns
 from hivcal.data.files.sheets import as_name
 from hivcal.data.formats.entry import Contents, Entry
-from hivcal.data.formats.table import UNNAMED_AREA, names_no_area
+from hivcal.data.formats.records import records
+from hivcal.data.formats.table import LONG, UNNAMED_AREA, names_no_area
 from hivcal.data.indicators import CD4_BANDS, INDICATORS
 from hivcal.data.options import ReadSettings
 from hivcal.data.values.cells import MISSING, figure_in
@@ -274,3 +275,10 @@ def tallied(columns: Columns, origin: str, settings: ReadSettings) -> Contents:
                 for year, n in series.items()
             ]
     return tally.contents
+
+
+def read_list(
+    columns: Columns, origin: str, settings: ReadSettings
+) -> tuple[pd.DataFrame, Contents]:
+    contents = tallied(columns, origin, settings)
+    return records(contents, LONG, ",", ".").assign(country=False, download=False), contents

@@ -3,12 +3,13 @@
 import math
 import re
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hivcal.data.errors import InputError
+from hivcal.data.errors import InputError, first_few
 from hivcal.data.files.reader import Family
 from hivcal.data.files.sheets import Row, Sheet
 from hivcal.data.files.tables import NoHeaderError
@@ -17,6 +18,7 @@ from hivcal.data.formats.entry import Contents
 from hivcal.data.options import ReadSettings
 from hivcal.data.values.cells import MISSING, Cell, decimal_mark, figure
 from hivcal.data.values.dates import dates_in, periods_in
+from hivcal.data.values.identifiers import check_not_yearly, first_rows, id_column, people_in
 
 DIAGNOSES, BOUNDS, POINTS = "diagnoses", "infection_bounds", "infection_points"
 # A line list's rows. `lower` and `upper` of a CASE are days from infection to diagnosis.
@@ -60,7 +62,8 @@ def _read(
         rows = _with_header_as_row(sheet) if kind.endswith("no header") else sheet.rows
         columns = (_cases if kind == "line list" else _series)(rows, sheet, settings)
         sources = [row.text("source") for row in rows]
-        parts.append(pd.DataFrame(columns).assign(source=sources, place=[x.place for x in rows]))
+        part = pd.DataFrame(columns).assign(source=sources, place=[x.place for x in rows])
+        parts.append(_each_person_once(part, sheet, contents) if kind == "line list" else part)
     return parts, contents, "; ".join(dict.fromkeys(kinds))
 
 
@@ -72,6 +75,7 @@ def _used(sheet: Sheet, kind: str) -> list[str]:
         "recency points": [date, "cumulative_infections"],
         "diagnoses by date": [date, _first(sheet.columns, _COUNTS)],
     }
+    columns["line list"].append(id_column(sheet.columns))
     return ["source", *columns.get(kind, sheet.columns)]
 
 
@@ -155,6 +159,25 @@ def _cases(rows: Sequence[Row], _: Sheet, settings: ReadSettings) -> dict[str, A
         "lower": lower,
         "upper": upper,
     }
+
+
+def _each_person_once(cases: pd.DataFrame, sheet: Sheet, contents: Contents) -> pd.DataFrame:
+    if not (name := id_column(sheet.columns)):
+        return cases
+    days = np.array([day.toordinal() for day in cases["date"]])
+    people = people_in([row.text(name) for row in sheet.rows], np.arange(len(days)), days)
+    if name not in sheet.told:
+        years = [day.year for day in cases["date"]]
+        check_not_yearly(people, years, sheet.origin, sheet.headers[name])
+    # Of one day's rows, a window says most, and then a result.
+    is_first = first_rows(people, days, cases["upper"], cases["lower"], cases["indicator"] == CASE)
+    if again := [place.rpartition(" ")[2] for place in cases["place"][~is_first]]:
+        contents.set_aside["rows of people who have another"] += len(again)
+        contents.warnings.append(
+            f"{Path(sheet.origin).name}: {len(again):,} row(s) have another row's identifier, so "
+            f"each person counts once, at their first diagnosis. Rows: {first_few(again, 20)}."
+        )
+    return cases[is_first]
 
 
 def _unknown(error: NoHeaderError, _: ReadSettings) -> str:
