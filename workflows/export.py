@@ -8,7 +8,7 @@ from hivcal.calibration.runs.staging import Kind, staged
 from hivcal.data.errors import InputError
 from hivcal.outputs.pages.sharing import write_shareable
 
-_EMPTY = Kind("an empty folder", lambda _: False, "and what is there would be shared too")
+_EMPTY = Kind("an empty folder", lambda _: False, None, "and what is there would be shared too")
 
 
 def export_run(path: Path, out: Path) -> Path:
@@ -16,6 +16,6 @@ def export_run(path: Path, out: Path) -> Path:
     if out.resolve().is_relative_to(path.resolve()):
         raise InputError(f"{out}: is inside the run, beside its data. Choose another --out.")
     model = model_of(run)
-    with staged(out, False, _EMPTY) as folder:
+    with staged(out, False, _EMPTY, [run]) as folder:
         write_shareable(run, model, folder)
     return out

@@ -19,14 +19,7 @@ from hivcal.calibration.progress import Stages
 from hivcal.calibration.runs import saved_run
 from hivcal.calibration.runs.corrections import CORRECTIONS
 from hivcal.calibration.runs.saved_run import DiagnosticsError, Run, caveats, open_run
-from hivcal.calibration.runs.staging import (
-    WORD_DIGEST,
-    free_name,
-    staged,
-    word_digest,
-    write_json,
-    write_netcdf,
-)
+from hivcal.calibration.runs.staging import free_name, staged, write_json, write_netcdf
 from hivcal.calibration.runs.storage import compact
 from hivcal.calibration.runs.summary import summarise
 from hivcal.calibration.sampler import gate, sampling
@@ -57,8 +50,6 @@ _PACKAGES = (
     "numpy",
     "scipy",
 )
-
-logger = logging.getLogger("hivcal")
 
 
 def run_workflow(
@@ -109,26 +100,26 @@ def sweep_run(path: Path, overrides: Mapping[str, Any], out: Path | None, force:
     changeable = [name for name, x in workflow_of(old, {}).priors.items() if x.used_in == "sweep"]
     workflow = reopened(old, overrides, ["sweep", "report", *(f"priors.{x}" for x in changeable)])
     stages, target = Stages(), out or path
-    with staged(target, force or out is None) as folder:
-        # A sensitivity analysis is of the old scenarios, so it goes with them.
-        pages = [x for x in saved_run.extras(old) if not x.startswith(saved_run.SENSITIVITY)]
-        run = _copied(old, folder, saved_run.FIT_FILES, workflow, [] if out else pages)
+    is_in_place = target.resolve() == path.resolve()
+    # A sensitivity analysis is of the old scenarios, so it is set aside.
+    pages = [x for x in saved_run.extras(old) if not x.startswith(saved_run.SENSITIVITY)]
+    kept = [*saved_run.FIT_FILES, *pages] * is_in_place
+    with staged(target, force or out is None, sources=[old], kept=kept) as folder:
+        run = _copied(old, folder, saved_run.FIT_FILES, workflow, pages * is_in_place)
         run.posterior = old.posterior
         with stages("diagnose"):
             fitted = summarise(old.posterior["posterior"].to_dataset(), workflow.sampler.threads)
         _sweep(workflow, run, old.posterior, fitted, stages)
         _finish(workflow, run, stages)
-    if out is None and pages != saved_run.extras(old):
-        logger.warning("The sensitivity page was of the old scenarios. Make it again if needed.")
     return judged(target)
 
 
 def report_run(path: Path, overrides: Mapping[str, Any]) -> Run:
     old = open_run(path)
     workflow = reopened(old, overrides, ["report"])
-    with staged(path, force=True) as folder:
-        files = saved_run.FIT_FILES + saved_run.SWEEP_FILES
-        run = _copied(old, folder, files, workflow, saved_run.extras(old))
+    files, pages = saved_run.FIT_FILES + saved_run.SWEEP_FILES, saved_run.extras(old)
+    with staged(path, force=True, sources=[old], kept=[*files, *pages]) as folder:
+        run = _copied(old, folder, files, workflow, pages)
         _finish(workflow, run, Stages())
     return judged(path)
 
@@ -200,7 +191,6 @@ def _sweep(
 def _finish(workflow: Workflow, run: Run, stages: Stages) -> None:
     with stages("report") as report:
         write_report(run, workflow.model, report, workflow.sampler.threads)
-    run.manifest[WORD_DIGEST] = word_digest(run.path)
     run.manifest["timings"] = run.manifest["timings"] | stages.seconds
     write_json(run.manifest, run.path / saved_run.MANIFEST)
 
@@ -225,9 +215,6 @@ def _copied(
             raise saved_run.damaged_file(old.path / name)
         shutil.copy2(old.path / name, folder / name)
     extras = [name for name in pages if (old.path / name).exists()]
-    for name in extras:
-        copy: Any = shutil.copytree if (old.path / name).is_dir() else shutil.copy2
-        copy(old.path / name, folder / name)
     current = {"format_version": saved_run.FORMAT_VERSION, "extras": extras}
     return Run(folder, old.manifest | workflow.resolved() | current)
 

@@ -10,8 +10,9 @@ import pandas as pd
 
 from hivcal.calibration.progress import Stages
 from hivcal.calibration.runs.named_model import model_of
+from hivcal.calibration.runs.ownership import unverified
 from hivcal.calibration.runs.saved_run import CHANGES, Run, open_run
-from hivcal.calibration.runs.staging import Kind, check_target, staged
+from hivcal.calibration.runs.staging import Kind, check_target, check_unchanged, staged
 from hivcal.calibration.validation.forecasts import forecast_rows
 from hivcal.data.errors import InputError
 from hivcal.data.files.reader import Source
@@ -24,7 +25,11 @@ from hivcal.workflows.workflow import workflow_of, workflow_to_refit
 
 _PAGE = f"{CHANGES}.html"
 _FIXED = ("model", "data.paths", "data.published", "data.where", "data.by")
-_COMPARISON = Kind("a comparison", lambda x: (x / _PAGE).is_file() and not any(x.glob("*.nc")))
+_COMPARISON = Kind(
+    "a comparison",
+    lambda folder: (folder / _PAGE).is_file() and not any(folder.glob("*.nc")),
+    lambda folder: unverified(folder, [_PAGE]),
+)
 
 
 def update_run(
@@ -62,6 +67,7 @@ def update_run(
         priors = workflow_of(old, {}).priors
         # The old draws go with the copy, before the new are made.
         forecasts = forecast_rows(copy.copy(old), workflow.model, priors, study.loaded.table)
+    check_unchanged([old])
 
     def explain(new: Run) -> None:
         with stages("report"):
@@ -81,5 +87,5 @@ def compare_runs(first: Path, second: Path, out: Path, force: bool) -> pd.DataFr
             "results in common. Compare two runs of one model."
         )
     model = model_of(old, new)
-    with staged(out, force, _COMPARISON) as folder:
+    with staged(out, force, _COMPARISON, [old, new]) as folder:
         return write_changes(folder, old, new, model, None, (str(first), str(second)))

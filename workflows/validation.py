@@ -15,8 +15,16 @@ import xarray as xr
 from hivcal.calibration.progress import Stages
 from hivcal.calibration.runs import disk
 from hivcal.calibration.runs.migration.manifests import upgraded
+from hivcal.calibration.runs.ownership import unverified
 from hivcal.calibration.runs.saved_run import FORMAT_VERSION
-from hivcal.calibration.runs.staging import ELSEWHERE, Kind, check_target, write_json
+from hivcal.calibration.runs.staging import (
+    ELSEWHERE,
+    Kind,
+    check_target,
+    move_into_place,
+    working_folder,
+    write_json,
+)
 from hivcal.calibration.sampler.assembly import by_indicator
 from hivcal.calibration.sampler.parallel import completed
 from hivcal.calibration.validation.ranks import coverage_of, places_of
@@ -37,6 +45,11 @@ SHORTER = {"sampler.chains": 2, "sampler.draws": 400, "sampler.retries": 1}
 
 _RECORD, _REPLICATES = "validation.json", "replicates"
 _MOST_REPLICATES, _PRIOR_DRAWS = 10_000, 1000
+_VALIDATION = Kind(
+    "a validation",
+    lambda folder: bool(_saved(folder / _RECORD)),
+    lambda folder: unverified(folder, OUTPUTS),
+)
 
 logger = logging.getLogger("hivcal")
 
@@ -60,7 +73,20 @@ def validate_workflow(
             f"model '{workflow.model_name}' cannot draw from its priors, so it cannot be "
             "validated. Give its problem a draw_prior method."
         )
-    rows, workflow = fitted_rows(design.table), workflow.suited_to(design)
+    check_target(folder, True, _VALIDATION)
+    with disk.locked(folder, ELSEWHERE):
+        return _validate(workflow.suited_to(design), design, replicates, scheduler, folder, force)
+
+
+def _validate(
+    workflow: Workflow,
+    design: Problem,
+    replicates: int,
+    scheduler: str | None,
+    folder: Path,
+    force: bool,
+) -> pd.DataFrame:
+    rows = fitted_rows(design.table)
     record = _record(workflow, rows)
     _open(folder, record, force)
     files = [folder / _REPLICATES / f"{number:05}.json" for number in range(1, replicates + 1)]
@@ -85,7 +111,9 @@ def validate_workflow(
     places = places_of(fits)
     coverage = coverage_of(places)
     tables = (places, coverage, _prior_predictive(design, workflow.seed))
-    write_validation(folder, record, workflow.report, SHORT_FIT, fits, tables)
+    with working_folder(folder.resolve()) as pages:
+        write_validation(pages, record, workflow.report, SHORT_FIT, fits, tables)
+        move_into_place(pages, folder, _VALIDATION)
     logger.info("Validation: %s", folder / PAGE)
     return coverage
 
@@ -109,7 +137,6 @@ def _record(workflow: Workflow, rows: pd.DataFrame) -> dict[str, Any]:
 def _open(folder: Path, record: dict[str, Any], force: bool) -> None:
     """The earlier page goes, so that it cannot outlive the replicates that it describes."""
     earlier = _saved(folder / _RECORD)
-    check_target(folder, True, Kind("a validation", lambda _: bool(earlier)))
     was = _as_now(earlier, record["settings"]["model"])
     differing = [x for x in record if earlier and _essence(was, x) != _essence(record, x)]
     if differing and not force:
@@ -118,9 +145,12 @@ def _open(folder: Path, record: dict[str, Any], force: bool) -> None:
             "another --out, or add --force to start again."
         )
     disk.make_folder(folder, ELSEWHERE)
+    if earlier:
+        with working_folder(folder.resolve()) as nothing:
+            move_into_place(nothing, folder, _VALIDATION)
     try:
-        for name in (*OUTPUTS, *[_REPLICATES] * force):
-            disk.remove(folder / name)
+        for file in (folder / _REPLICATES).glob("[0-9]" * 5 + ".json") if force else ():
+            disk.remove(file)
         write_json(record, folder / _RECORD)
         (folder / _REPLICATES).mkdir(exist_ok=True)
     except OSError as error:

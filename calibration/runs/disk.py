@@ -1,4 +1,4 @@
-"""Making, moving and removing files within the limits that Windows sets."""
+"""Making, locking, moving and removing files within the limits that Windows sets."""
 
 import errno
 import os
@@ -6,10 +6,13 @@ import re
 import shutil
 import stat
 import time
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
+from typing import TypeGuard
+
+from filelock import FileLock, Timeout
 
 from hivcal.data.errors import InputError
 
@@ -33,6 +36,38 @@ def check_name(path: Path, remedy: str) -> None:
 
 def unwritable(path: Path, error: OSError, remedy: str) -> InputError:
     return InputError(f"{path}: cannot be written to ({error.strerror}). {remedy}.")
+
+
+def is_full(error: BaseException) -> TypeGuard[OSError]:
+    return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+def no_room(path: Path, error: OSError, note: str = "") -> InputError:
+    remedy = "Free some space, or give --out on another disk."
+    return InputError(f"{path}: could not be saved ({error.strerror}). {remedy} {note}".strip())
+
+
+@contextmanager
+def locked(folder: Path, remedy: str) -> Iterator[None]:
+    """The system frees the lock of a command that is killed."""
+    real = folder.resolve()
+    file = real.with_name(f".{real.name}.lock")
+    lock = FileLock(file, blocking=False)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise InputError(
+            f"{folder}: another hivcal command is writing to it. Run this again when that is done."
+        ) from None
+    except OSError as error:
+        raise unwritable(real.parent, error, remedy) from None
+    try:
+        yield
+    finally:
+        # While it is still held, so that no other command's lock is deleted.
+        with suppress(OSError):
+            file.unlink()
+        lock.release()
 
 
 def make_folder(folder: Path, remedy: str) -> None:
@@ -70,6 +105,7 @@ def move_all(leaving: Sequence[tuple[Path, Path]], coming: Sequence[tuple[Path, 
     try:
         for pair in (*leaving, *coming):
             if pair[0].exists():
+                pair[1].parent.mkdir(parents=True, exist_ok=True)
                 move(*pair, named=pair[0] if pair in leaving else pair[1])
                 done.append(pair)
     except BaseException:

@@ -1,22 +1,20 @@
-"""Writing a run beside its target, and moving it into place only when it is whole."""
+"""Writing results beside their target, and moving them into place only when they are whole."""
 
 import glob
-import hashlib
 import itertools
 import json
-import logging
 import secrets
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import xarray as xr
 
-from hivcal.calibration.runs import disk
+from hivcal.calibration.runs import disk, ownership
+from hivcal.calibration.runs.ownership import REPLACED, Checksums
 from hivcal.calibration.runs.saved_run import (
     CHECKPOINT,
-    EXTRAS,
     FIT_FILES,
     MANIFEST,
     REPORT_FILES,
@@ -31,8 +29,7 @@ from hivcal.calibration.runs.storage import compression
 from hivcal.data.errors import InputError
 
 ELSEWHERE = "Choose another --out"
-WORD_DIGEST = "word_sha256"
-_INCOMPLETE, _REPLACED = ".incomplete-", "replaced"
+_INCOMPLETE = ".incomplete-"
 _CONTENTS = (*FIT_FILES, *SWEEP_FILES, *REPORT_FILES)
 
 
@@ -41,6 +38,8 @@ class Kind(NamedTuple):
 
     name: str
     is_one: Callable[[Path], bool]
+    presumed: Callable[[Path], Checksums] | None
+    """hivcal's files in one that has no checksums. None for a kind that is never replaced."""
     otherwise: str = "so it is never replaced"
 
 
@@ -50,7 +49,13 @@ def _is_run(folder: Path) -> bool:
     return False
 
 
-_RUN = Kind("a hivcal run", _is_run)
+def _files_of_run(folder: Path) -> Checksums:
+    run = open_run(folder, unfinished_too=True)
+    names = [x for x in (*_CONTENTS, *extras(run)) if x != WORD]
+    return {**ownership.unverified(folder, names), **run.manifest.get("written", {})}
+
+
+_RUN = Kind("a hivcal run", _is_run, _files_of_run)
 
 
 def free_name(wanted: Path) -> Path:
@@ -78,49 +83,75 @@ def check_target(target: Path, force: bool, kind: Kind = _RUN) -> None:
 
 
 @contextmanager
-def staged(target: Path, force: bool, kind: Kind = _RUN) -> Iterator[Path]:
-    """Yield a folder to write a run in."""
+def staged(
+    target: Path,
+    force: bool,
+    kind: Kind = _RUN,
+    sources: Sequence[Run] = (),
+    kept: Collection[str] = (),
+) -> Iterator[Path]:
+    """Yield a folder to write results in. No other command can write to `target` meanwhile.
+
+    Args:
+        sources: The runs that the results are made from, which must stay as they were opened.
+        kept: Files and subfolders of `target` that stay, unless new versions are written.
+    """
     check_target(target, force, kind)
-    target = target.resolve()
-    with _working_folder(target, ELSEWHERE) as folder:
-        yield folder
-        check_target(target, force, kind)
-        _move_into_place(folder, target)
+    with disk.locked(target, ELSEWHERE):
+        check_unchanged(sources)
+        with working_folder(target.resolve()) as folder:
+            yield folder
+            check_unchanged(sources)
+            check_target(target, force, kind)
+            move_into_place(folder, target.resolve(), kind, kept)
 
 
 @contextmanager
 def added(run: Run, names: Sequence[str], manifest: dict[str, Any]) -> Iterator[Path]:
     """Yield a folder to write `names` in. Once they are whole, they join the run as extras."""
     for name in set(names) - set(extras(run)):
-        if (run.path / name).exists():
+        if (run.path / name).is_file():
             raise InputError(f"{run.path / name}: is not part of that run. Move or rename it.")
-    with _working_folder(run.path / names[0], "Copy the run to a folder that can") as folder:
+    others = [x.name for x in run.path.iterdir() if x.name not in names]
+    with staged(run.path, force=True, sources=[run], kept=others) as folder:
         yield folder
-        if open_run(run.path).manifest != run.manifest:
-            raise InputError(f"{run.path}: was changed meanwhile. Run this again.")
         listed = list(dict.fromkeys([*extras(run), *names]))
         write_json(manifest | {"extras": listed}, folder / MANIFEST)
-        _swap(folder, run.path, names, [*names, MANIFEST])
+
+
+def check_unchanged(runs: Sequence[Run]) -> None:
+    """A run's files are read when first needed, so they could come from two versions of it."""
+    for run in runs:
+        if open_run(run.path, unfinished_too=True).manifest != run.manifest:
+            raise InputError(f"{run.path}: another command changed it meanwhile. Run this again.")
 
 
 @contextmanager
-def _working_folder(beside: Path, remedy: str) -> Iterator[Path]:
+def working_folder(target: Path) -> Iterator[Path]:
     """After a fault it stays only if it holds new draws, or files that could not be put back."""
-    folder = beside.with_name(f"{beside.name}{_INCOMPLETE}{secrets.token_hex(4)}")
-    disk.make_folder(folder, remedy)
+    folder = target.with_name(f"{target.name}{_INCOMPLETE}{secrets.token_hex(4)}")
+    disk.make_folder(folder, ELSEWHERE)
     try:
         yield folder
     except BaseException as error:
-        if any(folder.glob(f"{_REPLACED}/*")):
-            error.add_note(f"Some earlier files are in {folder / _REPLACED}. Move them back.")
-        elif not (folder / CHECKPOINT).exists():
-            _discard(folder)
-        elif (folder / MANIFEST).exists():
-            error.add_note(f"The new run is whole, so needs no refit. It is in {folder}.")
-        else:
-            error.add_note(how_to_finish(folder))
+        note = _salvage(folder)
+        if disk.is_full(error):
+            raise disk.no_room(target, error, note) from error
+        if note:
+            error.add_note(note)
         raise
     _discard(folder)
+
+
+def _salvage(folder: Path) -> str:
+    if any(x.is_file() for x in (folder / REPLACED).rglob("*")):
+        return f"Some earlier files are in {folder / REPLACED}. Move them back."
+    if not (folder / CHECKPOINT).exists():
+        _discard(folder)
+        return ""
+    if (folder / MANIFEST).exists():
+        return f"The new run is whole, so needs no refit. It is in {folder}."
+    return how_to_finish(folder)
 
 
 def _discard(path: Path) -> None:
@@ -128,61 +159,39 @@ def _discard(path: Path) -> None:
         disk.remove(path)
 
 
-def _move_into_place(folder: Path, target: Path) -> None:
-    if not target.exists():
-        disk.move(folder, target)
-        _discard(target / CHECKPOINT)
+def move_into_place(folder: Path, target: Path, kind: Kind, kept: Collection[str] = ()) -> None:
+    if target.exists() and kind.presumed and kind.is_one(target):
+        written = ownership.saved_checksums(target)
+        ownership.replace_results(
+            folder, target, kind.presumed(target) if written is None else written, kept
+        )
         return
-    # File by file, to keep whatever else the user put there. The old manifest leaves first and
-    # the new one comes last, so a mixture never looks complete.
-    new = [name for name in (*_CONTENTS, *EXTRAS, MANIFEST) if (folder / name).exists()]
-    replaced = new
-    written = None
-    with suppress(InputError):
-        old = open_run(target, unfinished_too=True)
-        replaced = [MANIFEST, CHECKPOINT, *_CONTENTS, *extras(old)]
-        written = old.manifest.get(WORD_DIGEST)
-    for name in set(new) - set(replaced):
-        if (target / name).exists():
-            raise InputError(f"{target / name}: is not part of that run. {ELSEWHERE}.")
-    if (target / WORD).is_file() and word_digest(target) != written:
-        _set_aside(target / WORD)
-    _swap(folder, target, replaced, new)
-
-
-def word_digest(folder: Path) -> str:
-    return hashlib.sha256((folder / WORD).read_bytes()).hexdigest()
-
-
-def _set_aside(file: Path) -> None:
-    """People edit a Word file where it lies."""
-    names = (file.with_stem(f"{file.stem}-edited-{number}") for number in itertools.count(1))
-    kept = next(name for name in names if not name.exists())
-    disk.move(file, kept)
-    logging.getLogger("hivcal").warning("%s had your own work, and is now %s.", file, kept.name)
-
-
-def _swap(folder: Path, target: Path, leaving: Sequence[str], coming: Sequence[str]) -> None:
-    (folder / _REPLACED).mkdir()
-    disk.move_all(
-        [(target / name, folder / _REPLACED / name) for name in leaving],
-        [(folder / name, target / name) for name in coming],
-    )
+    if kind.presumed:
+        ownership.write_checksums(ownership.checksums_of(folder), folder)
+    if target.exists():
+        # It is empty, and may be the folder that the user is in.
+        files = sorted(folder.iterdir(), key=lambda x: x.name == MANIFEST)
+        disk.move_all([], [(x, target / x.name) for x in files])
+    else:
+        disk.move(folder, target)
+    _discard(target / CHECKPOINT)
 
 
 def write_json(content: dict[str, Any], path: Path) -> None:
     text = json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False)
-    with _whole(path) as partial:
-        partial.write_text(text + "\n", encoding="utf-8")
+    _write_whole((text + "\n").encode(), path)
 
 
 def write_netcdf(content: xr.Dataset | xr.DataTree, path: Path) -> None:
-    with _whole(path) as partial:
-        content.to_netcdf(partial, engine="h5netcdf", encoding=compression(content))
+    # Made in memory, as HDF5 cannot recover from a full disk, and may crash the process.
+    _write_whole(content.to_netcdf(engine="h5netcdf", encoding=compression(content)), path)
 
 
-@contextmanager
-def _whole(path: Path) -> Iterator[Path]:
+def _write_whole(content: bytes | memoryview, path: Path) -> None:
     partial = path.with_suffix(".partial")
-    yield partial
+    try:
+        partial.write_bytes(content)
+    except OSError:
+        _discard(partial)
+        raise
     disk.move(partial, path)

@@ -85,7 +85,7 @@ def test_a_constant_result_gets_a_message(toy):
     assert "nan" not in page(run).lower().partition("<body>")[2].split("base64")[0]
 
 
-def test_the_page_outlives_a_new_report_but_not_new_scenarios(toy):
+def test_the_page_outlives_a_new_report_and_is_set_aside_by_new_scenarios(toy):
     run = hivcal.run(**toy)
     (run.path / "sensitivity.html").write_text("mine")
     with pytest.raises(InputError, match="is not part of that run"):
@@ -95,7 +95,8 @@ def test_the_page_outlives_a_new_report_but_not_new_scenarios(toy):
     assert "Its interval rests on an assumption: reach, of which the data say nothing" in written
     assert page(hivcal.report(run)) == written
     hivcal.sweep(run, settings={"sweep.years": 3})
-    assert not any(run.path.glob("sensitivity*"))
+    names = sorted(x.name for x in run.path.glob("sensitivity*"))
+    assert names == ["sensitivity-outdated-1", "sensitivity-outdated-1.html"]
 
 
 @pytest.mark.parametrize(

@@ -53,15 +53,14 @@ def rewrite(run, names=("manifest.json", "summary.csv")):
 def add_page(path):
     run = hivcal.load(path)
     with added(run, PAGE, run.manifest | {"seed": 99}) as folder:
-        for name in PAGE:
-            (folder / name).write_text("new")
+        (folder / "sensitivity.html").write_text("new")
 
 
 @pytest.mark.parametrize(
     ("change", "file", "named"),
     [
         (rewrite, "summary.csv", "summary.csv"),
-        (rewrite, "sensitivity/options.csv", "sensitivity"),
+        (rewrite, "sensitivity/variance_shares.csv", "sensitivity.variance_shares.csv"),
         (add_page, "sensitivity.html", "sensitivity.html"),
         (add_page, "manifest.json", "manifest.json"),
     ],

@@ -14,13 +14,6 @@ def test_a_run_needs_force_and_other_folders_are_never_replaced(saved):
         pytest.fail("The folder was staged.")
 
 
-def test_replacing_a_run_keeps_the_users_own_files(saved):
-    (saved / "notes.txt").write_text("mine")
-    with staged(saved, force=True) as folder:
-        (folder / "manifest.json").write_text("new")
-    assert contents(saved) == {saved / "notes.txt": b"mine", saved / "manifest.json": b"new"}
-
-
 def test_a_fault_while_moving_into_place_restores_the_old_run(saved, monkeypatch):
     before, rename = contents(saved), Path.rename
 
