@@ -1,6 +1,5 @@
 """How long to sample, and how to try again."""
 
-import os
 from typing import Literal, Self
 
 from pydantic import Field
@@ -28,10 +27,10 @@ class SamplerSettings(Settings):
 
     @property
     def threads(self) -> int:
-        usable = (
-            len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        )
-        return self.cores or usable or 1
+        import joblib
+
+        # Unlike the standard library's count, this one heeds a container's share of the processor.
+        return self.cores or int(joblib.cpu_count())
 
     def longer(self) -> Self:
         """Twice as long. Once enough draws are kept, by thinning, to bound memory."""
