@@ -17,7 +17,7 @@ from hivcal.calibration.compiling.density import Density
 from hivcal.calibration.cores import on_cores
 from hivcal.calibration.progress import Stages
 from hivcal.calibration.runs import saved_run
-from hivcal.calibration.runs.corrections import CORRECTIONS
+from hivcal.calibration.runs.migration.results import check_sweepable
 from hivcal.calibration.runs.saved_run import DiagnosticsError, Run, caveats, open_run
 from hivcal.calibration.runs.staging import free_name, staged, write_json, write_netcdf
 from hivcal.calibration.runs.storage import compact
@@ -73,7 +73,8 @@ def carry_out(
     table, workflow = study.loaded.table, workflow.suited_to(study.problem)
     with staged(target, force) as folder:
         announce(study.loaded)
-        write_csv(table[list(saved_run.DATA_COLUMNS)], folder / saved_run.DATA, float_format=None)
+        saved = table.filter([*saved_run.DATA_COLUMNS, "list_tallies"])
+        write_csv(saved, folder / saved_run.DATA, float_format=None)
         write_csv(study.published, folder / saved_run.PUBLISHED, float_format=None)
         manifest = {
             "format_version": saved_run.FORMAT_VERSION,
@@ -97,6 +98,7 @@ def carry_out(
 
 def sweep_run(path: Path, overrides: Mapping[str, Any], out: Path | None, force: bool) -> Run:
     old = open_run(path, unfinished_too=True)
+    check_sweepable(old)
     changeable = [name for name, x in workflow_of(old, {}).priors.items() if x.used_in == "sweep"]
     workflow = reopened(old, overrides, ["sweep", "report", *(f"priors.{x}" for x in changeable)])
     stages, target = Stages(), out or path
@@ -180,7 +182,7 @@ def _sweep(
         diagnostics = gate.diagnose(summary, sampling.divergences(tree))
     run.manifest["status"] = "failed" if diagnostics["problems"] else "passed"
     run.manifest["diagnostics"] = diagnostics
-    run.manifest["corrections"] = list(CORRECTIONS)
+    run.manifest["outdated"] = []
     note = "; ".join(caveats(run.manifest))
     with stages("save"):
         write_netcdf(scenarios.assign_attrs(note=note), run.path / saved_run.SCENARIOS)
