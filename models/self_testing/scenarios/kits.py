@@ -29,7 +29,7 @@ from hivcal.models.shared.kernels.tables import Table
 
 PRIORS = (
     *("kit_used_share", "kit_positivity", "kit_linkage", "kit_reach", "kit_displacement"),
-    *("kit_cost", "clinic_test_cost", "lifetime_cost", "programme_chance"),
+    *("kit_cost", "clinic_test_cost", "lifetime_cost", "years_in_care", "programme_chance"),
 )
 OUTCOMES = {
     "extra_diagnoses": ("people", "People found sooner"),
@@ -116,6 +116,15 @@ def _positivity(p: Named, settings: SweepSettings) -> Values:
     return np.minimum(each / np.maximum(p["kit_used_share"] * p["kit_linkage"], _TINY), 1)
 
 
+def yearly_care_cost(baseline: Named, p: Named, discount: float) -> Values:
+    """The lifetime cost, spread evenly over the discounted years that an infection spends in care.
+
+    The fitted death rate is of people who are mostly young, and would give them 90 such years.
+    """
+    rates = _usual(baseline, discount) | {"mortality_diagnosed": 1 / p["years_in_care"] + discount}
+    return p["lifetime_cost"] / testers_in(baseline).epidemic.years_in("diagnosed", rates)
+
+
 def outcomes(baseline: Table, p: Named, kits: Values, settings: SweepSettings) -> Array:
     """By (OUTCOMES, programme, draw), from kits a year by programme, or by (programme, draw)."""
     years, rate, draws = float(settings.years), settings.discount_rate, baseline.array.shape[1]
@@ -132,9 +141,8 @@ def outcomes(baseline: Table, p: Named, kits: Values, settings: SweepSettings) -
         return {name: x[1:] - x[0] for name, x in totals.items()}
 
     plain, discounted = changes(0.0), changes(rate)
-    # The lifetime cost is spread evenly over the years that a new infection will spend diagnosed.
-    lifetime_years = testers_in(baseline).epidemic.years_in("diagnosed", _usual(baseline, rate))
-    care = p["lifetime_cost"] * (discounted["care_years"] / lifetime_years + discounted["infected"])
+    care = yearly_care_cost(baseline, p, rate) * discounted["care_years"]
+    care = care + p["lifetime_cost"] * discounted["infected"]
     spared = p["kit_used_share"] * p["kit_displacement"] * p["clinic_test_cost"]
     net = kits * (p["kit_cost"] - spared) * years * special.exprel(-rate * years) + care
     spent = kits * p["kit_cost"] * years

@@ -9,8 +9,9 @@ from scipy.integrate import solve_ivp
 
 import hivcal
 from hivcal.models.self_testing.scenarios.kit_splits import best_split, whole_split
-from hivcal.models.self_testing.scenarios.kits import OUTCOMES, outcomes
+from hivcal.models.self_testing.scenarios.kits import OUTCOMES, outcomes, yearly_care_cost
 from hivcal.models.self_testing.scenarios.projection import project
+from hivcal.models.self_testing.scenarios.simulation import SimulateSettings, baseline_of
 from hivcal.models.self_testing.settings import SweepSettings
 from hivcal.models.shared.kernels.tables import Table
 from tests.conftest import TESTS
@@ -68,7 +69,9 @@ def by_scipy(r, kits, discount=0.03):
     (left, found, new, valued, care, span), (left_0, _, new_0, valued_0, *_) = map(
         solved, (kits, 0)
     )
-    cared_for = np.linalg.inv(discount * np.eye(4) - moves(lab * testing))[3, 0]
+    ageing = moves(lab * testing)
+    ageing[3, 3] = -1 / r["years_in_care"]
+    cared_for = np.linalg.inv(discount * np.eye(4) - ageing)[3, 0]
     price = r["kit_cost"] - r["kit_used_share"] * r["kit_displacement"] * r["clinic_test_cost"]
     net = kits * price * span + r["lifetime_cost"] * (care / cared_for + valued - valued_0)
     return [found, left_0 - left, new_0 - new, 10 * kits * r["kit_cost"], net]
@@ -80,6 +83,16 @@ def test_a_programme_matches_scipy(baseline):
     expected = [by_scipy({x: y[at] for x, y in some.items()}, kits[at]) for at in range(12)]
     found = np.array([x[0] for x in run(some, [kits]).values()])
     np.testing.assert_allclose(found.T, expected, rtol=1e-4)
+
+
+def test_a_year_of_care_gives_both_of_binghams_lifetime_costs(priors):
+    us = baseline_of(SimulateSettings())
+    p = {"lifetime_cost": 420_285, "years_in_care": priors["years_in_care"].distribution.median}
+    yearly = yearly_care_cost(us, p, 0.03)
+    assert yearly == pytest.approx(
+        yearly_care_cost(us, p | {"lifetime_cost": 1_079_999}, 0), rel=0.05
+    )
+    assert yearly_care_cost({**us, "mortality_diagnosed": 0.001}, p, 0.03) == yearly
 
 
 def test_no_kits_change_nothing_in_any_draw(baseline):
@@ -100,7 +113,9 @@ def test_returns_fall(baseline):
 
 
 def test_a_programmes_own_counts_set_its_first_yield(baseline):
-    large = Table.of({**baseline, **{x: 1e6 * baseline[x] for x in STAGES}})
+    # So many are undiagnosed that the wait for confirmation does not limit the yield.
+    scale = 1e8 / undiagnosed(baseline)
+    large = Table.of({**baseline, **{x: scale * baseline[x] for x in STAGES}})
     counts = {"programme_kits": 5000, "programme_diagnoses": 12}
     found = run(large, [5000], {"kit_displacement": 0}, years=1e-4, **counts)["extra_diagnoses"]
     expected = stats.gamma(12.5).ppf(stats.norm.cdf(baseline["programme_chance"]))
