@@ -4,12 +4,22 @@ import numpy as np
 import pandas as pd
 
 from hivcal.models.kit_distribution.dynamics.channels import CHANNELS
+from hivcal.models.kit_distribution.observations import likelihood, totals
 from hivcal.models.kit_distribution.parameters.rates import SEXES
 from hivcal.models.kit_distribution.report.figures import millions, mix, on_its_terms, scaled
 from hivcal.models.kit_distribution.scenarios.allocations import BEST_MIX, volume_name
+from hivcal.models.shared.results.assumed import assumptions
 from hivcal.models.shared.results.plain_words import BAR_KEY, about, balance
 from hivcal.models.shared.results.presentation import Figure, FirstPage, Forest, Results, chance
 from hivcal.models.shared.results.quantities import LIMITS
+
+_EVIDENCE = {
+    "how many are undiagnosed": (likelihood.EVER_TESTED, likelihood.AWARE),
+    "deaths from AIDS": (totals.DEATHS,),
+    "each route's share of positive results": (likelihood.YIELD,),
+    "how many kits go unused": (likelihood.INTERVIEWS,),
+    "how often partners both have HIV": (likelihood.COUPLES,),
+}
 
 
 def _plain(text: str) -> str:
@@ -77,6 +87,7 @@ def first_page(results: Results) -> FirstPage:
             f"{worth(kits)}, but another may be as good.{other}",
             "The data cannot tell how many positive results are news to the user, on which the "
             "gains depend. Many of the model's inputs are assumptions.",
+            *assumptions(results.fitted, _EVIDENCE),
         ],
         [
             "Where routes' ranges overlap below, their order is not settled. A route may cost "

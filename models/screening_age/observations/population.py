@@ -79,20 +79,33 @@ def _cells(row: Any) -> Cells:
     return np.outer([stratum.sex in ("", x) for x in SEXES], stratum.ages(ADULTS.first))
 
 
-def cautions(rows: pd.DataFrame) -> list[str]:
-    """What the data lack, so that national figures or priors stand in."""
+def gaps(rows: pd.DataFrame) -> dict[str, str]:
+    """What the data lack, in plain words, with what stands in."""
     known = [(x.indicator, y) for x in rows.itertuples() if (y := stratum_of(x))]
     local, names = rows["geography"].iloc[0] != NATION, set(rows["indicator"])
     flows = [stratum for name, stratum in known if name in ("incidence", "diagnoses")]
-    gaps = {
-        "There are no residents by age, so the nation's age structure stands in. Where the "
-        "area's differs, so will the best age.": local
-        and not any(name == "residents" and x.band for name, x in known),
-        f"There is no msm_share_pct, so the nation's {US_MSM_SHARE:.1%} stands in.": local
-        and "msm_share_pct" not in names,
-        "No row gives a transmission category, so the priors decide how many cases are among "
-        "MSM.": all(x.categories is None for x in flows),
-        "There is no stage3_at_diagnosis for the period, so the priors decide how soon people are "
-        "diagnosed.": "stage3_at_diagnosis" not in names,
-    }
-    return [text for text, applies in gaps.items() if applies]
+    found = {}
+    if local and not any(name == "residents" and x.band for name, x in known):
+        found["residents' ages"] = (
+            "There are no residents by age, so the nation's age structure stands in. Where the "
+            "area's differs, so will the best age."
+        )
+    if local and "msm_share_pct" not in names:
+        found["how many men have sex with men"] = (
+            f"There is no msm_share_pct, so the nation's {US_MSM_SHARE:.1%} stands in."
+        )
+    if all(x.categories is None for x in flows):
+        found["how cases divide among risk groups"] = (
+            "No row gives a transmission category, so the priors decide how many cases are among "
+            "MSM."
+        )
+    if "stage3_at_diagnosis" not in names:
+        found["how soon people are diagnosed"] = (
+            "There is no stage3_at_diagnosis for the period, so the priors decide how soon people "
+            "are diagnosed."
+        )
+    return found
+
+
+def cautions(rows: pd.DataFrame) -> list[str]:
+    return list(gaps(rows).values())

@@ -1,6 +1,8 @@
 """The screening report's first page."""
 
+from hivcal.models.screening_age.observations.population import gaps
 from hivcal.models.screening_age.report.figures import LIKELY, spans
+from hivcal.models.shared.results.assumed import for_want_of_data
 from hivcal.models.shared.results.plain_words import BAND_KEY, BEST, about, place_name
 from hivcal.models.shared.results.presentation import (
     Curve,
@@ -60,6 +62,7 @@ def first_page(results: Results) -> FirstPage:
             "undiagnosed time.",
             "The data cannot tell how many would be offered the test, accept it and enter care. "
             "Those come from studies elsewhere, and the gains are in proportion to them.",
+            *for_want_of_data(list(gaps(results.fitted))),
         ],
         [
             "The data come in wide age bands, so they cannot pick out a single year of age. "

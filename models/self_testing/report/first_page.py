@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import xarray as xr
 
 from hivcal.models.self_testing.cd4.saved import is_back_calculation
-from hivcal.models.self_testing.dynamics import UNDIAGNOSED
 from hivcal.models.self_testing.observations.rows import cautions
 from hivcal.models.self_testing.parameters.saved import JUDGED, mostly_prior
 from hivcal.models.self_testing.report.kits import best_gain, shown_level
 from hivcal.models.self_testing.scenarios.kit_splits import ALL_AREAS
 from hivcal.models.self_testing.scenarios.kits import PRIORS
+from hivcal.models.shared.results.assumed import assumptions
 from hivcal.models.shared.results.plain_words import (
     BAND_KEY,
     BEST,
@@ -34,14 +34,12 @@ from hivcal.priors.entries import BUNDLED, read_priors
 
 # The figure runs to this many times the programme's size.
 _DRAWN = 5
+_DEATHS = {"the death rate": ("deaths", "mortality_rate_3yr")}
+_CARE = {"the share in care": ("in_care",), "the share virally suppressed": ("virally_suppressed",)}
 
 
-def first_page(results: Results) -> FirstPage | None:
-    """An older sweep has too little for one."""
-    if "kit_level" in results.scenarios:
-        return _of_kits(results)
-    is_withheld = "r_t" not in results.scenarios and "infections" in results.posterior
-    return _of_the_epidemic(results) if is_withheld else None
+def first_page(results: Results) -> FirstPage:
+    return _of_kits(results) if "r_t" in results.scenarios else _of_the_epidemic(results)
 
 
 def _where(areas: xr.DataArray) -> str:
@@ -49,17 +47,11 @@ def _where(areas: xr.DataArray) -> str:
 
 
 def _standing(posterior: xr.Dataset, areas: list[str]) -> Iterator[str]:
-    names = [x for x in ("infections", "undiagnosed", "final_state") if x in posterior]
-    last = posterior[names].isel(year=-1, missing_dims="ignore").sel(geography=areas)
-    year = int(posterior["year"][-1])
-    if "infections" in last:
-        yield f"In {year}, {about(last['infections'].sum('geography'))} people were newly infected."
-        undiagnosed = last["undiagnosed"]
-    else:
-        undiagnosed = last["final_state"].sel(stage=list(UNDIAGNOSED)).sum("stage")
+    last = posterior[["infections", "undiagnosed"]].isel(year=-1).sel(geography=areas)
+    total, year = last.sum("geography"), int(posterior["year"][-1])
+    yield f"In {year}, {about(total['infections'])} people were newly infected."
     yield (
-        f"At the end of {year}, {about(undiagnosed.sum('geography'))} people had HIV and did not "
-        "know it."
+        f"At the end of {year}, {about(total['undiagnosed'])} people had HIV and did not know it."
     )
 
 
@@ -95,6 +87,7 @@ def _evidence(results: Results) -> str:
 def _of_kits(results: Results) -> FirstPage:
     settings, found, level = results.settings, results.scenarios, shown_level(results)
     x, kits = level.sel(kit_geography=ALL_AREAS), int(level["kit_level"])
+    fitted = results.fitted[results.fitted["geography"].isin(found["geography"].to_numpy())]
     years, where = f"{settings.years:g} years", _where(found["geography"])
     answer = (
         f"{'In' if settings.kits else 'As an example: in'} {where}, posting {kits:,} kits a year "
@@ -127,6 +120,7 @@ def _of_kits(results: Results) -> FirstPage:
         [
             "The chance that the kits lower infections at all is "
             f"{chance(float(x['p_averts_by_kits']))}. {_evidence(results)}",
+            *assumptions(fitted, _DEATHS | _CARE),
             *_what_the_data_lack(results),
         ],
         [
@@ -168,6 +162,8 @@ def _of_the_epidemic(results: Results) -> FirstPage:
         ],
         [
             "Infections are not counted, but worked out from diagnoses, which come years later.",
+            # Back-calculation needs no deaths of the diagnosed to give these results.
+            *assumptions(results.fitted, {} if is_back_calculation(posterior) else _DEATHS),
             *_what_the_data_lack(results),
         ],
         ["A rise or fall within the shaded range may not be real, and none is a forecast."],

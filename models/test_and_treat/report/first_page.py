@@ -1,5 +1,6 @@
 """The test-and-treat report's first page."""
 
+from hivcal.models.shared.results.assumed import assumptions
 from hivcal.models.shared.results.plain_words import BAND_KEY, BEST, about, place_name
 from hivcal.models.shared.results.presentation import (
     Curve,
@@ -12,6 +13,11 @@ from hivcal.models.shared.results.presentation import (
     limits_of,
 )
 from hivcal.models.test_and_treat.scenarios.sweep import CURRENT
+
+_EVIDENCE = {
+    "how soon AIDS kills": ("aids_deaths",),
+    "the size of the population": ("prevalence_pct",),
+}
 
 
 def first_page(results: Results) -> FirstPage:
@@ -51,6 +57,7 @@ def first_page(results: Results) -> FirstPage:
             "treatment. How well it stops the spread is taken from other studies.",
             "The chance that HIV fades out also depends on how the model is built, which no range "
             "here allows for.",
+            *assumptions(results.fitted, _EVIDENCE),
         ],
         [
             "Do not plan a programme on this alone. The model has no ages, sexes or risk groups, "
