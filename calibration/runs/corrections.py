@@ -2,5 +2,4 @@
 
 from hivcal.calibration.runs.saved_run import faults_of
 
-CORRECTIONS = ()
-__all__ = ["CORRECTIONS", "faults_of"]
+__all__ = ["faults_of"]

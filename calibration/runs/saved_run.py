@@ -76,7 +76,8 @@ class Run:
     def data(self) -> pd.DataFrame:
         """The surveillance table, with a `left_out` reason that is empty in the rows fitted."""
         text = ["geography", "fips", "indicator", "status", "source", "stratum", "left_out"]
-        table = pd.DataFrame(self._read(DATA, read_csv, [*text, "date", "denominator_from"]))
+        optional = ["date", "denominator_from", "list_tallies"]
+        table = pd.DataFrame(self._read(DATA, read_csv, [*text, *optional]))
         return upgraded_data(table)
 
     @cached_property

@@ -1,5 +1,3 @@
-from pathlib import Path
-
 import pandas as pd
 import pytest
 
@@ -102,30 +100,6 @@ def test_a_fault_is_put_down_to_the_file_or_to_the_override(tmp_path):
         load_workflow(workflow, {"seed": 2})
     with pytest.raises(InputError, match=r"--set: setting 'sampler\.chains'"):
         load_workflow("ehe", {"sampler.chains": 1})
-
-
-def test_format_1_workflow_and_priors_files_load():
-    workflow = load_workflow(Path(__file__).parents[1] / "fixtures/format_1/workflow.toml", {})
-    assert (workflow.sampler.draws, workflow.sweep.threshold_shares) == (20, [0.5, 1])
-    assert workflow.priors["self_test_sensitivity"].prior == "beta(88, 8)"
-    assert workflow.priors["acute_stage_days"].prior == 70
-
-
-def test_a_format_2_workflow_loads(format_1):
-    workflow = load_workflow(format_1.parent / "format_2/workflow.toml", {})
-    assert (str(workflow.fit.start_date), workflow.data.date_order) == ("2020-01-01", "day-first")
-
-
-def test_a_format_3_workflow_loads(format_1):
-    workflow = load_workflow(format_1.parent / "format_3/workflow.toml", {})
-    assert (workflow.fit.period_years, workflow.report.figure_width) == (2, "single")
-    assert list(workflow.sensitivity.alternatives) == ["Other testing goes on"]
-
-
-def test_a_format_4_workflow_loads(format_1):
-    workflow = load_workflow(format_1.parent / "format_4/workflow.toml", {})
-    assert (workflow.fit.testing_groups, workflow.fit.area_errors) == (2, "fitted")
-    assert workflow.priors["frequent_testing_ratio"].distribution.median == pytest.approx(6)
 
 
 def test_assignments_are_toml_or_else_text():

@@ -45,7 +45,8 @@ def upgraded(stored: Mapping[str, Any]) -> Manifest:
     superseded: dict[str, Any] = {"differences": [], "reset": [], "sweeps": True}
     _name_the_structure(manifest, superseded)
     _complete_the_priors(manifest, superseded)
-    manifest["outdated"] = list(_faults(settings, manifest.pop("corrections", []), superseded))
+    corrections, is_swept = manifest.pop("corrections", []), "status" in manifest
+    manifest["outdated"] = list(_faults(settings, corrections, superseded)) if is_swept else []
     return manifest | ({"superseded": superseded} if superseded["differences"] else {})
 
 
@@ -100,6 +101,11 @@ def _faults(
 ) -> Iterator[str]:
     """Format 4 listed the `corrections` that a run's sweep had."""
     model, sweep = settings["model"], settings["sweep"]
+    if model == "self-testing" and sweep.get("kits"):
+        yield (
+            "Its saved net costs of kits and chances of a saving are wrong, as they spread a "
+            f"lifetime's cost of care over too long a life. {_BY_SWEEPING}"
+        )
     if model == "outbreak" and "whole_people" not in corrections:
         yield (
             "Its saved results for an earlier response are too sure, as they replay fractions of "

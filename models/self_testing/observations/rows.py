@@ -34,6 +34,7 @@ _FITTED = (*_YEARLY, "recent_at_diagnosis", *_MADE_FROM)
 # The likelihood of a censored count is a sum with a term for each count that it could be.
 WIDEST_BOUNDS = 1000
 REPEATS = "repeats what other rows say"
+NOT_FITTED_YET = "is set aside, as the model cannot fit it yet"
 _AWARENESS = ("knowledge_of_status_pct", "knowledge_of_status_pct_3yr")
 TOO_LITTLE = "the area has too little data"
 SUBGROUP = "is for a subgroup, not the whole area"
@@ -49,6 +50,7 @@ def choose_rows(table: pd.DataFrame) -> pd.DataFrame:
         return table["indicator"].isin(indicators)
 
     leave_out(among(*CD4_COUNTS) & (table["stratum"] == ""), 'needs fit.stages = "cd4"')
+    leave_out(among("previously_diagnosed", "cd4_under_350_or_aids"), NOT_FITTED_YET)
     leave_out(~among(*_FITTED), "not an indicator of this model")
     leave_out(table["stratum"] != "", SUBGROUP)
     leave_out(table["status"] == "unavailable", "unavailable")
@@ -127,10 +129,16 @@ def fill_denominators(table: pd.DataFrame, wholes: Mapping[str, str]) -> None:
 
 
 def leave_out_listed_deaths(table: pd.DataFrame, whole_epidemics: Collection[str] = ()) -> None:
-    """A list of cases has all the deaths only of areas whose epidemics began with it."""
-    listed = (table["indicator"] == "deaths") & table["source"].str.contains(CASE_LIST)
-    listed &= ~table["geography"].isin(whole_epidemics)
-    give_reason(table, listed, "leaves out people diagnosed before the list began")
+    """A list has all the deaths and AIDS cases only of areas whose epidemics began with it."""
+    is_listed = table["source"].str.contains(CASE_LIST)
+    diagnoses = table["year"].where(table["indicator"] == "diagnoses")
+    first, first_listed = (
+        x.groupby(table["geography"]).transform("min")
+        for x in (diagnoses, diagnoses.where(is_listed))
+    )
+    is_whole = table["geography"].isin(whole_epidemics) & ~(first < first_listed)
+    later = is_listed & table["indicator"].isin(["deaths", "new_aids_cases"])
+    give_reason(table, later & ~is_whole, "leaves out people diagnosed before the list began")
 
 
 def leave_out_totals(table: pd.DataFrame) -> None:

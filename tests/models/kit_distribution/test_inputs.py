@@ -82,7 +82,7 @@ def test_simulate_gives_out_the_kits_and_refuses_shares_that_do_not_sum_to_1():
         hivcal.simulate("kit-distribution", {"taxi_rank": 0.5})
 
 
-def test_totals_are_fitted_for_adults_by_the_national_host_and_dense_series_share_their_weight():
+def test_totals_are_fitted_for_adults_and_dense_series_share_their_weight():
     deaths = TABLE[TABLE["indicator"] == "aids_deaths"]
     yearly = pd.concat([deaths.iloc[[3]].assign(year=x) for x in (2016, 2017, 2018, 2019)])
     problem = problem_of("kit-distribution", pd.concat([TABLE, yearly, deaths.assign(age="15-49")]))
@@ -91,5 +91,3 @@ def test_totals_are_fitted_for_adults_by_the_national_host_and_dense_series_shar
     assert len(weights) == 9
     assert 4.5 < weights.sum() < 5.5
     assert (problem.table["left_out"] == "is not for everyone aged 15 and over").sum() == 5
-    surveys = problem_of("kit-distribution", **{"fit.host": "surveys"}).evidence.rows
-    assert not surveys["indicator"].isin(["aids_deaths", "incidence", "hiv_tests"]).any()

@@ -112,11 +112,11 @@ def test_the_samplers_coordinates_leave_the_prior_standard_normal(recent):
     np.testing.assert_allclose(scores.epidemic.p["cd4_years_500_plus"], named["cd4_years_500_plus"])
 
 
-def test_cd4_counts_choose_the_structure_but_not_for_an_older_workflow(recent):
+def test_cd4_counts_choose_the_structure_unless_the_papers_is_named(recent):
     workflow, _ = analysis_of("surveillance", [recent], {})
     assert workflow.fit.stages == "cd4"
     assert "typical_years_to_aids" not in workflow.priors
-    workflow, problem = analysis_of("surveillance", [recent], {"format_version": 3})
+    workflow, problem = analysis_of("surveillance", [recent], {"fit.stages": "paper"})
     assert workflow.fit.stages == "paper"
     assert "fit.stages" in reasons(problem, "cd4_500_plus")[2023]
 

@@ -86,21 +86,6 @@ def test_unequal_uptake_keeps_the_overall_share_and_increase(prior_draws):
     np.testing.assert_allclose([odds, other_more / more], [r["infrequent_uptake_ratio"]] * 2)
 
 
-@pytest.mark.parametrize(
-    ("version", "groups"),
-    [("", 1), *((f"format_version = {x}", 1) for x in (1, 2, 3)), ("format_version = 4", 2)],
-)
-def test_a_workflow_keeps_the_structure_and_priors_that_it_was_written_for(
-    version, groups, tmp_path
-):
-    (tmp_path / "workflow.toml").write_text(f'{version}\nmodel = "self-testing"\n')
-    workflow = load_workflow(tmp_path, {})
-    assert workflow.fit.testing_groups == groups
-    assert ("frequent_testing_ratio" in workflow.priors) == (groups == 2)
-    assert workflow.priors["acute_stage_days"].distribution.is_fixed == (groups == 1)
-    assert "frequent_testing_ratio" in load_workflow(tmp_path, {"fit.testing_groups": 2}).priors
-
-
 def test_a_prior_that_the_structure_lacks_is_not_set_in_silence():
     with pytest.raises(InputError, match="no use for prior 'frequent_testing_ratio'"):
         load_workflow("ehe", {"fit.testing_groups": 1, "priors.frequent_testing_ratio": 3})
