@@ -12,6 +12,7 @@ from hivcal.calibration.runs.saved_run import Run
 from hivcal.data.table import fitted_rows
 from hivcal.models.shared.protocol import Model
 from hivcal.models.shared.results.presentation import Figure, Presentation, Results
+from hivcal.outputs.disclosure.runs import screened
 from hivcal.outputs.drawing.canvas import Canvas
 from hivcal.outputs.drawing.style import Drawn
 from hivcal.outputs.plots.fit import predictive_figure, prior_figure, totals_figure
@@ -46,15 +47,23 @@ def undrawn(figures: Iterable[Figure]) -> list[Undrawn]:
 
 
 class Contents:
+    """All of it obeys `report.hide_below`, so a page takes what it shows from here."""
+
     def __init__(self, run: Run, model: Model) -> None:
-        self.run, self.model = run, model
+        self._whole, self.model = run, model
         self.settings = report_settings(run.manifest)
         self.priors = priors_from(run.manifest["priors"], str(run.path))
+        # The draws are read first, so that both runs share them.
+        _ = run.posterior
+        self.run = screened(run, self.settings.hide_below)
 
     @cached_property
     def presentation(self) -> Presentation:
-        run = with_todays_results(self.run, self.model)
+        whole = with_todays_results(self._whole, self.model)
+        run = self.run if whole is self._whole else screened(whole, self.settings.hide_below)
         settings = run.manifest["settings"]
+        # A model of dated rows needs them to lay out its days, and hides them itself.
+        data = whole.data if whole.data["date"].any() else run.data
         results = Results(
             run.summary,
             run.scenarios,
@@ -62,10 +71,10 @@ class Contents:
             run.published,
             list(dict.fromkeys(self.settings.areas)),
             run.posterior["posterior"].to_dataset(),
-            fitted_rows(run.data),
+            fitted_rows(data),
             self.model.fit_settings.checked(settings["fit"], str(run.path)),
             self.priors,
-            run.data,
+            data,
             self.settings.hide_below,
         )
         return with_model_note(self.model.present(results), run)
@@ -75,14 +84,25 @@ class Contents:
         return checks.predictive_check(self.run)
 
     @cached_property
+    def coverage(self) -> pd.DataFrame:
+        """Whether each observation is inside its interval, for counting. Hidden ones are too."""
+        return checks.predictive_check(self._whole)[["indicator", "geography", "inside"]]
+
+    @cached_property
     def parameters(self) -> pd.DataFrame:
         return checks.prior_check(self.run, self.priors)
+
+    def _unseen(self) -> str:
+        inside = self.coverage.loc[self.predictive["median"].isna(), "inside"]
+        return f" Of {len(inside):,} hidden figures, {inside.sum():,} lie inside." * bool(
+            len(inside)
+        )
 
     def check_figures(self) -> list[Undrawn]:
         totals, parameters = checks.yearly_totals(self.run), self.parameters
         parts = np.array_split(np.arange(len(parameters)), len(parameters) // _PRIORS_A_PAGE + 1)
         every = (
-            ("predictive", _PREDICTIVE, predictive_figure, self.predictive),
+            ("predictive", _PREDICTIVE + self._unseen(), predictive_figure, self.predictive),
             ("yearly_totals", _TOTALS, totals_figure, totals),
             *(
                 (

@@ -19,5 +19,4 @@ class ReportSettings(Settings):
 
 
 def report_settings(manifest: Mapping[str, Any]) -> ReportSettings:
-    """A run's, with the defaults of settings that its format did not have."""
     return ReportSettings.checked(manifest["settings"]["report"], "the run's manifest", "report")

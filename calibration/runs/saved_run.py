@@ -27,7 +27,7 @@ REPORT, WORD, FIGURES, TABLES = "report.html", "report.docx", "figures", "tables
 PRIVACY = "PRIVACY.txt"
 FIT_FILES = (POSTERIOR, DATA, PUBLISHED)
 SWEEP_FILES = (SCENARIOS, SUMMARY)
-REPORT_FILES = (REPORT, WORD, FIGURES, TABLES)
+REPORT_FILES = (REPORT, WORD, FIGURES, TABLES, PRIVACY)
 # Each is a page, and a folder of its figures and tables. A manifest's `extras` lists its run's.
 CHANGES, BACKTEST, SENSITIVITY = "what_changed", "backtest", "sensitivity"
 PAGES = {CHANGES: "What changed", BACKTEST: "Backtest", SENSITIVITY: "Sensitivity"}

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Mapping, Sequence
+from itertools import starmap
 from typing import Any
 
 import pandas as pd
@@ -31,10 +32,15 @@ def files_read(inputs: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
             "File": record["name"] + (" (through the earlier run)" if "earlier" in record else ""),
             "Format": record["format"],
             "Rows": record["rows"],
-            "Set aside": first_few((f"{x} ({n:,})" for x, n in record["set_aside"].items()), 100),
+            "Set aside": first_few(starmap(_set_aside, record["set_aside"].items()), 100),
         }
         for record in inputs
     )
+
+
+def _set_aside(what: str, count: int | str) -> str:
+    """In a manifest, a small count is in words."""
+    return f"{what} ({count})" if isinstance(count, str) else f"{what} ({count:,})"
 
 
 def data_use(table: pd.DataFrame) -> pd.DataFrame:

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
+from hivcal.data.small_counts import HIDDEN
 from hivcal.models.shared.results.presentation import (
     Curve,
     Curves,
@@ -16,6 +17,7 @@ from hivcal.models.shared.results.presentation import (
     Scatter,
     Surfaces,
     estimate,
+    hidden_in,
     number,
 )
 
@@ -64,6 +66,10 @@ def _at(x: Any) -> str:
 
 
 def _forest(label: str, rows: pd.DataFrame) -> str:
+    if (hidden := hidden_in(rows)).all():
+        return f"{label}: {HIDDEN}."
+    if hidden.any():
+        return f"{_forest(label, rows[~hidden])} It is {HIDDEN} for {hidden.sum()} more."
     ranked = rows.sort_values("median", kind="stable")
     is_whole = (ranked[["median", "lower", "upper"]] % 1 == 0).all(axis=None)
 
@@ -76,9 +82,11 @@ def _forest(label: str, rows: pd.DataFrame) -> str:
 
 
 def _panel(panel: Panel) -> str:
-    curves = [f"{curve.label} {_course(curve)}" for curve in panel.curves[:_MOST_CURVES]]
-    if rest := panel.curves[_MOST_CURVES:]:
+    drawn = [x for x in panel.curves if not (panel.note and x.rows.isna().all(axis=None))]
+    curves = [f"{curve.label} {_course(curve)}" for curve in drawn[:_MOST_CURVES]]
+    if rest := drawn[_MOST_CURVES:]:
         curves.append(f"also {', '.join(curve.label for curve in rest)}")
+    curves += [panel.note] * bool(panel.note)
     title = f"{panel.title}, " if panel.title else ""
     return f"{title}{panel.y_label} against {panel.x_label or 'time'}: {'; '.join(curves)}."
 
@@ -108,6 +116,8 @@ def _course(curve: Curve) -> str:
 
 
 def _trend(label: str, x: pd.DataFrame, y: pd.DataFrame) -> str:
+    if hidden_in(x).all():
+        return f"{label} is {HIDDEN}."
     ranks = pd.DataFrame({"x": x["median"], "y": y["median"]}).dropna().rank()
     correlation = ranks.corr().to_numpy()[0, 1] if len(ranks) >= _FEWEST_POINTS else 0
     trend = "rise" if correlation > 0 else "fall"

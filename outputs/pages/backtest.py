@@ -8,8 +8,10 @@ import pandas as pd
 from hivcal.calibration.runs.saved_run import BACKTEST, Run, caveats
 from hivcal.data.files.text import write_csv
 from hivcal.data.indicators import indicator_label
+from hivcal.data.small_counts import HIDDEN, hidden_rows, masked
 from hivcal.data.table import fitted_rows
 from hivcal.models.shared.results.presentation import Table, significant
+from hivcal.outputs.disclosure.runs import blanked, is_hidden
 from hivcal.outputs.drawing.style import house_style
 from hivcal.outputs.pages.page import Page
 from hivcal.outputs.plots.fit import forecast_figure
@@ -23,22 +25,47 @@ def write_backtest(
     run: Run, cells: pd.DataFrame, scores: pd.DataFrame, origins: pd.DataFrame
 ) -> None:
     look = report_settings(run.manifest)
-    page = Page(run.path / f"{BACKTEST}.html", BACKTEST, BACKTEST, caveats(run.manifest), look.tiff)
+    file, marks = run.path / f"{BACKTEST}.html", caveats(run.manifest)
+    page = Page(file, BACKTEST, BACKTEST, marks, look.tiff, look.hide_below)
     write_csv(page.marked(scores[_COLUMNS]), run.path / f"{BACKTEST}.csv")
+    findings, table = list(_findings(cells, scores)), _with_later_years(run.data, cells)
+    table = masked(table, hidden_rows(table, look.hide_below))
+    hidden = is_hidden(cells, table)
+    # Earlier origins hold out years that this run fitted.
+    tested = table["year"] > origins["last_year"].min() - cells["year"].nunique()
+    origins = _masked_scores(origins, table.loc[table[HIDDEN] & tested, "indicator"])
+    scores = _masked_scores(scores, cells.loc[hidden, "indicator"])
     with house_style(look.figure_width):
         caption = "The years held out, against their forecasts."
-        figure = page.figure("forecasts", caption, forecast_figure(cells))
+        figure = page.figure("forecasts", caption, forecast_figure(blanked(cells, hidden)))
     caption = "Coverage of 95% intervals, and mean CRPS in each indicator's own unit."
     page.write(
         "backtest.html",
         title=f"Backtest: {run.manifest['settings']['title']}",
         fitted=sorted(set(fitted_rows(run.data)["year"])),
         held_out=sorted(set(cells["year"])),
-        findings=list(_findings(cells, scores)),
-        scores=page.table(Table("scores", caption, _shown(scores)), scores),
+        findings=findings,
+        scores=page.table(Table("scores", caption, _shown(scores)), scores.drop(columns=HIDDEN)),
         forecasts=figure,
         origins=_origins(page, origins) if origins["last_year"].nunique() > 1 else None,
     )
+
+
+def _with_later_years(data: pd.DataFrame, cells: pd.DataFrame) -> pd.DataFrame:
+    later = cells[cells["year"] > data["year"].max()].rename(columns={"observed": "value"})
+    later = later[["geography", "year", "indicator", "value", "denominator"]].assign(
+        fips=later["geography"].map(data.groupby("geography")["fips"].first()),
+        status="observed",
+        **dict.fromkeys(["stratum", "date", "left_out", "denominator_from"], ""),
+    )
+    return pd.concat([data, later], ignore_index=True)
+
+
+def _masked_scores(scores: pd.DataFrame, indicators: "pd.Series[str]") -> pd.DataFrame:
+    """A mean error, less the errors that are shown, would give a hidden figure's."""
+    hidden = scores["indicator"].isin(indicators).to_numpy()
+    errors = {name: scores[name].mask(hidden) for name in ("crps", "crps_naive")}
+    return scores.assign(**errors, **{HIDDEN: hidden})
 
 
 def _origins(page: Page, origins: pd.DataFrame) -> dict[str, Any]:
@@ -46,7 +73,9 @@ def _origins(page: Page, origins: pd.DataFrame) -> dict[str, Any]:
     gate = origins["passed"].map({True: "Passed", False: "FAILED: unreliable"})
     shown = pd.concat([origins["last_year"].rename("Up to"), _shown(origins)], axis=1)
     caption = "The same scores, had the data ended sooner. Each year has a fit of its own."
-    return page.table(Table("origins", caption, shown.assign(Fit=gate)), origins)
+    return page.table(
+        Table("origins", caption, shown.assign(Fit=gate)), origins.drop(columns=HIDDEN)
+    )
 
 
 def _findings(cells: pd.DataFrame, scores: pd.DataFrame) -> Iterator[str]:
@@ -68,7 +97,9 @@ def _findings(cells: pd.DataFrame, scores: pd.DataFrame) -> Iterator[str]:
 def _shown(scores: pd.DataFrame) -> pd.DataFrame:
     def column(name: str, form: str | None) -> list[str]:
         write = form.format if form else significant
-        return ["no forecast" if pd.isna(x) else write(x) for x in scores[name]]
+        texts = ["no forecast" if pd.isna(x) else write(x) for x in scores[name]]
+        pairs = zip(texts, scores[HIDDEN] & name.startswith("crps"), strict=True)
+        return [HIDDEN if hidden else text for text, hidden in pairs]
 
     return pd.DataFrame(
         {

@@ -11,6 +11,7 @@ from hivcal.calibration.runs.saved_run import CHANGES, Run, caveats
 from hivcal.calibration.validation.forecasts import Forecasts, by_cell, by_total
 from hivcal.data.errors import first_few
 from hivcal.data.indicators import indicator_label
+from hivcal.data.small_counts import HIDDEN
 from hivcal.data.table import fitted_rows
 from hivcal.data.values.periods import span_of
 from hivcal.models.shared.protocol import Model
@@ -25,6 +26,8 @@ from hivcal.models.shared.results.presentation import (
     significant,
 )
 from hivcal.models.shared.results.quantities import LIMITS
+from hivcal.outputs.disclosure.revisions import masked_revisions
+from hivcal.outputs.disclosure.runs import blanked, hides_dates, is_hidden, screened
 from hivcal.outputs.drawing.style import house_style
 from hivcal.outputs.pages.page import Page
 from hivcal.outputs.plots.fit import forecast_figure
@@ -53,15 +56,18 @@ def write_changes(
         for x in caveats(run.manifest)
     ]
     look = report_settings(new.manifest)
-    page = Page(folder / f"{CHANGES}.html", CHANGES, CHANGES, _once_each(marks), look.tiff)
-    results, cells = comparison.compare_results(old, new), comparison.compare_cells(old, new)
+    below = max(look.hide_below, report_settings(old.manifest).hide_below * (forecasts is None))
+    page = Page(folder / f"{CHANGES}.html", CHANGES, CHANGES, _once_each(marks), look.tiff, below)
+    whole, cells = comparison.compare_results(old, new), comparison.compare_cells(old, new)
+    old, new = screened(old, below, new.data), screened(new, below, old.data)
+    results, cells = comparison.compare_results(old, new), masked_revisions(cells, old, new, below)
     settings = comparison.compare_settings(old, new)
     sized = _with_sample_sizes(results, old=old, new=new)
     headlines = dict(_headlines(sized, new, model))
     caption = "Results that all areas share. The file holds every result, by area and year too."
     shared = sized[(sized["geography"] == "") & sized["year"].isna()]
     with house_style(look.figure_width):
-        surprise = _surprise(page, forecasts) if forecasts and len(forecasts.rows) else None
+        surprise = _surprise(page, forecasts, new) if forecasts and len(forecasts.rows) else None
         forest = _forest(page, headlines)
     page.write(
         "changes.html",
@@ -73,6 +79,7 @@ def write_changes(
             *(_about_result(label, rows) for label, rows in headlines.items()),
         ],
         cautions=list(_cautions(old, new, settings)),
+        is_unlisted=hides_dates(old) or hides_dates(new),
         is_update=forecasts is not None,
         surprise=surprise,
         forest=forest,
@@ -86,13 +93,13 @@ def write_changes(
         revised=_revised(page, cells),
         settings=page.table(Table("settings", "Settings and priors that differ.", settings)),
     )
-    return results
+    return whole
 
 
 def _with_sample_sizes(results: pd.DataFrame, **sides: Run) -> pd.DataFrame:
     """So that each interval is rounded as in its own report."""
     for side, run in sides.items():
-        sizes = run.summary.set_index(comparison.KEYS)[list(UNMEASURED)].add_prefix(f"{side}_")
+        sizes = run.summary.set_index(comparison.KEYS)[[*UNMEASURED, HIDDEN]].add_prefix(f"{side}_")
         results = results.merge(sizes.reset_index(), on=comparison.KEYS, how="left")
     return results
 
@@ -121,13 +128,16 @@ def _headlines(results: pd.DataFrame, new: Run, model: Model) -> Iterator[tuple[
 def _span(run: Run) -> str:
     rows = fitted_rows(run.data)
     years = span_of(rows["year"])
-    return f"{len(rows):,} figures for {years} in {rows['geography'].nunique():,} area(s)"
+    size = "" if hides_dates(run) else f"{len(rows):,} "
+    return f"{size}figures for {years} in {rows['geography'].nunique():,} area(s)"
 
 
 def _about_data(old: Run, new: Run, cells: pd.DataFrame) -> Iterator[str]:
     counts = [f"{n:,} {kind}" for kind, n in cells["kind"].value_counts().items()]
     if "revised" not in set(cells["kind"]):
         counts.append("none revised")
+    if hides_dates(old) or hides_dates(new):
+        counts = [HIDDEN]
     yield (
         f"The old run fitted {_span(old)}, and the new one {_span(new)}. Cells: "
         f"{', '.join(counts)}."
@@ -159,6 +169,7 @@ def _about_result(label: str, rows: pd.DataFrame) -> str:
 
 
 def _cautions(old: Run, new: Run, settings: pd.DataFrame) -> Iterator[str]:
+    yield from comparison.compare_models(old, new)
     differing = [x for x in settings["Setting"] if x.startswith(("sweep.", "priors."))]
     if differing:
         yield f"The runs differ in more than their data: {first_few(differing)}."
@@ -172,8 +183,12 @@ def _cautions(old: Run, new: Run, settings: pd.DataFrame) -> Iterator[str]:
     yield from new.manifest["warnings"]
 
 
-def _surprise(page: Page, forecasts: Forecasts) -> dict[str, Any]:
-    cells, totals = by_cell(forecasts), by_total(forecasts)
+def _surprise(page: Page, forecasts: Forecasts, new: Run) -> dict[str, Any]:
+    """The sums leave out the hidden figures, which the others would give by subtraction."""
+    cells, hidden = by_cell(forecasts), is_hidden(forecasts.rows, new.data)
+    totals = by_total(
+        Forecasts(forecasts.rows[~hidden].reset_index(drop=True), forecasts.draws[~hidden])
+    )
     inside = cells["inside"]
     findings = [
         f"{inside.sum():,} of the {len(cells):,} figures for new years ({inside.mean():.0%}) lie "
@@ -188,13 +203,14 @@ def _surprise(page: Page, forecasts: Forecasts) -> dict[str, Any]:
         f"against a forecast of {interval(dict(row) | UNMEASURED, 0)}."
         for _, row in totals[~totals["inside"]].iterrows()
     ]
-    missed = cells[~inside].sort_values("percentile", key=lambda x: -(x - 50).abs())
+    missed = cells[~inside & ~hidden].sort_values("percentile", key=lambda x: -(x - 50).abs())
     caption = "The new years against the old fit's forecasts, which did not see them."
+    summed = f"Sums over areas{', without the hidden figures' * bool(hidden.any())}."
     return {
         "findings": findings,
-        "figure": page.figure("forecasts", caption, forecast_figure(cells)),
+        "figure": page.figure("forecasts", caption, forecast_figure(blanked(cells, hidden))),
         "totals": page.table(
-            Table("forecast_totals", "Sums over areas.", _against_forecast(totals, "areas")), totals
+            Table("forecast_totals", summed, _against_forecast(totals, "areas")), totals
         ),
         "missed": page.table(
             Table(
@@ -242,7 +258,7 @@ def _forest(page: Page, headlines: dict[str, pd.DataFrame]) -> list[dict[str, An
 
 def _interval(row: Any, side: str) -> str:
     if pd.isna(row[f"{side}_median"]):
-        return "not in this run"
+        return HIDDEN if row[f"{side}_{HIDDEN}"] is True else "not in this run"
     return estimate({x: row[f"{side}_{x}"] for x in (*LIMITS, *UNMEASURED)})
 
 

@@ -16,6 +16,7 @@ from hivcal.calibration.progress import Report
 from hivcal.data.files.text import write_csv
 from hivcal.models.shared.results.presentation import Table
 from hivcal.outputs.contents import Undrawn
+from hivcal.outputs.disclosure.notes import hiding_sentence
 from hivcal.outputs.drawing.alt_text import describe_axes
 from hivcal.outputs.drawing.canvas import Canvas
 from hivcal.outputs.drawing.style import Drawn, save_figure
@@ -33,6 +34,8 @@ class Page:
     tables: str
     caveats: Sequence[str]
     tiff: bool = False
+    hide_below: int = 0
+    """The page says so. Its contents must come from a run that was `screened` by the same."""
 
     def figure(self, name: str, caption: str, drawn: Drawn) -> dict[str, Any]:
         stem = self._folder(self.figures) / name
@@ -91,7 +94,8 @@ class Page:
             trim_blocks=True,
             lstrip_blocks=True,
         )
-        text = templates.get_template(template).render(caveats=self.caveats, **content)
+        content |= {"caveats": self.caveats, "hiding": hiding_sentence(self.hide_below)}
+        text = templates.get_template(template).render(content)
         self.file.write_text(text, encoding="utf-8")
 
     def _save(self, name: str, rows: pd.DataFrame, start: bytes = b"") -> None:

@@ -11,14 +11,17 @@ from hivcal.calibration.runs.saved_run import SENSITIVITY, Run, caveats
 from hivcal.calibration.sensitivity import power_scaling, reweighting
 from hivcal.calibration.sensitivity.analysis import FAILED, PASSED, Sensitivity
 from hivcal.calibration.sensitivity.drivers import EVERYTHING, GROUP, SINGLE, options_of
+from hivcal.data.small_counts import HIDDEN, hidden_rows
 from hivcal.models.shared.results.presentation import (
     Figure,
     Forest,
     Table,
     chance,
+    hidden_in,
     number,
     significant,
 )
+from hivcal.outputs.disclosure.sensitivity import masked_sensitivity
 from hivcal.outputs.drawing.style import house_style
 from hivcal.outputs.pages.page import Page
 from hivcal.outputs.plots.drivers import MOST_ROWS, bars_figure, tornado_figure
@@ -35,8 +38,10 @@ _MOST_VALUES = 12
 def write_sensitivity(
     folder: Path, run: Run, priors: Priors, settings: ReportSettings, found: Sensitivity
 ) -> None:
-    marks = caveats(run.manifest)
-    page = Page(folder / f"{SENSITIVITY}.html", SENSITIVITY, SENSITIVITY, marks, settings.tiff)
+    file, marks = folder / f"{SENSITIVITY}.html", caveats(run.manifest)
+    page = Page(file, SENSITIVITY, SENSITIVITY, marks, settings.tiff, settings.hide_below)
+    if hidden_rows(run.data, settings.hide_below).any():
+        found = masked_sensitivity(found, settings.hide_below)
     parts = _Parts(page, found, priors)
     with house_style(settings.figure_width):
         sections = {
@@ -151,7 +156,8 @@ class _Parts:
 
     def variants(self) -> Iterator[dict[str, Any]]:
         rows = self.found.variants
-        sound = rows[(rows["status"] == PASSED) & rows["median"].notna()].assign(published=np.nan)
+        known = rows["median"].notna() | hidden_in(rows)
+        sound = rows[(rows["status"] == PASSED) & known].assign(published=np.nan)
         if sound["variant"].nunique() > 1:
             order = sound["variant"].unique()
             panels = {
@@ -165,11 +171,10 @@ class _Parts:
                 drawn = drawn._replace(numbers=numbers.drop(columns="published"))
                 yield self.page.figure(part.name, part.caption, drawn)
         cells = [
-            "–"
-            if pd.isna(row["median"])
-            else shown(row) + " UNRELIABLE" * (row["status"] == FAILED)
-            for row in rows.to_dict("records")
+            shown(row) + " UNRELIABLE" * (row["status"] == FAILED) if is_known else "–"
+            for row, is_known in zip(rows.to_dict("records"), known, strict=True)
         ]
+        rows = rows.drop(columns=HIDDEN, errors="ignore")
         table = rows.assign(cell=cells).pivot_table(
             "cell", "variant", "result", "first", sort=False
         )

@@ -18,9 +18,11 @@ from hivcal.calibration.runs.saved_run import (
 from hivcal.calibration.sampler import gate
 from hivcal.data.checks.account import areas_not_fitted
 from hivcal.data.files.text import read_text, write_csv
+from hivcal.data.small_counts import HIDDEN
 from hivcal.models.shared.protocol import Model
 from hivcal.models.shared.results.presentation import Curves, Figure, Shareable
 from hivcal.outputs.contents import Contents
+from hivcal.outputs.disclosure.notes import hiding_sentence
 from hivcal.outputs.drawing.style import house_style
 from hivcal.outputs.pages.explorer import explorer_parts
 from hivcal.outputs.pages.page import Page
@@ -39,9 +41,9 @@ def write_shareable(run: Run, model: Model, folder: Path) -> None:
     """All but the sensitivity page is made anew, so nothing comes along inside a copied file."""
     contents = Contents(run, model)
     shown, settings = contents.presentation, contents.settings
-    allowed = shown.shareable
-    page = Page(folder / REPORT, FIGURES, TABLES, caveats(run.manifest), settings.tiff)
-    summary = run.summary[run.summary["quantity"].isin(allowed.quantities)]
+    run, allowed, marks = contents.run, shown.shareable, caveats(run.manifest)
+    page = Page(folder / REPORT, FIGURES, TABLES, marks, settings.tiff, settings.hide_below)
+    summary = run.summary[run.summary["quantity"].isin(allowed.quantities)].drop(columns=HIDDEN)
     write_csv(summary, folder / SUMMARY)
     chosen = [x for x in shown.figures if x.name in allowed.exhibits and not _draws_data(x)]
     with house_style(settings.figure_width):
@@ -59,7 +61,7 @@ def write_shareable(run: Run, model: Model, folder: Path) -> None:
         "assumptions": page.table(priors_table(run, contents.priors, only=allowed.quantities)),
         "methods": page.paragraphs("methods", methods),
     }
-    write_word(folder / WORD, page.caveats, parts)
+    write_word(folder / WORD, marks, parts, hiding_sentence(settings.hide_below))
     page.write(
         "export.html",
         **parts,
@@ -95,12 +97,12 @@ def _cautions(contents: Contents) -> list[str]:
     run = contents.run
     found = [
         f"The model fits {indicator} poorly."
-        for indicator, _, _ in checks.too_many_outside(contents.predictive)
+        for indicator, _, _ in checks.too_many_outside(contents.coverage)
     ]
     about_data = (
         areas_not_fitted(run.data)
         + run.manifest["warnings"]
-        + checks.unused_cells(run, contents.predictive)
+        + checks.unused_cells(run, contents.coverage)
     )
     if about_data:
         found.append(

@@ -124,7 +124,7 @@ class _Document:
         section.page_width, section.page_height = section.page_height, section.page_width
 
 
-def write_word(file: Path, caveats: Sequence[str], page: Part) -> None:
+def write_word(file: Path, caveats: Sequence[str], page: Part, hiding: str = "") -> None:
     document = _Document(file.parent, page["title"], caveats)
     if first := page.get("first"):
         document.word.add_heading(first["question"], 1)
@@ -134,7 +134,7 @@ def write_word(file: Path, caveats: Sequence[str], page: Part) -> None:
         document.figure(first["figure"], _TALLEST_ON_FIRST_PAGE)
     document.word.add_heading("Findings").paragraph_format.page_break_before = bool(first)
     document.strong(filter(None, [page["failure"]]))
-    document.paragraphs([_BRACKETS])
+    document.paragraphs([f"{_BRACKETS} {hiding}".strip()])
     document.paragraphs(page["findings"], "List Bullet")
     document.bullets("Read with care", page["cautions"], 2)
     document.bullets("Assumptions", page["limits"])

@@ -13,7 +13,15 @@ from matplotlib.ticker import LogLocator, NullLocator
 
 from hivcal.models.shared.results.presentation import Curve, Curves, Panel
 from hivcal.outputs.drawing.canvas import Canvas
-from hivcal.outputs.drawing.style import PALETTE, PLAIN, date_axis, is_narrow, round_ticks, wrapped
+from hivcal.outputs.drawing.style import (
+    PALETTE,
+    PLAIN,
+    SMALLEST_TEXT,
+    date_axis,
+    is_narrow,
+    round_ticks,
+    wrapped,
+)
 
 # So that curves can be told apart in grey too. Each list is one shorter than the palette, so that
 # colours that come round again have new patterns.
@@ -49,6 +57,8 @@ def draw_curves(plot: Curves, canvas: Canvas) -> pd.DataFrame:
                 bands.append((curve, colour, _nth(_DASHES, number)))
         _frame(ax, panel, 1 if is_narrow() else min(plot.columns, len(axes)))
         _bands(ax, panel, bands)
+        if panel.note:
+            _note(ax, panel)
     canvas.letter()
     has_band = any(x.kind == "estimate" and "lower" in x.rows for x in every)
     canvas.legend(
@@ -59,6 +69,21 @@ def draw_curves(plot: Curves, canvas: Canvas) -> pd.DataFrame:
         [_numbers(panel, curve) for panel in plot.panels for curve in panel.curves],
         ignore_index=True,
     )
+
+
+def _note(ax: Axes, panel: Panel) -> None:
+    """Above the curves. With none, the axes have no scale, which could be read as zero."""
+    look: dict[str, Any] = {"transform": ax.transAxes, "size": SMALLEST_TEXT, "ha": "center"}
+    if all(curve.rows.isna().all(axis=None) for curve in panel.curves):
+        ax.set(xticks=[], yticks=[])
+        ax.text(0.5, 0.5, panel.note, va="center", **look)
+    else:
+        places = np.concatenate([_places(panel, curve) for curve in panel.curves])
+        ax.update_datalim([(x, 0) for x in (places.min(), places.max())], updatey=False)
+        ax.autoscale_view(scaley=False)
+        bottom, top = ax.get_ylim()
+        ax.set_ylim(bottom, top + 0.15 * (top - bottom))
+        ax.text(0.5, 0.99, panel.note, va="top", **look)
 
 
 def _nth(choices: Sequence[Any], number: int) -> Any:

@@ -45,7 +45,12 @@ _AGAINST = {"Equality": Line2D([], [], color="black", lw=0.6)}
 def predictive_figure(
     table: pd.DataFrame, canvas: Canvas | None = None, word: str = "predictive"
 ) -> Drawn:
-    panels, canvas = table.groupby("indicator"), canvas or Canvas()
+    """A row with no median is hidden."""
+    shown, canvas = table.dropna(subset="median").astype({"inside": bool}), canvas or Canvas()
+    hidden = table.loc[table["median"].isna(), "indicator"].value_counts(sort=False)
+    if shown.empty:
+        return _all_hidden(table, canvas)
+    panels = shown.groupby("indicator")
     entries: dict[str, Line2D] = {}
     axes = canvas.grid(len(panels), 1 if "date" in table else _COLUMNS)
     for ax, (indicator, panel) in zip(axes, panels, strict=True):
@@ -65,9 +70,21 @@ def predictive_figure(
         covered = f"{panel['inside'].sum()} of {len(panel)} inside"
         if len(exact) < len(panel):
             covered += f"\n({len(panel) - len(exact)} censored, not drawn)"
+        if indicator in hidden:
+            covered += f"\n({hidden[indicator]} more hidden)"
         ax.set_title(f"{label}\n{covered}")
     _legend(canvas, word, entries)
-    return Drawn(canvas.figure, table, _described("Observed values", table, word))
+    counts = (f"{indicator_label(str(name))}, {n:,}" for name, n in hidden.items())
+    unseen = f" Hidden: {'; '.join(counts)}." * bool(len(hidden))
+    return Drawn(canvas.figure, table, _described("Observed values", shown, word) + unseen)
+
+
+def _all_hidden(table: pd.DataFrame, canvas: Canvas) -> Drawn:
+    (ax,) = canvas.panels(1, 1, 0.7)
+    ax.set_axis_off()
+    text = "Every figure is hidden:\neach is a small count, or would give one away."
+    ax.text(0.5, 0.5, text, ha="center", va="center", transform=ax.transAxes)
+    return Drawn(canvas.figure, table, " ".join(text.split()))
 
 
 def forecast_figure(table: pd.DataFrame) -> Drawn:

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.lines import Line2D
 
+from hivcal.data.small_counts import HIDDEN
 from hivcal.models.shared.results.presentation import (
     Curves,
     Figure,
@@ -18,6 +19,7 @@ from hivcal.models.shared.results.presentation import (
     Plot,
     Scatter,
     Surfaces,
+    hidden_in,
 )
 from hivcal.outputs.drawing.alt_text import describe
 from hivcal.outputs.drawing.canvas import Canvas, starts_row
@@ -46,6 +48,7 @@ _THEIRS: dict[str, Any] = {
     "color": THEIRS,
     "linestyle": "none",
 }
+_HIDDEN: dict[str, Any] = {"size": SMALLEST_TEXT, "ha": "center", "va": "center"}
 # In inches: what a row of a forest's panels needs besides its areas, and the most that a forest
 # may take and leave room on the page for a legend and caveats.
 _FOREST_MARGIN, _FOREST_HEIGHT = 0.9, 8.6
@@ -161,6 +164,10 @@ def _forest(plot: Forest, canvas: Canvas) -> pd.DataFrame:
         ticks.set_params(integer=whole)
         ax.xaxis.set(major_locator=ticks, major_formatter=PLAIN)
         ax.grid(axis="x")
+        for place in places[hidden_in(rows.loc[order])]:
+            ax.text(0.5, place, HIDDEN, transform=across, **_HIDDEN)
+        if hidden_in(rows).all() and not plot.earlier:
+            ax.set_xticks([])
         if ax is axes[0] or starts_row(ax):
             ax.set_yticks(places, names)
             ax.tick_params(axis="y", length=0)
@@ -197,6 +204,8 @@ def _scatter(plot: Scatter, canvas: Canvas) -> pd.DataFrame:
         ax.set(xlabel=label, ylabel=plot.outcome_label * (ax is axes[0] or starts_row(ax)))
         for axis in (ax.xaxis, ax.yaxis):
             axis.set(major_locator=round_ticks(6), major_formatter=PLAIN)
+        if count := hidden_in(x).sum():
+            ax.set_title(f"{count} {HIDDEN}")
     numbers = _numbers({plot.outcome_label: plot.outcome, **plot.predictors})
     _legend(canvas, numbers, "^")
     return numbers

@@ -7,12 +7,12 @@ import pandas as pd
 import xarray as xr
 from scipy import stats
 
-from hivcal.calibration.runs.corrections import faults_of
-from hivcal.calibration.runs.saved_run import Run
+from hivcal.calibration.runs.saved_run import Run, faults_of
 from hivcal.data.checks.account import areas_not_fitted
 from hivcal.data.errors import first_few
 from hivcal.models.shared.fitting.prior_map import score_of
 from hivcal.models.shared.results.quantities import LIMITS, flat_draws, statistics
+from hivcal.outputs.disclosure.runs import blanked, is_hidden
 from hivcal.outputs.text.names import words
 from hivcal.priors.distributions import Z_95
 from hivcal.priors.entries import Priors
@@ -22,8 +22,10 @@ _UNLIKELY = 0.01
 
 
 def predictive_check(run: Run) -> pd.DataFrame:
+    """Of a `screened` run, the hidden rows have their labels alone."""
     groups = ("observed_data", "posterior_predictive", "constant_data")
-    return predictive_rows(*(run.posterior[group].to_dataset() for group in groups))
+    cells = predictive_rows(*(run.posterior[group].to_dataset() for group in groups))
+    return blanked(cells, is_hidden(cells, run.data))
 
 
 def predictive_rows(
@@ -68,7 +70,7 @@ def yearly_totals(run: Run) -> pd.DataFrame:
         if f"{name}_stratum" in observed.coords:
             # Strata may overlap one another and the whole, so their sum is no total.
             cells = cells[observed[f"{name}_stratum"].to_numpy() == ""]
-        cells = cells.dropna()
+        cells = cells[~is_hidden(cells.assign(indicator=name), run.data)].dropna()
         cells = cells[
             cells.groupby("geography")["year"].transform("size") == cells["year"].nunique()
         ]
@@ -107,7 +109,7 @@ def prior_check(run: Run, priors: Priors) -> pd.DataFrame:
 
 def cautions(run: Run, predictive: pd.DataFrame, parameters: pd.DataFrame) -> list[str]:
     """Signs that a fit which passed the gate may still mislead."""
-    found = [f"{x}. 'hivcal sweep' mends that with no refit." for x in faults_of(run.manifest)]
+    found = faults_of(run.manifest)
     found += [*areas_not_fitted(run.data), *run.manifest["warnings"]]
     found += [
         f"The model fits {indicator} poorly: {misses} of {rows} values lie outside their 95% "

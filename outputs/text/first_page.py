@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
-from hivcal.calibration.runs.corrections import faults_of
-from hivcal.calibration.runs.saved_run import Run
+from hivcal.calibration.runs.saved_run import Run, faults_of
 from hivcal.models.shared.results.presentation import FirstPage
+from hivcal.outputs.disclosure.runs import hides_anything
 
 _BRACKETS = (
     "Each figure is a best estimate. Its brackets hold the truth with 95% probability, if the "
@@ -21,6 +21,7 @@ def first_page_words(run: Run, page: FirstPage, cautions: Sequence[str]) -> dict
     }
     has_minus = "−" in "".join([page.answer, *page.choice])
     reading = _BRACKETS + " A minus sign means a loss in place of a gain." * has_minus
+    reading += " Very small counts are hidden, for privacy." * hides_anything(run)
     if count := len(cautions):
         reading += f" Ask about the technical report's {count} warning{'s' * (count > 1)} too."
     return {

@@ -27,7 +27,7 @@ def methods_paragraph(run: Run, model: Model, priors: Priors) -> str:
     labels = (indicator_label(name).replace("_", " ") for name in rows["indicator"].unique())
     kinds = "; ".join(map(mid_sentence, labels))
     used = [prior for prior in priors.values() if prior.used_in in ("fit", "sweep")]
-    thinned = f" (one in every {last['thin']})" if last.get("thin", 1) > 1 else ""
+    thinned = f" (one in every {last['thin']})" if last["thin"] > 1 else ""
     tries = len(manifest["attempts"])
     sentences = [
         *(f"{caveat}." for caveat in caveats(manifest)),

@@ -16,6 +16,7 @@ from hivcal.calibration.sensitivity.drivers import (
 )
 from hivcal.calibration.sensitivity.power_scaling import CONFLICT
 from hivcal.data.errors import first_few
+from hivcal.data.small_counts import HIDDEN
 from hivcal.models.shared.results.conclusions import Decision, Headline
 from hivcal.models.shared.results.precision import UNMEASURED
 from hivcal.models.shared.results.presentation import chance, estimate, interval, significant
@@ -37,6 +38,8 @@ def title(headline: Headline) -> str:
 def shown(row: Any, unit: str = "") -> str:
     """The gate's least sample size stands in for the variant's own, to cap the digits."""
     values = dict(row) | UNMEASURED
+    if values.get(HIDDEN):
+        return HIDDEN
     is_whole = all(values[x] % 1 == 0 for x in ("median", "lower", "upper") if values[x] < np.inf)
     sign = "%" * (unit == "%")
     text = interval(values, 0, sign) if is_whole else estimate(values, sign)
@@ -49,7 +52,7 @@ def findings(found: Sensitivity, priors: Priors) -> Iterator[str]:
         own, others = rows[rows["kind"] == AS_RUN].iloc[0], rows[rows["kind"] != AS_RUN]
         others, name = others[others["status"] == PASSED], capitalised(headline.label)
         if is_constant(headline):
-            value = significant(headline.draws[0])
+            value = HIDDEN if own.get(HIDDEN) else significant(headline.draws[0])
             sentences = [f"{name} is {value} in every draw, so it has no uncertainty to explain."]
         else:
             sentences = [

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from hivcal.data.small_counts import HIDDEN, recently_hidden
 from hivcal.models.self_testing.scenarios.kit_splits import RESULTS
 from hivcal.models.shared.results.plain_words import about, dollars
 from hivcal.models.shared.results.presentation import (
@@ -15,6 +16,7 @@ from hivcal.models.shared.results.presentation import (
     Results,
     chance,
     interval,
+    roughly,
 )
 from hivcal.models.shared.results.quantities import LIMITS
 
@@ -64,11 +66,19 @@ def _kits(results: Results) -> Exploration:
         label: _texts(found[f"{name}_by_kits"], dollars if unit == "US$" else about)
         for name, (unit, label) in RESULTS.items()
     }
+    texts["Probability of a saving"] = _texts(found["p_saves_money_by_kits"], chance)
+    kits, areas = found["kits_by_level"], found["kit_geography"].to_numpy()
+    # Areas get kits in proportion to their fitted diagnoses.
+    small = np.isin(areas, list(recently_hidden(results.fitted, "diagnoses"))) & (len(areas) > 1)
+    stops = _texts(kits, lambda x: f"{roughly(x) if small.any() else x:,.0f}")
+    for by_area in (stops, *texts.values()):
+        for at in np.flatnonzero(small):
+            by_area[at] = [HIDDEN] * levels.size
     return Exploration(
         "Or post kits",
         f"Over {results.settings.years:g} years, with other testing as it is now.",
-        [Dial("Kits a year in this area", _texts(found["kits_by_level"], "{:,.0f}".format), start)],
-        texts | {"Probability of a saving": _texts(found["p_saves_money_by_kits"], chance)},
+        [Dial("Kits a year in this area", stops, start)],
+        texts,
     )
 
 

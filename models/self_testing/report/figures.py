@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from hivcal.models.self_testing.report.standing import hidden_note
 from hivcal.models.self_testing.scenarios.paper import paper_baseline
 from hivcal.models.self_testing.scenarios.sweep import point_results
 from hivcal.models.self_testing.settings import scenario_name
@@ -21,6 +22,7 @@ from hivcal.models.shared.results.presentation import (
     Scatter,
     Table,
     chance,
+    hidden_in,
     interval,
     limits_of,
     number,
@@ -48,12 +50,20 @@ def _ranked(results: Results) -> pd.DataFrame:
 
 
 def typical_by_year(results: Results, rate: str) -> xr.DataArray | None:
-    """The geometric mean over areas. With no yearly counts it would show only the prior."""
+    """The geometric mean over the areas that hide none of it, or else in the years that none do.
+
+    With no yearly counts it would show only the prior.
+    """
     counts = results.fitted[results.fitted["indicator"] == "diagnoses"]
     if counts["year"].nunique() < 2 or rate not in results.posterior:
         return None
-    logs = results.posterior[rate].copy(data=np.log(results.posterior[rate].to_numpy()))
-    mean = logs.mean("geography")
+    draws, hidden = results.posterior[rate], results.hidden_years(rate)
+    is_open = ~draws["geography"].isin(hidden["geography"].tolist())
+    if is_open.any():
+        draws = draws.sel(geography=is_open)
+    else:
+        draws = draws.where(~draws["year"].isin(hidden["year"].tolist()))
+    mean = draws.copy(data=np.log(draws.to_numpy())).mean("geography")
     return mean.copy(data=np.exp(mean.to_numpy()))
 
 
@@ -121,12 +131,15 @@ def figures(results: Results) -> Iterator[Figure]:
             Scatter(f"Threshold (%) at {100 * shares[-1]:g}% self-tests", threshold, predictors),
         )
     yearly = [
-        Panel("Year", " ".join(label.split()), [Curve("Fitted", limits_of(draws))])
+        Panel("Year", " ".join(label.split()), curves, note=hidden_note(results, name, curves))
         for name, label in _RATES.items()
         if name.endswith("_rate") and (draws := typical_by_year(results, name)) is not None
+        for curves in [[Curve("Fitted", limits_of(draws))]]
     ]
     if yearly:
         caption = f"The fitted rates by year{', as geometric means over areas' * several}."
+        if several and any(len(results.hidden_years(name)) for name in _RATES):
+            caption += " An area whose rate is hidden in any year is left out of that mean."
         yield Figure("rates_by_year", caption, Curves(yearly))
     yield Figure(
         "baseline_rates",
@@ -207,7 +220,8 @@ def tables(results: Results) -> Iterator[Table]:
 
 def _from_the_paper(results: Results) -> Table:
     swept = list(results.estimates("r_t").index)
-    areas, baseline = paper_baseline(results.fitted[results.fitted["geography"].isin(swept)])
+    rows = results.fitted[~hidden_in(results.fitted)]
+    areas, baseline = paper_baseline(rows[rows["geography"].isin(swept)])
     share = results.settings.threshold_shares[-1]
     steps: dict[str, tuple[Any, Any, str]] = {}
     if areas:

@@ -4,10 +4,12 @@ from collections.abc import Iterator
 
 import xarray as xr
 
+from hivcal.data.small_counts import tally
 from hivcal.models.self_testing.cd4.saved import is_back_calculation
 from hivcal.models.self_testing.observations.rows import cautions
 from hivcal.models.self_testing.parameters.saved import JUDGED, mostly_prior
 from hivcal.models.self_testing.report.kits import best_gain, shown_level
+from hivcal.models.self_testing.report.standing import by_size, hidden_note, yearly_curve
 from hivcal.models.self_testing.scenarios.kit_splits import ALL_AREAS
 from hivcal.models.self_testing.scenarios.kits import PRIORS
 from hivcal.models.shared.results.assumed import assumptions
@@ -17,6 +19,7 @@ from hivcal.models.shared.results.plain_words import (
     about,
     balance,
     dollars,
+    people,
     place_name,
 )
 from hivcal.models.shared.results.presentation import (
@@ -46,13 +49,13 @@ def _where(areas: xr.DataArray) -> str:
     return place_name(str(areas.item())) if areas.size == 1 else f"the {areas.size} areas together"
 
 
-def _standing(posterior: xr.Dataset, areas: list[str]) -> Iterator[str]:
+def _standing(results: Results, areas: list[str]) -> Iterator[str]:
+    posterior = results.posterior
     last = posterior[["infections", "undiagnosed"]].isel(year=-1).sel(geography=areas)
     total, year = last.sum("geography"), int(posterior["year"][-1])
-    yield f"In {year}, {about(total['infections'])} people were newly infected."
-    yield (
-        f"At the end of {year}, {about(total['undiagnosed'])} people had HIV and did not know it."
-    )
+    infected, undiagnosed = (people(total[x], results) for x in ("infections", "undiagnosed"))
+    yield f"In {year}, {infected} people were newly infected."
+    yield f"At the end of {year}, {undiagnosed} people had HIV and did not know it."
 
 
 def _what_the_data_lack(results: Results) -> Iterator[str]:
@@ -73,8 +76,8 @@ def _evidence(results: Results) -> str:
     own = {name for name in PRIORS if results.priors[name].prior != usual[name].prior}
     if settings.programme_kits:
         source = (
-            f"your programme's {settings.programme_diagnoses:,} diagnoses in "
-            f"{settings.programme_kits:,} kits"
+            f"your programme's {tally(settings.programme_diagnoses or 0, results.hide_below)} "
+            f"diagnoses in {settings.programme_kits:,} kits"
         )
     elif "kit_positivity" in own:
         source = "the analyst's own figures"
@@ -115,7 +118,7 @@ def _of_kits(results: Results) -> FirstPage:
     return FirstPage(
         "What would posting HIV self-test kits change?",
         answer,
-        list(_standing(results.posterior, found["geography"].to_numpy().tolist())),
+        list(_standing(results, found["geography"].to_numpy().tolist())),
         choice,
         [
             "The chance that the kits lower infections at all is "
@@ -144,14 +147,15 @@ def _returns(results: Results, kits: int) -> Figure:
 
 def _of_the_epidemic(results: Results) -> FirstPage:
     """Groups may overlap, so only the largest is given."""
-    area = str(results.estimates("infections")["median"].idxmax())
+    area = by_size(results)[0]
     posterior = results.posterior
     others = posterior.sizes["geography"] - 1
-    yearly = Curve(BEST, limits_of(posterior["infections"].sel(geography=area)))
+    yearly = [Curve(BEST, yearly_curve(results, "infections", area))]
+    panel = Panel("Year", "New infections", yearly, note=hidden_note(results, "infections", yearly))
     wait = about(results.estimates("years_to_diagnosis").loc[area])
     return FirstPage(
         "How many people are being infected with HIV, and how many are undiagnosed?",
-        f"For {place_name(area)}: {' '.join(_standing(posterior, [area]))}",
+        f"For {place_name(area)}: {' '.join(_standing(results, [area]))}",
         [
             f"At that year's level of testing, people wait {wait} years for diagnosis on average.",
             *[f"The technical report has {others} other area(s) or group(s)."] * bool(others),
@@ -170,6 +174,6 @@ def _of_the_epidemic(results: Results) -> FirstPage:
         Figure(
             "first_page",
             "New infections in each year.",
-            Curves([Panel("Year", "New infections", [yearly])], key=BAND_KEY),
+            Curves([panel], key=BAND_KEY),
         ),
     )

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 import xarray as xr
 
+from hivcal.data.small_counts import HIDDEN
 from hivcal.models.self_testing.scenarios.kit_splits import ALL_AREAS, RESULTS, scenario_of
 from hivcal.models.shared.results.plain_words import about, balance, dollars
 from hivcal.models.shared.results.presentation import Results, Table, chance
@@ -76,6 +77,7 @@ def tables(results: Results) -> Iterator[Table]:
         if at:
             usual = results.estimates("kits", scenario_of(results.settings.kits))["median"]
             rows.insert(1, "If split by diagnoses", usual.map("{:,.0f}".format))
+        rows.loc[kits.isna()] = HIDDEN
         rows = rows.rename({ALL_AREAS: "All areas"}).reset_index(names="Area")
         caption = f"{results.settings.kits:,} kits a year for {results.settings.years:g} years"
         caption += f", split among the areas {splits[at]}." if len(rows) > 1 else "."

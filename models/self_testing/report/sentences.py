@@ -88,13 +88,13 @@ def present(results: Results) -> Presentation:
     reasons = closed.withheld(results.posterior, results.fitted, results.fit.closed_groups)
     is_swept, has_cd4 = "r_t" in results.scenarios, is_back_calculation(results.posterior)
     parts = (_benefit, _risk, _drivers, _unusual_years, _against_published, _linearisation)
-    findings = [x for part in (*parts * is_swept, _newer_structure) for x in part(results)]
+    findings = [x for part in (*parts * is_swept, _one_group) for x in part(results)]
     findings[:0] = closed.explained(reasons)
     methods = [text.format(**dict(results.settings)) for text in _METHODS]
     if has_cd4:
         methods[:2] = cd4.methods(results.fit)
     methods[1:1] = [_TWO_GROUPS] * (results.fit.testing_groups == 2)
-    methods[-1:-1] = [_FITTED_ERRORS] * (results.fit.area_errors == "fitted" and not has_cd4)
+    methods[-1:-1] = [_FITTED_ERRORS] * (not has_cd4)
     methods = methods if is_swept else methods[:-1]
     # With no scenarios, the headline results are numbers of people.
     quantities = {*_SHAREABLE, *results.priors}
@@ -113,13 +113,12 @@ def present(results: Results) -> Presentation:
     )
 
 
-def _newer_structure(results: Results) -> Iterator[str]:
+def _one_group(results: Results) -> Iterator[str]:
     if results.fit.testing_groups == 1:
         yield (
             "This fit has the paper's structure, in which all the undiagnosed test at one rate. "
-            "Where they do not, its intervals can miss. For frequent and infrequent testers, and "
-            "the newest priors, give the workflow format_version = 4, and testing_groups = 2 "
-            "under [fit]."
+            "Where they do not, its intervals can miss. For frequent and infrequent testers, set "
+            "fit.testing_groups = 2."
         )
 
 

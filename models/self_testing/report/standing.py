@@ -1,14 +1,18 @@
 """Where the epidemic stands: by year, by subgroup, and beside a publisher's estimates."""
 
 from collections.abc import Iterator
+from functools import partial
+from typing import Any
 
 import pandas as pd
 
 from hivcal.data.errors import first_few
 from hivcal.data.groups import group_of
+from hivcal.data.small_counts import HIDDEN, limit_of
 from hivcal.models.self_testing.cd4.report import UNSETTLED_YEARS
 from hivcal.models.self_testing.cd4.saved import is_back_calculation
 from hivcal.models.self_testing.parameters.saved import JUDGED, mostly_prior
+from hivcal.models.shared.results.plain_words import people
 from hivcal.models.shared.results.precision import UNMEASURED
 from hivcal.models.shared.results.presentation import (
     Curve,
@@ -18,6 +22,7 @@ from hivcal.models.shared.results.presentation import (
     Panel,
     Results,
     Table,
+    hidden_in,
     interval,
     limits_of,
     number,
@@ -30,6 +35,7 @@ _STANDING = {
     "knowledge_of_status": ("Knowledge of status (%)", 1, "knowledge_of_status_pct"),
     "years_to_diagnosis": ("Mean years to diagnosis", 1, ""),
 }
+_OF_PEOPLE = ("infections", "undiagnosed")
 _MOST_AREAS_DRAWN, _FEWEST = 3, 20
 _UNSETTLED = "Not yet fixed by the data"
 
@@ -53,6 +59,43 @@ def _unsettled(results: Results) -> list[int]:
     return list(years[-UNSETTLED_YEARS:]) if is_back_calculation(results.posterior) else []
 
 
+def _text(results: Results, name: str, row: Any, unit: str = "") -> str:
+    """A row of the summary. A hidden number of people is still said to be small."""
+    words = partial(interval, digits=_STANDING[name][1], unit=unit)
+    if not (row.get(HIDDEN) and name in _OF_PEOPLE):
+        return words(row)
+    year = results.posterior["year"][-1] if pd.isna(row["year"]) else row["year"]
+    return people(results.posterior[name].sel(geography=row.name, year=year), results, words)
+
+
+def by_size(results: Results) -> "pd.Index[str]":
+    """The areas, from that with most infections. Those with hidden ones keep their own order."""
+    rows = results.estimates("infections")
+    return rows.sort_values("median", ascending=False, kind="stable").index
+
+
+def yearly_curve(results: Results, name: str, area: str) -> pd.DataFrame:
+    """The median and limits by year, with none in the years that are hidden."""
+    limits, hidden = (
+        limits_of(results.posterior[name].sel(geography=area)),
+        _hidden(results, name, area),
+    )
+    limits.loc[limits.index.isin(hidden)] = float("nan")
+    return limits
+
+
+def _hidden(results: Results, name: str, area: str) -> list[int]:
+    rows = results.hidden_years(name)
+    return list(rows.loc[rows["geography"] == area, "year"])
+
+
+def hidden_note(results: Results, name: str, curves: list[Curve]) -> str:
+    """For a panel of `yearly_curve`s."""
+    gaps = pd.concat([x.rows["median"] for x in curves if x.kind == "estimate"]).isna()
+    why = f": the best estimate is under {limit_of(results.hide_below)}" * (name in _OF_PEOPLE)
+    return "" if not gaps.any() else f"{'Hidden' if gaps.all() else 'Gaps are hidden'}{why}"
+
+
 def sentences(results: Results) -> Iterator[str]:
     if not (known := _known(results)):
         return
@@ -62,13 +105,15 @@ def sentences(results: Results) -> Iterator[str]:
         name, words, unit = "knowledge_of_status", f"At the end of {year}, knowledge of status", "%"
         if name not in known:
             name, words, unit = "years_to_diagnosis", f"In {year}, the mean years to diagnosis", ""
+        if hidden_in(results.estimates(name)).any():
+            name, words, unit = "years_to_diagnosis", f"In {year}, the mean years to diagnosis", ""
         rows = results.estimates(name).sort_values("median")
         least, most = (f"{interval(rows.iloc[x], 1, unit)} in {rows.index[x]}" for x in (0, -1))
         yield f"{words} ranged from {least} to {most}.{note}"
     else:
         said = {
-            name: interval(results.estimates(name).iloc[0], digits, "%" * ("%" in label))
-            for name, (label, digits, _) in known.items()
+            name: _text(results, name, results.estimates(name).iloc[0], "%" * ("%" in label))
+            for name, (label, *_) in known.items()
         }
         aware = said.get("knowledge_of_status")
         yield (
@@ -90,6 +135,7 @@ def sentences(results: Results) -> Iterator[str]:
 def _published(results: Results, area: str, name: str) -> pd.DataFrame:
     given = results.fitted if results.given is None else results.given
     rows = given.query("geography == @area and status == 'observed' and stratum == ''")
+    rows = rows[~hidden_in(rows) & ~rows["year"].isin(_hidden(results, name, area))]
     by = {
         x: y.set_index("year").rename(columns={"value": "median"})[["median", "lower", "upper"]]
         for x, y in rows[rows["year"].isin(results.posterior["year"].to_numpy())].groupby(
@@ -147,11 +193,11 @@ def _disagreements(results: Results) -> Iterator[str]:
 
 
 def _curves(results: Results, area: str, name: str) -> Iterator[Curve]:
-    limits, recent = limits_of(results.posterior[name].sel(geography=area)), _unsettled(results)
-    if name not in ("infections", "undiagnosed"):
+    limits, recent = yearly_curve(results, name, area), _unsettled(results)
+    if name not in _OF_PEOPLE:
         # Before the epidemic, these are ratios of next to nobody.
-        people = limits_of(results.posterior["undiagnosed"].sel(geography=area))["median"]
-        limits = limits[(people.cummax() >= min(_FEWEST, people.max())) | limits.index.isin(recent)]
+        size = limits_of(results.posterior["undiagnosed"].sel(geography=area))["median"]
+        limits = limits[(size.cummax() >= min(_FEWEST, size.max())) | limits.index.isin(recent)]
     settled = limits.drop(recent)
     if len(settled):
         yield Curve("Fitted", settled)
@@ -164,19 +210,20 @@ def _curves(results: Results, area: str, name: str) -> Iterator[Curve]:
 def figures(results: Results) -> Iterator[Figure]:
     if not (known := _known(results)):
         return
-    largest = results.estimates("infections").nlargest(_MOST_AREAS_DRAWN, "median").index
+    largest = by_size(results)[:_MOST_AREAS_DRAWN]
     areas = list(results.focus or largest)
     panels = [
-        Panel("Year", label, list(_curves(results, area, name)), area)
+        Panel("Year", label, curves, area, note=hidden_note(results, name, curves))
         for area in areas
         for name, (label, *_) in known.items()
+        for curves in [list(_curves(results, area, name))]
     ]
     some = not results.focus and len(areas) < results.posterior.sizes["geography"]
     caption = f"Where the epidemic stands{', in the areas with most infections' * some}."
     yield Figure("standing", caption, Curves(panels, 2 if len(known) == len(_STANDING) else 3))
 
     if len(largest) > 1 and any(map(group_of, results.fitted["source"].unique())):
-        order = results.estimates("infections").sort_values("median", ascending=False).index
+        order = by_size(results)
         by_group = {label: results.estimates(x).loc[order] for x, (label, *_) in known.items()}
         caption = f"The subgroups side by side, in {int(results.posterior['year'][-1])}."
         yield Figure("subgroups", caption, Forest(by_group))
@@ -188,8 +235,8 @@ def tables(results: Results) -> Iterator[Table]:
 
     def columns(rows_of: dict[str, pd.DataFrame]) -> dict[str, list[str]]:
         return {
-            label: [interval(row, digits) for _, row in rows_of[name].iterrows()]
-            for name, (label, digits, _) in known.items()
+            label: [_text(results, name, row) for _, row in rows_of[name].iterrows()]
+            for name, (label, *_) in known.items()
         }
 
     last, recent = {name: results.estimates(name) for name in known}, _unsettled(results)
@@ -200,11 +247,13 @@ def tables(results: Results) -> Iterator[Table]:
     )
     if not recent:
         return
-    largest = last["infections"].nlargest(_MOST_AREAS_DRAWN, "median").index
+    largest = by_size(results)[:_MOST_AREAS_DRAWN]
     yearly = results.summary.dropna(subset="year")
     yearly = yearly[yearly["geography"].isin(results.focus or largest)]
+    yearly = yearly.set_index(yearly["geography"].rename(None))
     by_year = {name: yearly[yearly["quantity"] == name] for name in known}
     labels = by_year["infections"][["geography", "year"]].set_axis(["Area", "Year"], axis=1)
+    labels = labels.reset_index(drop=True)
     note = labels["Year"].isin(recent).map({True: _UNSETTLED, False: ""})
     yield Table("standing_by_year", "Year by year.", labels.assign(**columns(by_year), Note=note))
     if len(beside := _side_by_side(results)):

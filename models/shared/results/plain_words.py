@@ -1,11 +1,13 @@
 """Numbers and places as a first page gives them."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import xarray as xr
 
-from hivcal.models.shared.results.presentation import number
+from hivcal.data.small_counts import HIDDEN, limit_of
+from hivcal.models.shared.results.presentation import Results, hidden_in, number
 from hivcal.models.shared.results.quantities import LIMITS, flat_draws, statistics
 
 BAND_KEY = "Shading is the range that holds the truth with 95% probability"
@@ -37,11 +39,21 @@ def _rounded(value: float, width: float, least: int, sign: str) -> str:
 def about(given: Any, unit: str = "", sign: str = "") -> str:
     """As in "520 (210 to 1,200)", from a row of limits, or one result's draws or statistics."""
     values = _limits(given)
+    if math.isnan(values[0]):
+        return HIDDEN
     if values[1] == math.inf:
         return number(math.inf)
     least = 0 if sign or all(x % 1 == 0 for x in values) else -1
     median, lower, upper = (_rounded(x, values[2] - values[1], least, sign) for x in values)
     return f"{median}{unit} ({lower} to {upper}{unit})"
+
+
+def people(given: Any, results: Results, words: Callable[[Any], str] = about) -> str:
+    """An estimate of a number of people. Where counts are hidden, one of so few is hidden too."""
+    (median, _, upper), limit = _limits(given), limit_of(results.hide_below)
+    if median >= limit or not hidden_in(results.fitted).any():
+        return words(given)
+    return f"fewer than {limit}" + f" (perhaps up to {math.ceil(upper):,})" * (upper >= limit)
 
 
 def dollars(given: Any) -> str:

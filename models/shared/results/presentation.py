@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from hivcal.data.small_counts import HIDDEN
 from hivcal.models.shared.results.precision import UNMEASURED, supported_decimals
 from hivcal.models.shared.results.quantities import LIMITS, SAMPLE, flat_draws, statistics
 from hivcal.priors.entries import Priors
@@ -18,6 +19,11 @@ from hivcal.priors.entries import Priors
 
 @dataclass(frozen=True)
 class Results:
+    """In the summary and in undated rows of data, what is `hidden` has no numbers.
+
+    The draws and any dated rows are whole, so a model must itself hide what it takes from those.
+    """
+
     summary: pd.DataFrame
     scenarios: xr.Dataset
     settings: Any
@@ -46,6 +52,15 @@ class Results:
 
         ours = rows(self.summary[self.summary["year"].isna()])
         return ours.assign(published=rows(self.published)["value"].astype(float))
+
+    def hidden_years(self, quantity: str) -> pd.DataFrame:
+        """The `geography` and `year` of each yearly estimate that may not be shown."""
+        rows = self.summary.dropna(subset="year")
+        return rows.loc[(rows["quantity"] == quantity) & hidden_in(rows), ["geography", "year"]]
+
+
+def hidden_in(rows: pd.DataFrame) -> "pd.Series[bool]":
+    return rows[HIDDEN].eq(True) if HIDDEN in rows else pd.Series(False, rows.index)
 
 
 @dataclass(frozen=True)
@@ -78,6 +93,8 @@ class Panel:
     """A value of y to rule a line at."""
     log_x: bool = False
     log_y: bool = False
+    note: str = ""
+    """Written in the panel: that some of its values are hidden, say."""
 
 
 @dataclass(frozen=True)
@@ -220,6 +237,8 @@ def interval(row: Any, digits: int = 1, unit: str = "") -> str:
 
     That error is known for a row of the summary or of `limits_of`. Any other is taken as exact.
     """
+    if np.isnan(row["median"]):
+        return HIDDEN
     median, lower, upper = (
         number(row[name], min(digits, most), unit * (name == "median"))
         for name, most in zip(LIMITS, supported_decimals(row), strict=True)
@@ -241,6 +260,11 @@ def significant(value: float, most_decimals: int = 15) -> str:
         mantissa, exponent = f"{value:.{places}e}".split("e")
         return f"{mantissa}e{int(exponent)}".replace("-", "−")
     return number(value, min(decimals(value), most_decimals))
+
+
+def roughly(value: float) -> float:
+    """To two significant digits, so that the rest of a total cannot be had from it."""
+    return float(f"{value:.2g}")
 
 
 def decimals(value: float) -> int:

@@ -16,6 +16,7 @@ from hivcal.models.shared.results.presentation import (
     Surfaces,
     Table,
     chance,
+    hidden_in,
     interval,
     limits_of,
     number,
@@ -177,7 +178,7 @@ def misses(results: Results) -> pd.DataFrame:
 
     A limit stands for anything that rounds to it.
     """
-    rows = results.fitted
+    rows = results.fitted[~hidden_in(results.fitted)]
     medians = {
         x: limits_of(results.posterior[f"model_{x}"])["median"] for x in set(rows["indicator"])
     }

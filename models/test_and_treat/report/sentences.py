@@ -137,6 +137,8 @@ def _scenarios(results: Results) -> Iterator[str]:
 
 def _misfit(results: Results) -> Iterator[str]:
     rows, beta = misses(results), results.posterior["beta"].isel(geography=0)
+    if rows.empty:
+        return
     worst = rows.iloc[rows["excess"].abs().argmax()]
     verdict = "The model misfits" if abs(worst["excess"]) > _PLAIN_MISFIT else "On the fit"
     yield (

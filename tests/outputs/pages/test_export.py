@@ -58,6 +58,7 @@ def planted(name):
     run.manifest["warnings"] = [f"{WORDS} is counted twice."]
     run.manifest["inputs"][0]["name"] = f"{WORDS}.csv"
     run.manifest["settings"]["title"] = WORDS
+    run.manifest["settings"]["report"]["hide_below"] = 0
     run.manifest["settings"]["data"] |= {"paths": [f"{WORDS}.csv"], "notes": [WORDS]}
     return run
 

@@ -1,0 +1,1 @@
+"""Keeping small counts out of what people pass on."""
