@@ -5,16 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from hivcal.data.checks.releases import EARLIER_RUN
 from hivcal.data.errors import InputError
 from hivcal.data.files.reader import Source, readings
 from hivcal.data.formats.dated import BOUNDS, CASES, DATED, DIAGNOSES, POINTS
+from hivcal.data.formats.outbreak_updates import updated
+from hivcal.data.formats.tallies import tallied, weekly_diagnoses
 from hivcal.data.options import ReadSettings
 from hivcal.data.table import Loaded
 
 _COLUMNS = ["indicator", "date", "value", "lower", "upper", "source", "place", "origin"]
-_FROM_THE_LIST = "counted by week from the line list"
-_WEEK = 7
 # Months differ in length, but a gap this many times the usual one skips a period.
 _SKIP = 1.5
 
@@ -22,7 +21,7 @@ _SKIP = 1.5
 def load_outbreak(
     sources: Sequence[Source], settings: ReadSettings, earlier: pd.DataFrame | None = None
 ) -> Loaded:
-    """New files replace an earlier run's recency data, and its diagnoses of the same dates."""
+    """New files revise an earlier run's rows only for the periods that they cover."""
     if settings.geographies or settings.exclude_geographies:
         raise InputError("An outbreak's data are of one place. Leave out --geography.")
     read = list(readings(sources, settings, DATED))
@@ -31,17 +30,20 @@ def load_outbreak(
         raise InputError(f"{sources[0]}: holds no table of an outbreak. Check the folder.")
     table = pd.concat(parts, ignore_index=True).reindex(columns=_COLUMNS)
     table["date"] = [day.isoformat() for day in table["date"]]
-    if earlier is not None:
-        table = pd.concat([_still_standing(earlier, table), table], ignore_index=True)
     table = table.astype(dict.fromkeys(("value", "lower", "upper"), float))
+    warnings = [warning for reading in read for warning in reading.warnings]
     first, last = settings.span
-    if table["date"].min() < str(first):
+    if earlier is None and table["date"].min() < str(first):
         raise InputError(
             f"years {settings.years}: an outbreak is fitted from its start, in "
             f"{table['date'].min()[:4]}. Only its last years can be left out."
         )
+    _check_recency(table[table["indicator"] != DIAGNOSES])
+    if earlier is not None:
+        table, joins = updated(earlier, table)
+        warnings += joins
     chosen = table["date"] < str(last + 1)
-    table = _checked(table[chosen].sort_values(["indicator", "date"], kind="stable"))
+    table = _completed(table[chosen].sort_values(["indicator", "date"], kind="stable"))
     return Loaded(
         table.assign(
             geography=settings.area or "The outbreak",
@@ -51,21 +53,12 @@ def load_outbreak(
             **dict.fromkeys(("fips", "stratum", "denominator_from"), ""),
         ),
         [reading.record for reading in read if reading.record],
-        [warning for reading in read for warning in reading.warnings],
+        warnings,
         int((~chosen).sum()),
     )
 
 
-def _still_standing(earlier: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
-    is_count, new_counts = (x["indicator"] == DIAGNOSES for x in (earlier, new))
-    revised = is_count & earlier["date"].isin(new.loc[new_counts, "date"])
-    replaced = revised | (~is_count & (not new_counts.all()))
-    kept = earlier[~replaced & ~earlier["source"].str.endswith(_FROM_THE_LIST)]
-    return kept.assign(place=EARLIER_RUN, origin=EARLIER_RUN)[_COLUMNS]
-
-
-def _checked(table: pd.DataFrame) -> pd.DataFrame:
-    recency = table[table["indicator"] != DIAGNOSES]
+def _check_recency(recency: pd.DataFrame) -> None:
     if (
         recency["origin"].nunique() > 1
         or recency["indicator"].replace(list(CASES), "").nunique() > 1
@@ -79,27 +72,22 @@ def _checked(table: pd.DataFrame) -> pd.DataFrame:
             f"{row.place}: the recency bounds cross: lower {row.lower:g} is above upper "
             f"{row.upper:g}. Correct them."
         )
+
+
+def _completed(table: pd.DataFrame) -> pd.DataFrame:
+    """With any line list tallied, and its weekly diagnoses if there are no others."""
+    recency = table[table["indicator"] != DIAGNOSES]
     is_curve = recency["indicator"].isin([BOUNDS, POINTS]).any()
     if is_curve and recency["date"].nunique() < 2:
         raise InputError(f"{recency['origin'].iloc[0]}: a curve needs two dates or more.")
     counts = table[table["indicator"] == DIAGNOSES].drop_duplicates(["date", "value"])
     if counts.empty and (is_curve or recency.empty):
         raise InputError("There are no diagnoses. Add a file with the columns date and cases.")
-    counts = _by_week(recency) if counts.empty else counts
+    if not (is_curve or recency.empty):
+        recency = tallied(recency)
+    counts = weekly_diagnoses(recency) if counts.empty else counts
     _check_periods(counts)
     return pd.concat([counts, recency], ignore_index=True)
-
-
-def _by_week(cases: pd.DataFrame) -> pd.DataFrame:
-    dates = pd.to_datetime(cases["date"])
-    counts = np.bincount((dates - dates.min()).dt.days // _WEEK)
-    weeks = pd.date_range(dates.min(), periods=len(counts), freq=f"{_WEEK}D")
-    first = cases.iloc[0]
-    source = ", ".join(filter(None, [first["source"], _FROM_THE_LIST]))
-    columns = {"indicator": DIAGNOSES, "date": weeks.strftime("%Y-%m-%d"), "value": counts * 1.0}
-    return pd.DataFrame(columns).assign(
-        source=source, place=first["origin"], origin=first["origin"]
-    )
 
 
 def _check_periods(counts: pd.DataFrame) -> None:

@@ -129,7 +129,7 @@ def _rough_infections(periods: Periods) -> Array:
         infected = np.maximum(np.mean(record.band, axis=0)[read], diagnosed + 1)
     else:
         known = record.band[0][edges] if record.has_recency else 0
-        infected = np.maximum(periods.diagnosed_by(edges + _USUAL_WAIT), known) * 1.05 + 1
+        infected = np.maximum(record.diagnosed_by(edges + _USUAL_WAIT), known) * 1.05 + 1
     return np.asarray(infected + 0.05 * np.arange(len(edges)))
 
 

@@ -1,9 +1,9 @@
 """The workflow's [fit] and [sweep] sections."""
 
 import datetime
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from hivcal.data.settings import Settings, rising
 
@@ -31,6 +31,17 @@ class FitSettings(Settings):
     recency_window_days: float = Field(130, gt=0)
     band_widening: float = Field(1, ge=1, le=5)
     transmission: Literal["moving", "constant"] = "moving"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_a_population(cls, values: dict[str, object]) -> dict[str, object]:
+        if "population" not in values:
+            raise ValueError(
+                "setting 'fit.population' is missing. Give your estimate of the people at risk in "
+                "this outbreak, the infected among them, such as those who inject drugs in the "
+                "area. Add it to the workflow, or give --set fit.population=NUMBER"
+            )
+        return values
 
 
 def unused_priors(fit: FitSettings) -> tuple[str, ...]:
@@ -62,6 +73,16 @@ class SweepSettings(Settings):
     bounds_removal_rate: _Share = 0.024
     contact_ties: int = Field(0, ge=0)
     """Pairs who share needles among `fit.population` people. 0 leaves that check out."""
-    injections_a_day: _Range = Field([2, 15])
-    sharing_chance: _Range = Field([0.565, 0.75])
+    injections_a_day: _Range | None = None
+    sharing_chance: _Range | None = None
     transmission_chance: _Share = 0.0067
+
+    @model_validator(mode="after")
+    def _ties_have_habits(self) -> Self:
+        if self.contact_ties and not (self.injections_a_day and self.sharing_chance):
+            raise ValueError(
+                "setting 'sweep.contact_ties' needs sweep.injections_a_day and "
+                "sweep.sharing_chance. Give the least and the most of each among those people, as "
+                "in [2, 15] and [0.5, 0.75]"
+            )
+        return self

@@ -23,13 +23,8 @@ class Periods:
         left = np.linspace(1, 0, EARLY + 1)[:-1]
         hidden = np.round(self.counting * (1 - (left + 2 * left**2) / 3)).astype(np.int64)
         self.edges: Indices = np.concatenate([hidden, counted])
-        self.diagnosed = self.diagnosed_by(self.edges)
+        self.diagnosed = record.diagnosed_by(self.edges)
         self.rows = np.diff(np.searchsorted(rows, self.edges))
-
-    def diagnosed_by(self, days: Indices) -> Array:
-        """Each row's diagnoses are spread evenly over its days."""
-        totals = np.append(0, self.record.counts["value"].cumsum())
-        return np.asarray(np.interp(days, self.record.edges, totals))
 
     def of_days(self, days: Indices) -> Indices:
         """Days past the last period are taken to be in it."""

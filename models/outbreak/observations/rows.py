@@ -9,6 +9,8 @@ import pandas as pd
 
 from hivcal.data.errors import InputError
 from hivcal.data.formats.dated import BOUNDS, CASE, CASES, DIAGNOSES, LONG_TERM, RECENT
+from hivcal.data.formats.tallies import WEEK
+from hivcal.models.outbreak.observations.onset import onset
 from hivcal.models.outbreak.settings import FitSettings
 from hivcal.models.shared.kernels.compiled import Array, Indices
 
@@ -57,10 +59,14 @@ class Record:
         self.edges: Indices = np.append(opening, after)
         """The first day of each period of diagnoses, then the day after the last."""
         self.first_case = self.day(first_case)
-        self.response = self.day(settings.response_date or first_case)
         last = int(self.edges[-1]) if curves is None else self.day(curves.max())
         self.end = (
             self.day(settings.end_date) if settings.end_date else min(last, int(self.edges[-1]))
+        )
+        self.response = (
+            self.day(settings.response_date)
+            if settings.response_date
+            else onset(self.edges, self.counts["value"].to_numpy(), self.end)
         )
         self.days = max(int(self.edges[-1]), last)
         self._check(min(last, int(self.edges[-1])))
@@ -114,9 +120,7 @@ class Record:
         """Beyond the slack of a curve that was read off a figure."""
         lower, upper = self.curves()
         lower = np.maximum.accumulate(lower)
-        ended = np.interp(
-            np.arange(len(upper)), self.edges, np.append(0, self.counts["value"].cumsum())
-        )
+        ended = self.diagnosed_by(np.arange(len(upper)))
         for least, what in ((lower, "lower curve has reached"), (ended, "diagnoses come to")):
             for day in np.flatnonzero((least > 1.05 * upper + 2)[: self.end + 1]):
                 raise InputError(
@@ -124,6 +128,10 @@ class Record:
                     f"but the upper curve is at {upper[day]:.0f}. The curves must be cumulative "
                     "infections in the same people."
                 )
+
+    def diagnosed_by(self, days: Indices) -> Array:
+        """Each row's diagnoses are spread evenly over its days."""
+        return np.asarray(np.interp(days, self.edges, np.append(0, self.counts["value"].cumsum())))
 
     @cached_property
     def diagnosed(self) -> Array:
@@ -134,18 +142,23 @@ class Record:
     @cached_property
     def windows(self) -> Indices:
         """For each case in a line list, its first and last possible day of infection, and its day
-        of diagnosis."""
-        diagnosed, window = self._days(self.recency["when"]), self.settings.recency_window_days
-        least = self.recency["lower"].mask(self.recency["indicator"] == LONG_TERM, window + 1)
-        most = self.recency["upper"].mask(self.recency["indicator"] == RECENT, window)
+        of diagnosis, which is taken to be the middle of its week."""
+        rows, window = self.recency, self.settings.recency_window_days
+        monday = self._days(rows["when"])
+        diagnosed = np.minimum(monday + WEEK // 2, self.days - 1)
+        earliest = np.where(rows["indicator"] == RECENT, diagnosed - window, monday - rows["upper"])
+        sunday = monday - rows["lower"] + WEEK - 1
+        latest = np.where(rows["indicator"] == LONG_TERM, diagnosed - window - 1, sunday)
         # In the daily system nobody is diagnosed on the day of infection.
-        least, most = least.fillna(1).clip(lower=1), most.fillna(self.days).clip(lower=1)
-        for at in np.flatnonzero((diagnosed - least < 0) | (diagnosed >= self.days))[:1]:
+        latest = np.fmin(latest, diagnosed - 1)
+        for at in np.flatnonzero((latest < 0) | (monday >= self.days))[:1]:
             raise InputError(
-                f"The line list's case diagnosed on {self.date(diagnosed[at])} was infected before "
-                f"fit.start_date, {self.start}, or diagnosed after the counts end. Correct one."
+                f"A case of the line list, diagnosed in the week of {self.date(monday[at])}, was "
+                f"infected before fit.start_date, {self.start}, or diagnosed after the counts end. "
+                "Correct one."
             )
-        return np.array([np.maximum(diagnosed - most, 0), diagnosed - least, diagnosed], np.int64)
+        each = np.array([np.fmax(earliest, 0).clip(max=latest), latest, diagnosed], np.int64)
+        return each.repeat(rows["value"].to_numpy(int), axis=1)
 
     def curves(self) -> tuple[Array, Array]:
         """The lower and upper bounds by day, as given."""

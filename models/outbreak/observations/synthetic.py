@@ -8,6 +8,7 @@ from scipy import stats
 
 from hivcal.data.errors import InputError
 from hivcal.data.formats.dated import BOUNDS, CASE, LONG_TERM, RECENT
+from hivcal.data.formats.tallies import tallied
 from hivcal.models.outbreak import parameters
 from hivcal.models.outbreak.dynamics.people import run_on
 from hivcal.models.outbreak.observations.likelihood import BASE, SOFTNESS, WRONG, days_read
@@ -75,12 +76,19 @@ def record_of_people(
     earlier = (infected - diagnosed + 1e-3)[:-1] / (infected[1:] - diagnosed[:-1] + 1e-3)
     traced = np.append(np.cumprod(earlier[::-1])[::-1], 1)
     table = _with_recency(record, {"infected": infected, "traced": traced}, counts, band_noise, rng)
+    _check_response(record, table)
     if record.has_recency:
         both = (Record(table, record.settings), record)
         ours, real = (np.mean(x.band, axis=0)[x.response] + _FEW for x in both)
         if not real / _SIZE <= ours <= real * _SIZE:
             raise InputError("By the response, its recency data were far from the real ones.")
     return table
+
+
+def _check_response(record: Record, table: pd.DataFrame) -> None:
+    """A date that follows the record must be the one with which the record was drawn."""
+    if Record(table, record.settings).response != record.response:
+        raise InputError("Its diagnoses rose at another time. Set fit.response_date.")
 
 
 def _check_size(record: Record, total: float) -> None:
@@ -120,8 +128,10 @@ def _with_recency(
         )
     dates = [record.date(day) for day in days]
     recency = record.recency.iloc[[0] * len(days)].assign(
-        **columns, date=[date.isoformat() for date in dates], year=[date.year for date in dates]
+        **columns, date=[date.isoformat() for date in dates]
     )
+    recency = tallied(recency) if record.is_line_list else recency
+    recency = recency.assign(year=recency["date"].str[:4].astype(int))
     return pd.concat([diagnoses, recency], ignore_index=True).drop(columns="when")
 
 
@@ -148,16 +158,15 @@ def _line_list(
     traced, chances = np.maximum.accumulate(path["traced"]), rng.random(len(days))
     infected = np.searchsorted(traced, chances * traced[days]).clip(1) - 1
     infected = np.where(rng.random(len(days)) < WRONG, rng.integers(0, days), infected)
-    like, since = (
-        record.recency.iloc[rng.integers(len(record.recency), size=len(days))],
-        days - infected,
-    )
+    like = record.recency.sample(len(days), replace=True, weights="value", random_state=rng)
+    since = days - infected
     has_result = (like["indicator"] != CASE).to_numpy()
     result = np.where(since <= record.settings.recency_window_days, RECENT, LONG_TERM)
-    width = (like["upper"] - like["lower"]).to_numpy()
+    width = (like["upper"] - like["lower"].fillna(0)).to_numpy()
     least = since - np.floor(rng.random(len(days)) * (width + 1))
     return {
         "indicator": np.where(has_result, result, CASE),
+        "value": 1.0,
         "lower": least.clip(0),
         "upper": least + width,
     }

@@ -38,7 +38,8 @@ class Outbreaks:
     def of(cls, draws: xr.Dataset, record: Record) -> "Outbreaks":
         """From a posterior whose draws lie along its first dimension."""
         rates = {str(x): draws["rates"].sel(rate=x).to_numpy() for x in draws["rate"].to_numpy()}
-        days = _moving(draws, record, rates) if "path_luck" in draws else replayed(draws, record)
+        is_moving = record.settings.transmission == "moving"
+        days = _moving(draws, record, rates) if is_moving else replayed(draws, record)
         return cls(**rates | {name: np.ascontiguousarray(x) for name, x in days.items()})
 
     @cached_property
@@ -103,7 +104,7 @@ class Outbreaks:
 def _moving(draws: xr.Dataset, record: Record, rates: dict[str, Array]) -> dict[str, Array]:
     periods, days = Periods(record), np.arange(record.days + 1)
     (period, part), luck = periods.place(days), draws["path_luck"].to_numpy()
-    edges, total = draws["path_infected"].to_numpy(), periods.diagnosed_by(days)
+    edges, total = draws["path_infected"].to_numpy(), record.diagnosed_by(days)
     infected = edges[:, period] + part.clip(max=1) * np.diff(edges)[:, period]
     arrived = days >= rates["introduction_day"][:, None]
     known = np.floor(total + luck[:, None])

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from hivcal.data.errors import InputError
+from hivcal.models.outbreak.observations.onset import SCALE_UP_DAYS
 from hivcal.models.outbreak.observations.rows import DAYS_A_MONTH, Record
 from hivcal.models.outbreak.settings import FitSettings, SweepSettings
 
 ACTUAL = "actual"
-# As in the paper, the diagnosis rate is replayed for this long and then held.
-_SCALE_UP_DAYS = 150
 _GRID_DATES = 25
+_MOST_FOUND = 2 / 3
 
 
 class Scenario(NamedTuple):
@@ -41,9 +41,7 @@ class Plan:
         self.named: dict[str, int | None] = {ACTUAL: None}
         self.named |= {f"start={record.date(day)}": day for day in sorted(starts)}
         end = settings.scale_up_end
-        self.scale_up_end = (
-            record.day(end) if end else min(record.response + _SCALE_UP_DAYS, record.days)
-        )
+        self.scale_up_end = record.day(end) if end else _usual_scale_up_end(record)
         if not record.response < self.scale_up_end <= record.days:
             raise InputError(
                 f"setting 'sweep.scale_up_end': {end} is outside the response. Give a date from "
@@ -54,6 +52,19 @@ class Plan:
 
     def dates(self, days: Any) -> Any:
         return pd.to_datetime([self.record.date(day) for day in days]).as_unit("ns")
+
+
+def _usual_scale_up_end(record: Record) -> int:
+    """The paper's, where the response had found most of its cases by then.
+
+    Elsewhere that day's rate of diagnosis may be far below the later ones. An earlier response that
+    kept it would be a weaker one than the real, so it follows the fitted rate to the end.
+    """
+    papers = min(record.response + SCALE_UP_DAYS, record.days)
+    before, by_then, all_told = record.diagnosed_by(
+        np.array([record.response, papers, record.days])
+    )
+    return papers if by_then - before >= _MOST_FOUND * (all_told - before) else record.days
 
 
 def check_sweep(fitted: pd.DataFrame, fit: FitSettings, settings: SweepSettings) -> None:

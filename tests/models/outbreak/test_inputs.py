@@ -63,10 +63,10 @@ def test_a_line_list_gives_windows_and_weekly_counts(prepare):
     assert record.counts["value"].tolist() == [2, 0, 2]
     windows = {tuple(str(record.date(day)) for day in case) for case in record.windows.T}
     assert windows == {
-        ("2020-11-21", "2021-02-28", "2021-03-01"),
-        ("2020-01-01", "2020-11-21", "2021-03-02"),
-        ("2020-06-01", "2020-09-01", "2021-03-16"),
-        ("2020-01-01", "2021-03-19", "2021-03-20"),
+        ("2020-11-24", "2021-03-03", "2021-03-04"),
+        ("2020-01-01", "2020-11-23", "2021-03-04"),
+        ("2020-06-01", "2020-09-06", "2021-03-18"),
+        ("2020-01-01", "2021-03-17", "2021-03-18"),
     }
 
 
@@ -219,7 +219,7 @@ def server(tmp_path, monkeypatch):
             (tmp_path / name).write_text(text)
             address = f"http://127.0.0.1:{serving.server_port}/{name}"
             downloads[address] = hashlib.sha256(text.encode()).hexdigest()
-        yield serving, {"data.downloads": downloads}
+        yield serving, {"data.downloads": downloads, "fit.population": 536}
         serving.shutdown()
         thread.join()
 

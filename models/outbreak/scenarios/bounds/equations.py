@@ -95,6 +95,6 @@ def project(
 
 def beta_from_contacts(settings: SweepSettings, population: int) -> Array:
     """Section 2.2.1: the share of pairs who inject together, times their daily risk."""
-    risky_acts = np.multiply(settings.injections_a_day, settings.sharing_chance)
+    risky_acts = np.array(settings.injections_a_day) * np.array(settings.sharing_chance)
     linked = settings.contact_ties / math.comb(population, 2)
     return np.asarray(linked * risky_acts * settings.transmission_chance)
