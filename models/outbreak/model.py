@@ -51,5 +51,4 @@ MODEL = Model(
     conclude=conclude,
     groups=GROUPS,
     unused_priors=unused_priors,
-    format_3={"fit": {"transmission": "constant"}},
 )

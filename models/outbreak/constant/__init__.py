@@ -1,1 +1,1 @@
-"""The structure with the paper's constant transmission rate, which older workflows have."""
+"""The structure with the paper's constant transmission rate."""

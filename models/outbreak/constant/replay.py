@@ -27,6 +27,6 @@ def replayed(draws: xr.Dataset, record: Record) -> dict[str, Array]:
         "beta": named["beta"][:, None] * steady,
         "response": steady,
         "gamma": diagnosis["by_day"][(every_day - record.last_blind_day).clip(0)].T,
-        # A score's far digits are as good as a random number, and older runs have them too.
+        # A score's far digits are as good as a random number.
         "luck": chance[0] * 1e6 % 1,
     }

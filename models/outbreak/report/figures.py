@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from hivcal.models.outbreak.report.small_counts import Shown
 from hivcal.models.outbreak.scenarios.plan import ACTUAL, Plan
 from hivcal.models.shared.results.precision import UNMEASURED
 from hivcal.models.shared.results.presentation import (
@@ -69,8 +70,8 @@ def _bounds(array: xr.DataArray, label: str = _BOUNDS) -> Curve:
     return Curve(label, pd.DataFrame(array.transpose(..., "limit").to_pandas()), "bounds")
 
 
-def figures(results: Results, plan: Plan) -> Iterator[Figure]:
-    found, record = results.scenarios, plan.record
+def figures(shown: Shown, plan: Plan) -> Iterator[Figure]:
+    found, record = shown.scenarios, plan.record
 
     def course(name: str, scenario: str) -> Curve:
         return Curve(
@@ -78,47 +79,38 @@ def figures(results: Results, plan: Plan) -> Iterator[Figure]:
         )
 
     def beside(name: str, label: str = _BOUNDS, **chosen: str) -> list[Curve]:
-        """Smoothing leaves specks of diagnosis before any was made, and a log scale shows them."""
-        if name not in found:
-            return []
-        bounds = found[name].sel(chosen)
-        return [_bounds(bounds.where(bounds > 2e-4) if "rate" in name else bounds, label)]
+        return [_bounds(shown.bounds(name).sel(chosen), label)] if name in found else []
 
-    # An older sweep has no course of transmission.
-    courses = {name: label for name, label in _COURSES.items() if f"{name}_course" in found}
-    within = record.edges[1:] <= record.end
-    counted = pd.DataFrame(
-        {"median": record.counts["value"].cumsum().to_numpy()}, plan.dates(record.edges[1:])
-    )
     panels = [
         Panel(
             "",
             label,
             [course(name, ACTUAL), *beside(f"{name}_bounds", "Bounds from the data")]
-            + [Curve("Cumulative diagnoses", counted[within], "data")] * (name == "infected"),
+            + [Curve("Cumulative diagnoses", shown.diagnoses, "data")] * (name == "infected"),
             log_y=name == "diagnosis_rate",
         )
-        for name, label in courses.items()
+        for name, label in _COURSES.items()
     ]
     yield Figure(
         "reconstruction",
         "The fitted outbreak"
         + ", and the bounds of the appendix's section 1.2" * record.has_bounds
-        + ". Transmission is given as if everyone else were susceptible.",
+        + ". Transmission is given as if everyone else were susceptible."
+        + shown.note,
         Curves(panels, 2),
     )
     panels = [
         Panel("", label, [course(name, x) for x in plan.named], log_y=name == "diagnosis_rate")
-        for name, label in courses.items()
+        for name, label in _COURSES.items()
     ]
     yield Figure(
         "earlier_responses",
-        "The outbreak had the response begun earlier (the appendix's Figure 1).",
+        "The outbreak had the response begun earlier (the appendix's Figure 1)." + shown.note,
         Curves(panels, 2),
     )
 
     reductions = found["transmission_reduction"].to_numpy()
-    shown = dict.fromkeys(reductions[[0, len(reductions) // 2]])
+    cuts = dict.fromkeys(reductions[[0, len(reductions) // 2]])
     panels = [
         Panel(
             "Start of the response",
@@ -128,16 +120,15 @@ def figures(results: Results, plan: Plan) -> Iterator[Figure]:
                     f"Transmission cut by {x:.0%}",
                     limits_of(found[f"{name}_grid"].sel(transmission_reduction=x)),
                 )
-                for x in shown
+                for x in cuts
             ],
         )
         for name, label in _OUTCOMES.items()
     ]
-    if "p_small_grid" in found:
-        small = 100 * found["p_small_grid"].to_pandas()
-        lines = [Curve(f"Transmission cut by {x:.0%}", small[x].to_frame("median")) for x in shown]
-        label = f"Chance of {plan.settings.small_outbreak:,} infections or fewer (%)"
-        panels.append(Panel("Start of the response", label, lines))
+    small = 100 * found["p_small_grid"].to_pandas()
+    lines = [Curve(f"Transmission cut by {x:.0%}", small[x].to_frame("median")) for x in cuts]
+    label = f"Chance of {plan.settings.small_outbreak:,} infections or fewer (%)"
+    panels.append(Panel("Start of the response", label, lines))
     yield Figure(
         "response_date",
         f"Outcomes by {record.date(record.end)}, by the date of the response.",
@@ -195,6 +186,15 @@ def shares_averted(results: Results, plan: Plan) -> pd.DataFrame:
     return shares.loc[list(leads)].set_axis(names).join(sizes.set_axis(names))
 
 
+def shares_table(results: Results, plan: Plan) -> Table:
+    shares = shares_averted(results, plan)
+    averted = {
+        "Response": shares.index,
+        "Infections averted (%)": [interval(row, 0) for _, row in shares.iterrows()],
+    }
+    return Table("share_averted", "The share of infections averted.", pd.DataFrame(averted))
+
+
 def if_arrived(results: Results, scenario: str) -> tuple[str, str] | None:
     """Infections, and the chance of staying small, if enough draws had HIV by the response."""
     found = results.scenarios.sel(scenario=scenario)
@@ -220,7 +220,7 @@ def _staying_small(results: Results, plan: Plan) -> Table:
     return Table("staying_small", caption, pd.DataFrame(rows))
 
 
-def tables(results: Results, plan: Plan) -> Iterator[Table]:
+def tables(results: Results, shown: Shown, plan: Plan) -> Iterator[Table]:
     def column(quantity: str) -> list[str]:
         return [interval(results.estimates(quantity, x).iloc[0], 0) for x in plan.named]
 
@@ -230,7 +230,7 @@ def tables(results: Results, plan: Plan) -> Iterator[Table]:
 
     def projected(procedure: str) -> list[str]:
         ranges = (between("cumulative_infections", f"{procedure},{x}") for x in plan.named)
-        return [" to ".join(number(x, 0) for x in pair) for pair in ranges]
+        return [" to ".join(number(x, 0) for x in shown.outwards(pair)) for pair in ranges]
 
     outcomes = {
         "Scenario": list(map(scenario_label, plan.named)),
@@ -241,17 +241,12 @@ def tables(results: Results, plan: Plan) -> Iterator[Table]:
     if plan.record.has_bounds:
         outcomes["Bounds on infections: authors"] = projected("authors")
         outcomes["Bounds on infections: as printed"] = projected("as_printed")
-    yield Table(
-        "outcomes", f"Outcomes by {plan.record.date(plan.record.end)}.", pd.DataFrame(outcomes)
-    )
-    if "p_small" in results.scenarios:
-        yield _staying_small(results, plan)
-    shares = shares_averted(results, plan)
-    averted = {
-        "Response": shares.index,
-        "Infections averted (%)": [interval(row, 0) for _, row in shares.iterrows()],
-    }
-    yield Table("share_averted", "The share of infections averted.", pd.DataFrame(averted))
+    caption = f"Outcomes by {plan.record.date(plan.record.end)}."
+    if shown.hides and plan.record.has_bounds:
+        caption += f" Bounds are rounded outwards to a multiple of {shown.least}."
+    yield Table("outcomes", caption, pd.DataFrame(outcomes))
+    yield _staying_small(results, plan)
+    yield shares_table(results, plan)
     if not plan.record.has_bounds:
         return
     methods = list(map(str, results.scenarios["beta_method"].to_numpy()))

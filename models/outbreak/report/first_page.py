@@ -1,5 +1,10 @@
 """The outbreak report's first page."""
 
+from collections.abc import Iterator
+
+from hivcal.data.formats.dated import LONG_TERM, RECENT
+from hivcal.models.outbreak.observations.rows import Record
+from hivcal.models.outbreak.report.small_counts import Shown
 from hivcal.models.outbreak.scenarios.plan import ACTUAL, Plan
 from hivcal.models.shared.results.plain_words import BAND_KEY, about, place_name
 from hivcal.models.shared.results.presentation import (
@@ -11,6 +16,7 @@ from hivcal.models.shared.results.presentation import (
     Results,
     chance,
     limits_of,
+    significant,
 )
 
 _MOST_DATES = 3
@@ -26,11 +32,37 @@ def sooner_is_worse(results: Results, plan: Plan) -> bool:
     return any(results.estimates("infections_averted", x)["mean"].iloc[0] < 0 for x in sooner)
 
 
-def first_page(results: Results, plan: Plan) -> FirstPage | None:
-    """An older sweep's results are too sure to pass on."""
-    found, record = results.scenarios, plan.record
-    if "p_small" not in found:
-        return None
+def _assumed(results: Results, record: Record, response: str) -> Iterator[str]:
+    """What drives the results, and was not in the data or given by the analyst."""
+    if not record.has_recency:
+        yield (
+            "Nothing in these data shows when people were infected. Every figure rests on an "
+            "assumed wait for diagnosis."
+        )
+    elif record.recency["indicator"].isin([RECENT, LONG_TERM]).any():
+        yield (
+            "Tests for recent infection show roughly when people were infected. Recent is assumed "
+            f"to mean within {results.fit.recency_window_days:g} days."
+        )
+    else:
+        yield "The data show roughly when people were infected."
+    if not results.fit.response_date:
+        sign = "began" if record.response == record.first_case else "rose"
+        yield (
+            f"No date was given for the response. It is assumed to be {response}, when diagnoses "
+            f"{sign}. Every comparison rests on that."
+        )
+    rates = results.priors["removal_rate"].distribution.quantile([0.975, 0.025])
+    if rates.all():
+        days = " to ".join(dict.fromkeys(significant(1 / rate, 0) for rate in rates))
+        yield (
+            f"The data say nothing of treatment. People are assumed to stop passing HIV on {days} "
+            "days after diagnosis, on average."
+        )
+
+
+def first_page(results: Results, shown: Shown, plan: Plan) -> FirstPage:
+    found, record = shown.scenarios, plan.record
 
     def date(day: int) -> str:
         return f"{record.date(day).day} {record.date(day):%B %Y}"
@@ -39,12 +71,6 @@ def first_page(results: Results, plan: Plan) -> FirstPage | None:
     name, actual = list(starts)[-1], found.sel(scenario=ACTUAL)
     chosen, small = found.sel(scenario=name), results.settings.small_outbreak
     too_soon = 1 - float(chosen["p_arrived"])
-    dating = (
-        "Tests for recent infection show roughly when people were infected."
-        if record.has_recency
-        else "Nothing in these data shows when people were infected. Every figure rests on an "
-        "assumed wait for diagnosis."
-    )
     labels = {ACTUAL: "As it happened", name: f"With a response on {starts[name]}"}
     curves = [
         Curve(y, limits_of(found["infected_course"].sel(scenario=x))) for x, y in labels.items()
@@ -58,8 +84,8 @@ def first_page(results: Results, plan: Plan) -> FirstPage | None:
         + f" The chance that HIV had not yet arrived by the earlier date is {chance(too_soon)}."
         * (too_soon >= 0.01),
         [
-            f"On {date(record.end)}, {about(actual['undiagnosed_course'].isel(date=-1))} people "
-            f"were still undiagnosed. At the peak, {about(actual['peak_undiagnosed'])} were."
+            f"On {date(shown.days[-1])}, {about(actual['undiagnosed_course'].isel(date=-1))} "
+            f"people were still undiagnosed. At the peak, {about(actual['peak_undiagnosed'])} were."
         ],
         [
             *(
@@ -73,9 +99,10 @@ def first_page(results: Results, plan: Plan) -> FirstPage | None:
         ],
         [
             *[_WORSE] * sooner_is_worse(results, plan),
-            f"{dating} The ranges allow for chance in who is infected.",
-            "The data cannot tell which part of the response worked, or how far the spread would "
-            "have slowed anyway. The worst case for an earlier response rests on that.",
+            *_assumed(results, record, date(record.response)),
+            "The ranges allow for chance in who is infected. The data cannot tell which part of "
+            "the response worked, or how far the spread would have slowed anyway. The worst case "
+            "for an earlier response rests on that.",
         ],
         [
             "This does not show that anyone could have known sooner. It assumes that an earlier "

@@ -11,9 +11,11 @@ from hivcal.models.outbreak.report.figures import (
     if_arrived,
     scenario_label,
     shares_averted,
+    shares_table,
     tables,
 )
 from hivcal.models.outbreak.report.first_page import first_page, sooner_is_worse
+from hivcal.models.outbreak.report.small_counts import Shown
 from hivcal.models.outbreak.scenarios.plan import ACTUAL, Plan
 from hivcal.models.shared.results.presentation import (
     Presentation,
@@ -62,12 +64,17 @@ _BAND = (
     "number of points that describe it adds no information."
 )
 _LINE_LIST = (
-    "Each case in the line list adds the chance that someone diagnosed on that day was infected "
-    "within their window. Its curves, which the bounds use, leave out anyone not yet diagnosed."
+    "Each case in the line list adds the chance that someone diagnosed in the middle of that week "
+    "was infected within their window, which is rounded outwards to weeks. Its curves, which the "
+    "bounds use, leave out anyone not yet diagnosed."
 )
 _NO_RECENCY = (
     "There are no recency data. In their place, the typical wait for diagnosis during the "
     "response is assumed to be {wait} days, with 95% probability."
+)
+_TOO_FEW = (
+    "Fewer than {} people were diagnosed, and any estimate of people would amount to their count, "
+    "so only shares and rates are shown. Set report.hide_below = 0 to see the rest."
 )
 _REMOVAL = "The daily removal rate of the diagnosed"
 _OF_THE_STRUCTURE = {
@@ -110,14 +117,22 @@ def present(results: Results) -> Presentation:
         "removal": results.settings.bounds_removal_rate,
         "smoother": results.settings.smoother,
     }
+    methods = [text.format(**facts) for text in _METHODS[: None if record.has_bounds else -1]]
+    limits = [_OF_THE_STRUCTURE[results.fit.transmission], *_LIMITS]
+    shareable = _shareable(results, plan, facts)
+    if record.counts["value"].sum() < results.hide_below:
+        findings = [_TOO_FEW.format(results.hide_below), *shareable.findings]
+        shares = [shares_table(results, plan)]
+        return Presentation(findings, methods, limits, tables=shares, shareable=shareable)
+    shown = Shown(results, record)
     return Presentation(
         findings=[*_outcomes(results, plan), *_parameters(results, record)],
-        methods=[text.format(**facts) for text in _METHODS[: None if record.has_bounds else -1]],
-        limits=[_OF_THE_STRUCTURE[results.fit.transmission], *_LIMITS],
-        figures=list(figures(results, plan)),
-        tables=list(tables(results, plan)),
-        shareable=_shareable(results, plan, facts),
-        first_page=first_page(results, plan),
+        methods=methods,
+        limits=limits,
+        figures=list(figures(shown, plan)),
+        tables=list(tables(results, shown, plan)),
+        shareable=shareable,
+        first_page=first_page(results, shown, plan),
     )
 
 
@@ -177,9 +192,6 @@ def _outcomes(results: Results, plan: Plan) -> Iterator[str]:
 
 
 def _chances(results: Results, scenario: str) -> str:
-    """An older sweep has none."""
-    if "p_small" not in results.scenarios:
-        return ""
     found, small = results.scenarios.sel(scenario=scenario), results.settings.small_outbreak
     said = f" The chance that it stays at {small:,} or fewer is {chance(float(found['p_small']))}."
     if (too_soon := 1 - float(found["p_arrived"])) >= 0.01:

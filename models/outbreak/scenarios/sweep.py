@@ -146,7 +146,7 @@ def sweep(inputs: SweepInputs) -> xr.Dataset:
         ),
         **{f"infections_by_{x}": _spread(tables[x][0], [*named, x], "Infections") for x in by},
     }
-    days = np.arange(record.end, -1, -_DAYS_A_POINT)[::-1]
+    days = _days_of_curves(record)
     for name, values in sweeper.courses(days).items():
         unit = "per day" if name.endswith("_rate") else "people"
         variables[f"{name}_course"] = _spread(values, [*named, "date"], name.capitalize(), unit)
@@ -162,6 +162,13 @@ def sweep(inputs: SweepInputs) -> xr.Dataset:
     }
     results = xr.Dataset(variables, coords)
     return results.merge(bounds_beside(plan, results, days)) if record.has_bounds else results
+
+
+def _days_of_curves(record: Record) -> Indices:
+    """Weekly, and where a period ends, since a report that pools periods shows only those days."""
+    weekly = np.arange(record.end, -1, -_DAYS_A_POINT)
+    ends = record.edges[1:][np.diff(record.edges) >= _DAYS_A_POINT]
+    return np.union1d(weekly, ends[ends <= record.end])
 
 
 def _chances(inputs: SweepInputs, plan: Plan, infections: Array) -> dict[str, xr.DataArray]:
