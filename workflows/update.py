@@ -73,7 +73,7 @@ def update_run(
         with stages("report"):
             write_changes(new.path, old, new, workflow.model, forecasts, (str(path), str(out)))
         new.manifest["extras"] = [CHANGES, _PAGE]
-        new.manifest["updated_from"] = {"path": str(path), "created": old.manifest.get("created")}
+        new.manifest["updated_from"] = {"path": str(path), "created": old.manifest["created"]}
 
     return carry_out(workflow, study, out, force, stages, explain)
 

@@ -53,11 +53,6 @@ class FitSettings(Settings):
     closed_groups: list[str] = Field([])
     """Subgroups whose members, the analyst knows, are nearly all infected by one another."""
 
-    @property
-    def area_errors(self) -> str:
-        """To be deleted."""
-        return "fitted"
-
     @field_validator("reported_shares", "closed_groups", mode="before")
     @classmethod
     def _one_or_many(cls, given: object) -> object:

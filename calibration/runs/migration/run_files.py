@@ -4,12 +4,14 @@
 a file holds, and never by the manifest's format.
 """
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
+_JUDGED = {"transmission_rate", "years_to_diagnosis"}
 _COLUMNS = {"date": "", "denominator_from": "", "year_weight": 1.0}
 
 
@@ -26,4 +28,8 @@ def upgraded_draws(tree: xr.DataTree, manifest: Mapping[str, Any]) -> xr.DataTre
         from hivcal.calibration.runs.migration import self_testing  # imports numba
 
         self_testing.carry_over(tree, manifest["seed"])
+    if model == "self-testing":
+        # With no record of its spread under the priors, a result is never put down to them.
+        for name in _JUDGED & set(tree["posterior"].data_vars):
+            tree["posterior"][name].attrs.setdefault("prior_log_spread", math.inf)
     return tree

@@ -37,8 +37,8 @@ def upgraded_workflow(stored: Mapping[str, Any], origin: str) -> dict[str, Any]:
             differences.append("some of its default priors have changed")
     if differences:
         logger.warning(
-            "%s: was written for an earlier model, and gets today's, which differs: %s. To accept "
-            "that, set format_version = 5%s.",
+            "%s: was written for an earlier model, and gets today's, which differs: %s. To stop "
+            "this warning, set format_version = 5%s.",
             origin,
             "; ".join(differences),
             f" and remove fit.{retired.setting}" if retired and retired.setting in fit else "",
@@ -78,7 +78,13 @@ def upgraded_priors(model: str, stored: Mapping[str, Any], origin: str) -> dict[
             origin,
             first_few(earlier, len(earlier)),
         )
-    return {name: entry for name, entry in stored.items() if name not in gone}
+    entries = {name: entry for name, entry in stored.items() if name not in gone}
+    for name, (_, source) in history.DEFAULT_PRIORS.get(model, {}).items():
+        # An earlier default's source does not vouch for the value that an analyst put under it.
+        entry = entries.get(name)
+        if isinstance(entry, Mapping) and entry.get("source") == source and name not in earlier:
+            entries[name] = {key: x for key, x in entry.items() if key != "source"}
+    return entries
 
 
 def usable_alternatives(model: str, sensitivity: Any) -> Any:

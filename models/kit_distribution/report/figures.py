@@ -28,6 +28,7 @@ from hivcal.models.shared.results.presentation import (
     Table,
     chance,
     estimate,
+    hidden_in,
     interval,
     limits_of,
     number,
@@ -176,6 +177,8 @@ def _concordance(results: Results) -> Figure:
     curves = [Curve("Meta-regression", pd.DataFrame(statistics(ratios)[1:].T, prevalence, LIMITS))]
     rows, studies = results.fitted[results.fitted["indicator"] == COUPLES], []
     for _, pair in rows.groupby([[strata_in(x).get("study", "") for x in rows["stratum"]], "year"]):
+        if hidden_in(pair).any():
+            continue
         negative_first = pair.sort_values("stratum", key=lambda x: x.str.lower())
         men, couples = negative_first[["value", "denominator"]].to_numpy().T
         # The half keeps an empty cell finite.

@@ -145,7 +145,7 @@ def prior_draws_for(areas: int) -> int:
 
 def mostly_prior(posterior: xr.Dataset, name: str) -> list[str]:
     """The areas in which the data took away less than half of its variance."""
-    if name not in posterior or PRIOR_SPREAD not in posterior[name].attrs:
+    if name not in posterior:
         return []
     spread = log_spread(flat_draws(posterior[name].isel(year=-1)))
     vague = spread**2 > posterior[name].attrs[PRIOR_SPREAD] ** 2 / 2

@@ -38,6 +38,8 @@ def test_a_format_1_run_forecasts_without_seeing_the_values(format_1, priors):
 def test_a_forecast_that_keeps_no_change_is_centred_on_the_last_count(format_1, priors):
     run, seen = hivcal.load(format_1 / "run"), hivcal.read(format_1 / "simulated.csv")
     table = choose_rows(load_table([seen, later_years(seen, 2022)]).table)
+    # The median of its 40 draws alone would have an error as large as the gap allowed.
+    run.posterior = run.posterior.isel(draw=np.tile(range(20), 25))
     gaps = []
     for kept in (0, 1):
         given = changed(priors, {"forecast_change_kept": kept}, "the test")

@@ -99,6 +99,15 @@ def test_format_1_files_keep_what_they_state_and_name_the_earlier_defaults(caplo
     assert "stage3_recorded_share are an earlier hivcal's defaults" in caplog.text
 
 
+def test_an_earlier_defaults_source_does_not_vouch_for_an_analysts_value(load, tmp_path):
+    (tmp_path / "priors.toml").write_text(
+        '[acute_stage_days]\nprior = 45\nsource = "Viguerie, Table 1"\n'
+    )
+    prior = load('model = "self-testing"\npriors_file = "priors.toml"').priors["acute_stage_days"]
+    assert (prior.prior, prior.assumed) == (45, True)
+    assert prior.source.startswith("Set by the analyst")
+
+
 def test_a_format_2_workflow_loads():
     workflow = load_workflow(FIXTURES / "format_2/workflow.toml", {})
     assert (str(workflow.fit.start_date), workflow.data.date_order) == ("2020-01-01", "day-first")
