@@ -1,26 +1,26 @@
 """Subgroups as areas of their own, and totals from finer strata where those are complete."""
 
 import itertools
-import math
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
+from hivcal.data.breakdowns import Stacks, stacks_in, sums_in
 from hivcal.data.checks.consistency import each_row
+from hivcal.data.checks.sums import Sum, as_table, summed
 from hivcal.data.errors import InputError, first_few, suggest
+from hivcal.data.formats.cases import CASE_LIST
 from hivcal.data.indicators import kind_of
 from hivcal.data.options import ReadSettings
-from hivcal.data.values.ages import OLDEST, Band, age_band
+from hivcal.data.values.ages import EVERY_AGE, band_in, spans_ages
 from hivcal.data.values.subgroups import GROUPINGS, MSM, usual_name, usual_names
 
 type Group = dict[str, list[str]]
 """By column, the strata that are summed."""
 
 _TAG = "subgroup: "
-# HIV figures for everyone begin with this age, or below.
-_ADULT = 15
 
 
 def group_of(source: str) -> Group:
@@ -29,17 +29,10 @@ def group_of(source: str) -> Group:
     return {column: values.split(" + ") for column, _, values in parts}
 
 
-def _band(text: str) -> Band | None:
-    try:
-        return age_band(text, "")
-    except InputError:
-        return None
-
-
 def _is_within(column: str, value: str, wanted: str) -> bool:
     if usual_name(column, value).casefold() == usual_name(column, wanted).casefold():
         return True
-    inner, outer = (_band(x) if column == "age" else None for x in (value, wanted))
+    inner, outer = (band_in(x) if column == "age" else None for x in (value, wanted))
     return bool(inner and outer and outer.first <= inner.first and inner.last <= outer.last)
 
 
@@ -50,6 +43,7 @@ class _Summer:
         self.seen: dict[str, set[str]] = defaultdict(set)
         for column, value in {pair for row in rows for pair in row.strata}:
             self.seen[column].add(value)
+        self.stacks = stacks_in(row.strata for row in rows)
 
     def parts(self, rows: Sequence[Any], fixed: Mapping[str, str]) -> list[Any]:
         """The fewest rows that together are just this stratum. Empty, if there are none such."""
@@ -62,29 +56,52 @@ class _Summer:
                 )
                 # Sex first, as the categories of transmission depend on it.
                 kinds[tuple(sorted(finer, key=lambda x: x != "sex"))].append(row)
-        complete = (kinds[x] for x in sorted(kinds, key=len) if self._covers(kinds[x], x, fixed))
+        complete = (
+            kinds[x] for x in sorted(kinds, key=len) if self._covers(kinds[x], x, fixed, {*fixed})
+        )
         return next(complete, [])
 
+    def agreed(self, rows: Sequence[Any]) -> list[Any]:
+        """One of several stacked breakdowns, if they have one sum, which is then everyone."""
+        for (outer, _), groups in self.stacks.items():
+            whole = filter(None, (self.parts(rows, {outer: x}) for x in sorted(groups)))
+            observed = [x for x in whole if all(row.status == "observed" for row in x)]
+            sums = [sum(row.value for row in x) for x in observed]
+            # A breakdown that leaves out the unknown has fewer.
+            if sums and sums.count(max(sums)) > 1:
+                return observed[sums.index(max(sums))]
+        return []
+
     def _covers(
-        self, rows: Sequence[Any], columns: Sequence[str], fixed: Mapping[str, str]
+        self,
+        rows: Sequence[Any],
+        columns: Sequence[str],
+        fixed: Mapping[str, str],
+        chosen: set[str],
     ) -> bool:
+        """`chosen` are the columns that are fixed for the whole sum."""
         if not columns:
             return len(rows) == 1
         column, by_value = columns[0], defaultdict(list)
         for row in rows:
             by_value[dict(row.strata)[column]].append(row)
-        return self._is_whole(column, set(by_value), fixed) and all(
-            self._covers(x, columns[1:], {**fixed, column: value}) for value, x in by_value.items()
+        return self._is_whole(column, set(by_value), fixed, chosen) and all(
+            self._covers(x, columns[1:], {**fixed, column: value}, chosen)
+            for value, x in by_value.items()
         )
 
-    def _is_whole(self, column: str, values: set[str], fixed: Mapping[str, str]) -> bool:
+    def _is_whole(
+        self, column: str, values: set[str], fixed: Mapping[str, str], chosen: set[str]
+    ) -> bool:
         if column == "age":
-            bands = sorted(filter(None, map(_band, values)))
-            whole = _band(fixed.get(column, "")) or Band(_ADULT, OLDEST)
-            joined = all(x.last + 1 == y.first for x, y in itertools.pairwise(bands))
-            spans = len(bands) == len(values) and bands[0].first <= whole.first
-            return spans and joined and bands[-1].last == whole.last
-        given, needed = ({usual_name(column, x) for x in y} for y in (values, self.seen[column]))
+            return spans_ages(values, band_in(fixed.get(column, "")) or EVERY_AGE)
+        seen = self.seen[column]
+        for (outer, inner), groups in self.stacks.items():
+            if inner == column and outer in chosen:
+                seen = next(
+                    (y for x, y in groups.items() if _is_within(outer, x, fixed[outer])), seen
+                )
+        given, needed = ({usual_name(column, x) for x in y} for y in (values, seen))
         if column in GROUPINGS:
             needed |= usual_names(column)
         if (
@@ -93,28 +110,6 @@ class _Summer:
         ):
             needed = {name for name in needed if not name.startswith(MSM)}
         return needed <= given
-
-
-def _summed(parts: Sequence[Any]) -> dict[str, Any] | None:
-    """None for what has no sum, such as a percentage."""
-    row: dict[str, Any] = dict(parts[0]._asdict()) | {"stratum": "", "strata": ()}
-    if len(parts) == 1:
-        return row
-    if kind_of(row["indicator"]) not in ("count", "estimate"):
-        return None
-    statuses, value = {x.status for x in parts}, sum(x.value for x in parts)
-    row |= {"value": value, "denominator": sum(x.denominator for x in parts)}
-    if statuses == {"observed"}:
-        # The parts' errors are taken to be independent.
-        below, above = (
-            math.hypot(*(getattr(x, y) - x.value for x in parts)) for y in ("lower", "upper")
-        )
-        return row | {"lower": round(value - below, 0), "upper": round(value + above, 0)}
-    if "unavailable" in statuses:
-        return row | {"status": "unavailable", "lower": math.nan, "upper": math.nan}
-    most = sum(x.value if x.status == "observed" else x.upper for x in parts)
-    least = sum(x.value if x.status == "observed" else max(0, x.lower) for x in parts)
-    return row | {"status": "suppressed", "lower": least, "upper": most}
 
 
 def _cells(rows: Sequence[Any]) -> list[list[Any]]:
@@ -145,31 +140,88 @@ def _note_sum(sums: dict[str, set[str]], parts: Sequence[Any]) -> None:
         sums.setdefault(" and ".join(varied), set()).add(parts[0].indicator)
 
 
-def _as_table(rows: Sequence[Mapping[str, Any]], like: pd.DataFrame) -> pd.DataFrame:
-    return pd.DataFrame(list(rows), columns=like.columns).astype(like.dtypes)
+def _without_subtotals(
+    table: pd.DataFrame, where: Group
+) -> tuple[pd.DataFrame, list[tuple[str, Sum]]]:
+    """Without the strata that are sums of others, unless chosen; and by column, those that remain
+    and may be. Publishers' strata, and those of a list of cases, never are."""
+    own = table[~table["download"] & ~table["source"].str.contains(CASE_LIST)]
+    dropped, doubts = set(), []
+    for column in sorted({name for strata in set(own["strata"]) for name, _ in strata}):
+        for found in sums_in(own, column):
+            is_chosen = any(_is_within(column, found.label, x) for x in where.get(column, []))
+            if found.is_sure and not is_chosen:
+                dropped.add((column, found.label))
+            elif found.is_sure or column not in where:
+                doubts.append((column, found))
+    return table.loc[[dropped.isdisjoint(x) for x in table["strata"]]], doubts
+
+
+def _check_counted_once(parts: Sequence[Any], doubts: Sequence[tuple[str, Sum]]) -> None:
+    for column, found in doubts:
+        labels = {dict(row.strata).get(column) for row in parts}
+        if found.label in labels and labels & {*found.parts}:
+            raise InputError(
+                f"{parts[0].place}: {column} '{found.label}' {'is' if found.is_sure else 'may be'} "
+                f"the sum of {first_few(found.parts)}, so adding them could count people twice. If "
+                f"it is their total, call it Total. Or list the strata to add in "
+                f"data.where.{column}."
+            )
+
+
+def _check_one_breakdown(table: pd.DataFrame, stacks: Stacks, settings: ReadSettings) -> None:
+    """Refuse to fit or add groups of different breakdowns of the same people."""
+    for (outer, inner), groups in stacks.items():
+        wanted = settings.where.get(inner)
+        met = [
+            name
+            for name, its in sorted(groups.items())
+            if any(_is_within(outer, name, x) for x in settings.where.get(outer, [name]))
+            if not wanted or any(_is_within(inner, x, y) for x in its for y in wanted)
+        ]
+        if len(met) < 2 or not {outer, inner} & {*settings.groupings}:
+            continue
+        for rows in _by_area(table).values():
+            if any(map(_Summer(rows).agreed, _cells(rows))):
+                raise InputError(_choose_breakdown(outer, met))
+
+
+def _choose_breakdown(column: str, names: Collection[str]) -> str:
+    return (
+        f"'{column}' stacks several breakdowns ({first_few(sorted(names))}), which may count the "
+        f"same people. Choose one, as in data.where.{column}={min(names)}."
+    )
 
 
 def with_totals(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     """A total for each cell that has none, but has all the strata of known groupings."""
     cells = [table[name] for name in ("geography", "year", "indicator")]
     lacking = table[~(table["stratum"] == "").groupby(cells).transform("any")]
-    lacking = lacking.loc[[all(x in GROUPINGS for x, _ in y) for y in lacking["strata"]]]
+    stacks = stacks_in(lacking["strata"])
     totals, sums = [], dict[str, set[str]]()
-    for rows in _by_area(lacking).values():
-        summer = _Summer(rows)
-        for cell in _cells(rows):
-            if (parts := summer.parts(cell, {})) and (row := _summed(parts)):
-                totals.append(row)
-                _note_sum(sums, parts)
+    for columns in (GROUPINGS, *stacks):
+        of_kind = lacking.loc[[all(x in columns for x, _ in y) for y in lacking["strata"]]]
+        of_kind, doubts = _without_subtotals(of_kind, {})
+        for rows in _by_area(of_kind).values():
+            summer = _Summer(rows)
+            for cell in _cells(rows):
+                parts = summer.agreed(cell) if columns in stacks else summer.parts(cell, {})
+                if parts and (row := summed(parts)):
+                    _check_counted_once(parts, doubts)
+                    totals.append(row)
+                    _note_sum(sums, parts)
     if not totals:
         return table, []
-    return pd.concat([table, _as_table(totals, table)], ignore_index=True), _said(sums)
+    return pd.concat([table, as_table(totals, table)], ignore_index=True), _said(sums)
 
 
 def grouped(table: pd.DataFrame, settings: ReadSettings) -> tuple[pd.DataFrame, list[str], int]:
     """The subgroups that the settings choose, each as an area; warnings; and how many rows of the
     table went into them."""
-    groups = _groups(_Summer(list(each_row(table))).seen, settings)
+    table, doubts = _without_subtotals(table, settings.where)
+    whole = _Summer(list(each_row(table)))
+    groups = _groups(whole.seen, settings)
+    _check_one_breakdown(table, whole.stacks, settings)
     found, sums, gaps, used = [], dict[str, set[str]](), list[str](), set[int]()
     for (area, rows), chosen in itertools.product(_by_area(table).items(), groups):
         summer, own = _Summer(rows), [row for row in rows if _is_in(row, chosen)]
@@ -181,7 +233,8 @@ def grouped(table: pd.DataFrame, settings: ReadSettings) -> tuple[pd.DataFrame, 
         for cell in _cells(own):
             pieces = [summer.parts(cell, fixed) for fixed in strata]
             parts = [row for piece in pieces for row in piece]
-            if all(pieces) and (row := _summed(parts)):
+            if all(pieces) and (row := summed(parts)):
+                _check_counted_once(parts, doubts)
                 source = "; ".join(filter(None, [row["source"], _tag(group)]))
                 found.append(row | {"geography": name, "source": source})
                 used |= {part.Index for part in parts}
@@ -190,6 +243,9 @@ def grouped(table: pd.DataFrame, settings: ReadSettings) -> tuple[pd.DataFrame, 
                 gaps.append(f"{cell[0].indicator} for {name} in {cell[0].year}")
     lacking = f"strata are missing, or are no counts, so there is no sum of {first_few(gaps, 3)}."
     if not found:
+        for (outer, inner), names in whole.stacks.items():
+            if gaps and not {outer, inner} & {*settings.groupings}:
+                raise InputError(_choose_breakdown(outer, names))
         fault = lacking if gaps else "no row is of all those strata at once."
         raise InputError(
             f"settings 'data.where' and 'data.by': {fault} Add the missing strata, or list those "
@@ -198,7 +254,7 @@ def grouped(table: pd.DataFrame, settings: ReadSettings) -> tuple[pd.DataFrame, 
     absent = sorted(set(table["indicator"]) - {row["indicator"] for row in found})
     warnings = [*_said(sums), *[f"Some {lacking}"] * bool(gaps)]
     warnings += [f"The subgroups have no figures of {first_few(absent, 10)}."] * bool(absent)
-    return _as_table(found, table), warnings, len(used)
+    return as_table(found, table), warnings, len(used)
 
 
 def _is_in(row: Any, group: Group) -> bool:

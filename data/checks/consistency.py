@@ -20,6 +20,7 @@ _NESTED = (
     ("in_care", "diagnosed_prevalence", "only the diagnosed can be in care"),
     ("virally_suppressed", "diagnosed_prevalence", "only the diagnosed can be suppressed"),
     ("stage3_at_diagnosis", "diagnoses", "it counts some of that year's diagnoses"),
+    ("cd4_under_350_or_aids", "diagnoses", "it counts some of that year's diagnoses"),
     ("recent_at_diagnosis", "diagnoses", "it counts some of that year's diagnoses"),
     *((x, "diagnoses", "it counts some of that year's diagnoses") for x in _STAGED),
 )

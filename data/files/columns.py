@@ -13,7 +13,7 @@ import numpy.typing as npt
 import pandas as pd
 
 from hivcal.data.errors import InputError
-from hivcal.data.files.decoding import code_page_assumed, marked_encoding
+from hivcal.data.files.decoding import code_page_warnings, encoding_of, encoding_sample, undecodable
 from hivcal.data.files.limits import MOST_CASES, check_limit
 from hivcal.data.files.sheets import Sheet, as_name, names_of
 from hivcal.data.files.tables import DELIMITERS, TITLE_LINES, as_text
@@ -49,9 +49,11 @@ def of_file(path: Path, choose: Choose, settings: ReadSettings) -> Columns | Non
         if not path.is_file():
             return None
         with path.open("rb") as file:
-            start = file.read(_START)
-            encoding = marked_encoding(start) or "utf-8"
-            text = "" if is_workbook(start) else start.decode(encoding, errors="replace")
+            if is_workbook(start := file.read(_START)):
+                return None
+            file.seek(0)
+            encoding = encoding_of(encoding_sample(file), settings.encoding)
+            text = start.decode(encoding, errors="replace")
             if not (header := _header(text, choose, settings)):
                 return None
             file.seek(0)
@@ -59,18 +61,11 @@ def of_file(path: Path, choose: Choose, settings: ReadSettings) -> Columns | Non
     except OSError:
         return None
     try:
-        return _streamed(path, encoding, *header, choose, settings)._replace(sha256=digest)
+        found = _streamed(path, encoding, *header, choose, settings)
     except UnicodeDecodeError:
-        other = settings.encoding or "cp1252"
-    try:
-        found = _streamed(path, other, *header, choose, settings)
-    except UnicodeDecodeError:
-        raise InputError(
-            f"{path}: is neither UTF-8 nor {other} text. Save it as 'CSV UTF-8', or name its "
-            "encoding, as in --set data.encoding=cp1250."
-        ) from None
-    assumed = code_page_assumed(path)
-    return found._replace(sha256=digest, warnings=[] if settings.encoding else [assumed])
+        raise undecodable(path, settings.encoding) from None
+    warnings = code_page_warnings(path, encoding, settings.encoding)
+    return found._replace(sha256=digest, warnings=warnings)
 
 
 def _header(text: str, choose: Choose, settings: ReadSettings) -> tuple[int, str] | None:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from hivcal.data.errors import InputError, UnreadDownloadError, UnreadError, first_few
+from hivcal.data.files.archives import is_archive, unpacked
 from hivcal.data.files.headers import IsHeader, Search
 from hivcal.data.files.sheets import Sheet, told_of
 from hivcal.data.files.tables import NoHeaderError, file_sheets, frame_sheet
@@ -56,6 +57,8 @@ def readings(
     for number, source in enumerate(sources, start=1):
         if isinstance(source, Path) and source.is_dir():
             found = _read_folder(source, settings, family)
+        elif isinstance(source, Path) and is_archive(source):
+            found = iter(_read_archive(source, settings, family))
         else:
             name = f"DataFrame {number}" if frames > 1 else "DataFrame"
             found = iter([_read_one(source, name, settings, family)])
@@ -107,6 +110,39 @@ def _read_folder(folder: Path, settings: ReadSettings, family: Family) -> Iterat
         if is_own and not has_download:
             raise fault
         yield _passed_over(fault)
+
+
+def _read_archive(path: Path, settings: ReadSettings, family: Family) -> list[Reading]:
+    """As the one folder in it that holds tables. Messages name the archive, not its copy."""
+    with unpacked(path) as top:
+
+        def named(text: str) -> str:
+            return text.replace(str(top), str(path))
+
+        folders = [x for x in (top, *sorted(top.rglob("*"))) if x.is_dir() and tables_in(x)]
+        # Notes or a workbook of results may lie beside the folder of tables.
+        sure = [x for x in folders if any(y.suffix.lower() in _TABLES for y in tables_in(x))]
+        folder, *others = sure or folders or [top]
+        if not all(x.is_relative_to(folder) for x in others):
+            listed = first_few(str(x.relative_to(top)) for x in (folder, *others))
+            raise InputError(f"{path}: has tables in {listed}. Unpack it, and give one folder.")
+        try:
+            found = list(_read_folder(folder, settings, family))
+        except InputError as error:
+            raise InputError(named(str(error))) from None
+        outside = [x for x in top.rglob("*") if x.is_file() and not x.is_relative_to(folder)]
+    found += [Reading([], None, [f"{x.name}, inside {path}, was not opened."]) for x in outside]
+    return [
+        x._replace(
+            rows=[
+                y.assign(**{z: y[z].map(named) for z in ("place", "origin") if z in y})
+                for y in x.rows
+            ],
+            warnings=list(map(named, x.warnings)),
+            fault=x.fault and InputError(named(str(x.fault))),
+        )
+        for x in found
+    ]
 
 
 class _UnopenedError(UnreadError):

@@ -1,14 +1,23 @@
 """What to tell someone whose table is in doubt: its columns, and the settings to paste."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
-from hivcal.data.errors import first_few
-from hivcal.data.files.sheets import IGNORE, Sheet, as_key
+from hivcal.data.errors import InputError, first_few
+from hivcal.data.files.sheets import Sheet, as_key
+from hivcal.data.formats.entry import Entry
 from hivcal.data.formats.layout import Layout, is_grouping
 from hivcal.data.values.cells import MISSING, figure_in
 from hivcal.data.values.dates import ORDERS, date_in
-from hivcal.data.values.headings import TWO_MEANINGS, is_share, words_of
+from hivcal.data.values.headings import (
+    LATE,
+    TWO_MEANINGS,
+    is_of_the_file,
+    is_share,
+    label_in,
+    words_of,
+)
+from hivcal.data.values.parts_of_years import span_in
 from hivcal.data.values.periods import period_in
 from hivcal.data.values.subgroups import is_everyone, without_subgroups
 
@@ -43,6 +52,12 @@ def both_meanings(header: str, word: str, cells: Iterable[str]) -> str:
     return f"'{header}' can mean {', or '.join(meanings)}{'' if is_people else share}"
 
 
+def late_meanings(words: str, setting: Callable[[str], str]) -> str:
+    """`setting` gives the setting that makes the words an indicator."""
+    meanings = (f"{meaning} ({setting(x)})" for x, meaning in TWO_MEANINGS[LATE].items())
+    return f"'{words}', if it counts people, can mean {', or '.join(meanings)}"
+
+
 def exceeds_any_percentage(cells: Iterable[str]) -> bool:
     """Only then can a hint offer to read figures as people."""
     figures = [x for text in set(cells) if (x := figure_in(text, "count", "."))]
@@ -57,8 +72,34 @@ def possible_areas(sheet: Sheet, layout: Layout) -> list[str]:
         name
         for name in words
         if not (is_grouping(name) or name in sheet.told or _grouping_in(sheet, name))
-        and any(x[:1].isalpha() for x in {row.text(name).lower() for row in sheet.rows} - MISSING)
+        and not (label_in(name) or is_of_the_file(name))
+        and any(map(_may_be_area, {row.text(name).lower() for row in sheet.rows} - MISSING))
     ]
+
+
+def _may_be_area(text: str) -> bool:
+    return text[:1].isalpha() and not span_in(text)
+
+
+def check_told_apart(sheet: Sheet, layout: Layout, entries: Sequence[Entry]) -> None:
+    """Refuse a table most of whose rows repeat others, but for a column that was not read."""
+    cells = {(x.geography, x.fips, x.year, x.indicator, x.strata) for x in entries}
+    figures = {(x.geography, x.fips, x.year, x.indicator, x.strata, x.value) for x in entries}
+    if 2 * len(figures) < 3 * len(cells):
+        return
+    labels = [*layout.areas, *layout.labels.values(), *layout.strata]
+    unread = (x for x in sheet.headers if x not in layout.used and x not in sheet.told)
+    values = {x: {row.text(x) for row in sheet.rows} for x in unread}
+    for name in sorted(values, key=lambda x: len(values[x])):
+        header = sheet.headers[name]
+        rows = {tuple(map(row.text, (*labels, name))) for row in sheet.rows}
+        if len(rows) == len(sheet.rows) and not is_share(header):
+            raise InputError(
+                f"{sheet.origin}: rows of one area and year differ in '{header}', which was not "
+                f"read. If it names subgroups, add {column_setting(header, 'stratum')}. In place "
+                "of stratum, write age, sex, geography, quarter, month or half_year if it holds "
+                "those."
+            )
 
 
 def advice(sheet: Sheet, layout: Layout, file: str, lacks: Iterable[str]) -> str:
@@ -88,6 +129,14 @@ def _is_day(text: str) -> bool:
 def may_be_a_case(cells: Iterable[str]) -> bool:
     """Whether a row that was taken for a header may be somebody's record, and so not be shown."""
     return any(map(_is_day, cells))
+
+
+def lacks_header(sheet: Sheet) -> bool:
+    """Whether the row that was taken for a header has a year over a column of years."""
+    return any(
+        period_in(header) and all(period_in(row.text(name)) for row in sheet.rows)
+        for name, header in sheet.headers.items()
+    )
 
 
 def case_list_advice(sheet: Sheet) -> str:
@@ -162,9 +211,4 @@ def doubtful_strata(sheet: Sheet, columns: Iterable[str], file: str) -> Iterator
             yield (
                 f"In {file}, rows with nothing under '{header}' were read as totals. If they "
                 f"belong to the '{cells[0]}' above them, as merged cells do, fill them in."
-            )
-        if not is_grouping(name) and not any(map(is_everyone, set(cells))):
-            yield (
-                f"In {file}, '{header}' makes every row a subgroup's. If it names none, add "
-                f"{column_setting(header, IGNORE)}."
             )

@@ -1,19 +1,22 @@
 """ECDC's HIV Modelling Tool's input: a file for each indicator, a column for each population."""
 
 import math
-from collections.abc import Sequence
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import pandas as pd
 
 from hivcal.data.errors import InputError, first_few
 from hivcal.data.files.headers import Search
-from hivcal.data.files.sheets import Sheet
+from hivcal.data.files.sheets import Row, Sheet
 from hivcal.data.files.tables import file_sheets
 from hivcal.data.files.text import read_bytes, unescaped
 from hivcal.data.formats.entry import Contents, Entry, Format, Hints
 from hivcal.data.formats.table import UNNAMED_AREA
 from hivcal.data.options import ReadSettings
+from hivcal.data.values.cells import figure_in
 from hivcal.data.values.headings import heading_in, label_in
 from hivcal.data.values.periods import period_in
 from hivcal.data.values.subgroups import is_everyone
@@ -29,6 +32,13 @@ _FILES = {
     "hiv_cd4_3": "cd4_200_349",
     "hiv_cd4_4": "cd4_under_200",
 }
+_STAGES = {name for name in _FILES if name.startswith("hiv")} - {"hiv"}
+# The tool is written in R, which writes an empty cell as NA.
+_GAPS = ("", "na")
+_GAPS_ARE_ZERO = (
+    "Empty cells and absent years within ECDC's tables are zero, as in its tool. Write -1 for a "
+    "figure that is not known."
+)
 
 
 def _beside(path: Path) -> dict[str, Path]:
@@ -52,11 +62,15 @@ def _read(sheet: Sheet, hints: Hints) -> Contents:
     sheet.refuse_repeats()
     year, *populations = sheet.columns
     indicator, contents = _FILES[Path(hints.name).stem.lower()], Contents()
+    # Rows with nothing but a year at the file's end are a template's, and no counts of none.
+    filled = (x for x in sheet.rows if any(x.text(y).lower() not in _GAPS for y in populations))
+    last = max(_years(filled, year), default=math.inf)
     for row in sheet.rows:
+        is_past = max(_years([row], year), default=0) > last
         contents.entries += [
             Entry(
                 *(f"{row.place}, column {name}", hints.area or UNNAMED_AREA, "", row.text(year)),
-                *(indicator, row.figure(column)),
+                *(indicator, "" if is_past else _figure(row, column, hints.name, contents)),
                 source="Tables for ECDC's HIV Modelling Tool",
                 strata=() if is_everyone(name) else ((POPULATION, name),),
             )
@@ -71,6 +85,28 @@ def _read(sheet: Sheet, hints: Hints) -> Contents:
     return contents
 
 
+def _years(rows: Iterable[Row], column: str) -> list[int]:
+    return [period.year for row in rows if (period := period_in(row.text(column)))]
+
+
+def _figure(row: Row, column: str, file: str, contents: Contents) -> str:
+    """As in ECDC's tool, a gap is zero and a negative number is missing."""
+    text = row.figure(column)
+    # A column of totals is not the tool's, so its gaps are not either.
+    if text.lower() in _GAPS and not (is_everyone(column) and len(row.cells) > 2):
+        _say_once(contents, _GAPS_ARE_ZERO)
+        return "0"
+    if re.fullmatch(r"[-−][0-9.,]*[1-9][0-9.,]*", text):
+        _say_once(contents, f"Negative cells of {file} are missing, as in ECDC's tool.")
+        return ""
+    return text
+
+
+def _say_once(contents: Contents, warning: str) -> None:
+    if warning not in contents.warnings:
+        contents.warnings.append(warning)
+
+
 ECDC = Format("ECDC HIV Modelling Tool", lambda sheet: is_header(sheet.columns), _read)
 
 
@@ -78,8 +114,8 @@ def completed(
     table: pd.DataFrame, path: Path, settings: ReadSettings, contents: Contents
 ) -> pd.DataFrame:
     """In whole people and whole years, with the populations' total."""
-    file, search = _beside(path)["hiv"], Search(is_header, columns=settings.columns)
-    diagnoses = file_sheets(read_bytes(file), file, search, settings.encoding)[0]
+    file = _beside(path)["hiv"]
+    diagnoses = _sheet(file, settings)
     ours = {name.lower() for strata in table["strata"] for _, name in strata}
     theirs = {unescaped(diagnoses.headers[x]).lower() for x in diagnoses.columns[1:]}
     if ours != {name for name in theirs if not is_everyone(name)}:
@@ -87,8 +123,9 @@ def completed(
             f"{path}: its populations ({first_few(sorted(ours))}) are not those of {file.name} "
             f"({first_few(sorted(theirs))}). Give every file the same columns."
         )
-    periods = (period_in(row.text(diagnoses.columns[0])) for row in diagnoses.rows)
-    later = table["year"] > max((x.year for x in periods if x), default=math.inf)
+    last = max(_years(diagnoses.rows, diagnoses.columns[0]), default=0)
+    table = _with_absent_years(table, path, last, settings, contents)
+    later = table["year"] > (last or math.inf)
     if later.any():
         contents.set_aside["figures after the last year of diagnoses"] += int(later.sum())
         contents.warnings.append(
@@ -104,6 +141,53 @@ def completed(
     if not (table["stratum"] == "").any():
         table = _with_totals(table, settings, contents)
     return table.assign(value=table["value"].round())
+
+
+def _sheet(file: Path, settings: ReadSettings) -> Sheet:
+    search = Search(is_header, columns=settings.columns)
+    return file_sheets(read_bytes(file), file, search, settings.encoding)[0]
+
+
+def _with_absent_years(
+    table: pd.DataFrame, path: Path, last: int, settings: ReadSettings, contents: Contents
+) -> pd.DataFrame:
+    """Zero between a file's rows, and unavailable from its end to the `last` year of diagnoses."""
+    if table.empty:
+        return table
+    # A year that was left out as unfinished is no gap.
+    own = _sheet(path, settings)
+    listed = set(_years(own.rows, own.columns[0]))
+    years = set(range(min(listed), last + 1))
+    if path.stem.lower() in _STAGES:
+        years |= _staged_years(path, settings)
+    blank = table[table["year"] == table["year"].min()].assign(lower=math.nan, upper=math.nan)
+    added = []
+    for year in sorted(years - listed):
+        is_gap = year < max(listed)
+        value, status = (0.0, "observed") if is_gap else (math.nan, "unavailable")
+        added.append(blank.assign(year=year, value=value, status=status, place=f"{path}, {year}"))
+        if is_gap:
+            _say_once(contents, _GAPS_ARE_ZERO)
+    return pd.concat([table, *added], ignore_index=True)
+
+
+def _staged_years(path: Path, settings: ReadSettings) -> set[int]:
+    """Those in which most diagnoses have a stage. In any other, a file of one stage that has not
+    yet begun may be a record that was not yet kept."""
+    diagnosed, staged = Counter[int](), Counter[int]()
+    for name, file in _beside(path).items():
+        try:
+            sheet = _sheet(file, settings) if name.startswith("hiv") else None
+        except InputError:
+            # It is reported when its own turn comes.
+            continue
+        for row in sheet.rows if sheet else ():
+            year, *cells = row.cells.values()
+            figures = (figure_in(x.replace(",", "."), "count", ".") for x in cells)
+            count = sum(round(x.value) for x in figures if x and x.value > 0)
+            if period := period_in(year):
+                (staged if name in _STAGES else diagnosed)[period.year] += count
+    return {year for year, count in diagnosed.items() if 2 * staged[year] > count}
 
 
 def _with_totals(table: pd.DataFrame, settings: ReadSettings, contents: Contents) -> pd.DataFrame:

@@ -9,12 +9,18 @@ from hivcal.data.errors import InputError
 from hivcal.data.files.sheets import IGNORE, Sheet, told_of
 from hivcal.data.formats.entry import check_not_a_share
 from hivcal.data.indicators import INDICATORS
+from hivcal.data.values.ages import band_in
 from hivcal.data.values.cells import MISSING, STATUS_WORDS, SUPPRESSED, are_statuses
 from hivcal.data.values.headings import PARTS, Heading, heading_in, is_share, label_in, words_of
+from hivcal.data.values.parts_of_years import WHOLE_YEAR, parts_named, span_in
 from hivcal.data.values.periods import period_in
-from hivcal.data.values.subgroups import GROUPINGS
+from hivcal.data.values.subgroups import GROUPINGS, is_everyone
 
 REQUIRED = ("geography", "year", "indicator", "value")
+NO_HEADER = (
+    "has no header: its first row holds a year and its figures. Add a row above it that names "
+    "the columns, as in year,diagnoses,deaths."
+)
 
 # With what a run's own data.csv brings.
 _BOOKKEEPING = ("left_out", "year_weight", "denominator_from")
@@ -40,6 +46,8 @@ class Layout:
     series: dict[Heading, dict[str, str]] = field(default_factory=dict)
     """For each value column's heading, the columns of the value and its parts."""
     strata: list[str] = field(default_factory=list)
+    ages: str = ""
+    """The one of `strata` that only its cells show to be of ages."""
     remarks: list[str] = field(default_factory=list)
     unknown_figures: list[str] = field(default_factory=list)
     has_indicators: bool = False
@@ -63,7 +71,7 @@ def is_exact(names: Sequence[str]) -> bool:
 
 def may_be_table(names: Sequence[str]) -> bool:
     headings = [x for x in map(heading_in, names) if x]
-    if any(label_in(name) == "year" for name in names):
+    if any(label_in(name) == "year" or parts_named(name) for name in names):
         return any(x.part in ("value", "limits") and not x.year for x in headings)
     years = sorted({period.year for x in headings if (period := period_in(x.year))})
     # A row of figures can hold numbers that look like years.
@@ -109,14 +117,26 @@ def _find_labels(layout: Layout, sheet: Sheet, cells: Mapping[str, set[str]]) ->
     dated = [x for x in cells if label_in(_words(sheet, x)) == "year"]
     # A 'Period' of 'Jan-Jun' is a note on the year.
     within = [x for x in dated if len(dated) > 1 and not any(map(period_in, cells[x]))]
-    if len(years := [x for x in holding("year") if x not in within]) == 1:
+    # One that holds several parts of a year divides it.
+    layout.strata = [x for x in dated if len(dated) > 1 and _divides_year(cells[x], x in within)]
+    years = [x for x in holding("year") if x not in (*within, *layout.strata)]
+    # A 'Quarter' of '2021 Q1' says the year too.
+    parts = (
+        x
+        for x in cells
+        if parts_named(x) and all(re.search("(19|20)[0-9]{2}", y) for y in cells[x])
+    )
+    if len(years := years or [x for x in parts if cells[x]][:1]) == 1:
         layout.labels["year"] = years[0]
+        if period_in(sheet.headers[years[0]]):
+            raise InputError(f"{sheet.origin}: {NO_HEADER}")
     elif years:
         raise InputError(
             f"{sheet.origin}: both '{sheet.headers[years[0]]}' and '{sheet.headers[years[1]]}' "
             "could be the year. Remove one, or set it to 'ignore' in data.columns."
         )
-    layout.remarks = within + [x for x in cells if label_in(_words(sheet, x)) == "note"]
+    layout.remarks = [x for x in within if x not in layout.strata]
+    layout.remarks += [x for x in cells if label_in(_words(sheet, x)) == "note"]
     # The smallest areas are the most numerous.
     areas = sorted(
         holding("geography"), key=lambda x: (bool(re.match("state|country", x)), -len(cells[x]))
@@ -124,6 +144,11 @@ def _find_labels(layout: Layout, sheet: Sheet, cells: Mapping[str, set[str]]) ->
     for name in areas:
         if not layout.areas or _groups(sheet, [*layout.areas, name]) > _groups(sheet, layout.areas):
             layout.areas.append(name)
+
+
+def _divides_year(cells: set[str], has_no_year: bool) -> bool:
+    is_numbered = has_no_year and cells in ({str(x + 1) for x in range(n)} for n in (2, 4, 12))
+    return is_numbered or len(set(map(span_in, cells)) - {None, WHOLE_YEAR}) > 1
 
 
 def _groups(sheet: Sheet, names: Sequence[str]) -> int:
@@ -203,13 +228,16 @@ def _place_other(layout: Layout, sheet: Sheet, name: str, cells: set[str], is_kn
         layout.remarks.append(name)
     elif not cells or is_known or name in sheet.unnamed:
         return
+    elif not is_grouping(name) and are_figures(cells) and _are_ages(sheet, cells, layout):
+        layout.strata.append(name)
+        layout.ages = name
     elif all(_UNITS.fullmatch(words_of(x)) or is_share(x) for x in cells) and not are_figures(
         cells
     ):
         layout.labels.setdefault("unit", name)
     elif is_share(header) or (_STATISTIC.search(words) and are_figures(cells)):
         layout.unknown_figures.append(name)
-    elif _GROUPING.fullmatch(name):
+    elif is_grouping(name):
         layout.strata.append(name)
     elif "geography" not in sheet.columns and (label_in(header) or is_code(header)):
         return
@@ -219,9 +247,20 @@ def _place_other(layout: Layout, sheet: Sheet, name: str, cells: set[str], is_kn
         layout.strata.append(name)
 
 
+def _are_ages(sheet: Sheet, cells: set[str], layout: Layout) -> bool:
+    """Bands such as 0-4 and ≥50 look like withheld counts, but those do not follow on in turn."""
+    texts = {x for x in cells if x.lower() not in MISSING and not is_everyone(x)}
+    bands = sorted(filter(None, map(band_in, texts)))
+    ranges = [x for x in bands if x.first < x.last]
+    is_first = not layout.ages and "age" not in sheet.columns
+    if not (is_first and len(bands) == len(texts) and len(ranges) > max(1, len(bands) - 2)):
+        return False
+    return all(0 <= y.first - x.last <= 2 for x, y in pairwise(bands)) and bands[-1].last >= 24
+
+
 def is_code(header: str) -> bool:
     return bool(_CODE.fullmatch(words_of(header)))
 
 
 def is_grouping(name: str) -> bool:
-    return bool(_GROUPING.fullmatch(name))
+    return bool(_GROUPING.fullmatch(name) or parts_named(name))

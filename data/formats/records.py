@@ -21,7 +21,7 @@ from hivcal.data.values.cells import (
     fips_in,
 )
 from hivcal.data.values.periods import year_in
-from hivcal.data.values.subgroups import Strata
+from hivcal.data.values.subgroups import Strata, label_of
 
 NUMBERS = ("value", "lower", "upper", "denominator")
 STATUSES = ("observed", "suppressed", "unavailable")
@@ -156,7 +156,7 @@ def _stratum(strata: Strata, place: str) -> str:
     for name, group in strata:
         if group.startswith("#") and SPREADSHEET_ERROR.fullmatch(group):
             raise InputError(f"{place}: '{name}' is '{group}', a spreadsheet's error. Mend it.")
-    return ", ".join([f"{name}={group}" for name, group in strata])
+    return label_of(strata)
 
 
 @lru_cache(maxsize=64)

@@ -2,17 +2,26 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from functools import cache
+from functools import cache, partial
 
-from hivcal.data.errors import UnreadError
+from hivcal.data.errors import InputError, UnreadError
 from hivcal.data.files.sheets import Row, Sheet, as_name, told_of
 from hivcal.data.files.text import unescaped
-from hivcal.data.formats.advice import advice, both_meanings, doubtful_strata, possible_areas
+from hivcal.data.formats.advice import (
+    advice,
+    both_meanings,
+    check_told_apart,
+    column_setting,
+    doubtful_strata,
+    indicator_setting,
+    late_meanings,
+    possible_areas,
+)
 from hivcal.data.formats.entry import Contents, Entry, Format, Hints, check_not_a_share
 from hivcal.data.formats.layout import Layout, is_exact, layout_of
 from hivcal.data.indicators import INDICATORS, kind_of
 from hivcal.data.values.cells import STATUS_WORDS, YES, as_status, with_limits
-from hivcal.data.values.headings import TWO_MEANINGS, Heading, heading_in, is_share, label_in
+from hivcal.data.values.headings import LATE, TWO_MEANINGS, Heading, heading_in, is_share, label_in
 from hivcal.data.values.periods import TO, YEAR
 from hivcal.data.values.subgroups import strata_of
 
@@ -46,6 +55,7 @@ def _read(sheet: Sheet, hints: Hints) -> Contents:
         contents.warnings.append(names_no_area(hints.name))
     found = list(_entries(sheet, layout, of_table, hints, contents))
     contents.entries = _without_codes(_settled(found, sheet, hints, contents), contents)
+    check_told_apart(sheet, layout, contents.entries)
     contents.set_columns_aside(sheet, layout.unknown_figures, ", which is not an indicator")
     contents.set_other_columns_aside(sheet, {*layout.used, *layout.unknown_figures})
     contents.warnings += doubtful_strata(sheet, layout.strata, hints.name)
@@ -62,7 +72,10 @@ def _table_heading(sheet: Sheet, hints: Hints, contents: Contents) -> Heading:
     titles = [*sheet.title.split("\n"), sheet.name]
     for title in [] if any(map(is_share, titles)) else titles:
         words = _TITLE_TRIMMINGS.sub("", title[:200]).strip("\"',;:.()\t ")
-        if (found := heading_in(words)) and found.indicator in INDICATORS and found.part == "value":
+        if (found := heading_in(words)) and found.indicator == LATE:
+            doubt = late_meanings(words, partial(indicator_setting, hints.name))
+            raise UnreadError(f"{sheet.origin}: {doubt}. Say which.")
+        if found and found.indicator in INDICATORS and found.part == "value":
             contents.warnings.append(
                 f"{sheet.origin} was read as '{found.indicator}', going by the words '{words}'."
             )
@@ -100,7 +113,10 @@ def _entries(
         area = ", ".join(filter(None, (unescaped(row.text(name)) for name in layout.areas)))
         if not (layout.areas or fips):
             area = "" if "fips" in layout.labels else hints.area or UNNAMED_AREA
-        strata = [(unescaped(name), unescaped(row.text(name))) for name in layout.strata]
+        strata = [
+            ("age" if name == layout.ages else unescaped(name), unescaped(row.text(name)))
+            for name in layout.strata
+        ]
         remark = "; ".join(_remark(sheet, row, name) for name in layout.remarks if row.text(name))
         for heading, columns in layout.series.items():
             indicator = heading.indicator or of_row.indicator
@@ -165,6 +181,12 @@ def _settled(
     for indicator, words in dict.fromkeys((entry.indicator, words) for entry, words in found):
         word = f"{indicator.rstrip('?')}?"
         if word not in TWO_MEANINGS or told_of(words, hints.columns) or not words:
+            continue
+        if word == LATE:
+            doubt = late_meanings(words, partial(column_setting, words))
+            if not present & set(TWO_MEANINGS[LATE]):
+                raise InputError(f"{sheet.origin}: {doubt}. Say which.")
+            contents.warnings.append(f"In {hints.name}, {doubt}. It is set aside until you say.")
             continue
         counted, estimated = TWO_MEANINGS[word]
         is_estimate = words in with_bounds or counted in present

@@ -21,16 +21,20 @@ from hivcal.data.formats import (
     ecdc,
     unaids,
     unaids_workbook,
+    who_gho,
 )
-from hivcal.data.formats.advice import advice, case_list_advice, may_be_a_case
+from hivcal.data.formats.advice import advice, case_list_advice, lacks_header, may_be_a_case
 from hivcal.data.formats.entry import Contents, Format, Hints
-from hivcal.data.formats.layout import is_exact, layout_of, may_be_table
+from hivcal.data.formats.layout import NO_HEADER, is_exact, layout_of, may_be_table
+from hivcal.data.formats.part_years import as_years, mark_parts
 from hivcal.data.formats.records import records
+from hivcal.data.formats.strata import drop_descriptions, with_totals_known
 from hivcal.data.formats.table import LONG, WIDE
 from hivcal.data.formats.unfinished import leave_out_unfinished
 from hivcal.data.options import ReadSettings
 
 _PUBLISHERS = {
+    who_gho.WHO_GHO: who_gho.is_header,
     atlasplus.ATLASPLUS: atlasplus.is_header,
     aidsvu.AIDSVU: aidsvu.is_header,
     aidsinfo.AIDSINFO: aidsinfo.is_header,
@@ -114,8 +118,13 @@ def _read_sheet(
 ) -> tuple[pd.DataFrame, Contents]:
     try:
         contents = form.read(sheet, hints)
+        mark_parts(contents, sheet)
+        drop_descriptions(contents, sheet, hints.name, settings)
         leave_out_unfinished(contents, sheet, hints.name, settings, form.download)
         table = records(contents, form, sheet.delimiter, settings.mark)
+        table = as_years(table, contents, hints.name)
+        if not form.download:
+            table = with_totals_known(table, contents, hints.name, settings)
     except InputError as error:
         if form.download:
             raise UnreadDownloadError(str(error)) from None
@@ -131,6 +140,8 @@ def _unknown(error: NoHeaderError, settings: ReadSettings) -> str:
         )
     if may_be_a_case(sheet.headers.values()):
         return "has no header: its first row holds a date. Add a row that names the columns."
+    if lacks_header(sheet):
+        return NO_HEADER
     layout = layout_of(sheet, settings.columns)
     has = {
         "geography": layout.areas or settings.area,

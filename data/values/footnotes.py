@@ -50,7 +50,10 @@ _LATEST = re.compile(r"(?:latest|last|current|most recent|final|this) (?:calenda
 _TOPICS = {
     r"deaths?|mortality": ("deaths", "aids_deaths"),
     r"prevalence|living with": ("diagnosed_prevalence", "prevalence", "prevalence_pct"),
-    r"diagnoses": ("diagnoses", "stage3_at_diagnosis", "recent_at_diagnosis"),
+    r"diagnoses": (
+        *("diagnoses", "previously_diagnosed", "recent_at_diagnosis"),
+        *("stage3_at_diagnosis", "cd4_under_350_or_aids"),
+    ),
     r"incidence": ("incidence",),
     r"(?<!to )care|suppression": ("in_care", "virally_suppressed"),
     r"prep|prescribed|linkage|st[di]s?|chlamydia|gonorrho?ea|syphilis|hepatitis|tb|tuberculosis"

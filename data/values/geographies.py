@@ -9,8 +9,10 @@ from typing import Any
 import pandas as pd
 
 from hivcal.data.errors import InputError, suggest
+from hivcal.data.values.subgroups import is_total
 
-TOTALS = ("US", "GLOBAL", "TOTAL")
+SUM = "TOTAL"
+TOTALS = ("US", "GLOBAL", SUM)
 """The codes of areas that hold others."""
 _SUMS = (
     *("total", "totals", "grand total", "all", "overall", "statewide", "citywide", "state total"),
@@ -63,7 +65,7 @@ def matched(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
         if not code:
             name = row.geography or row.fips
             first_spelling = uncoded.setdefault(folded(name), name)
-            return first_spelling, "TOTAL" if key in _SUMS else row.fips
+            return first_spelling, SUM if key in _SUMS or is_total(row.geography) else row.fips
         name = by_code[code].geography if code in by_code else code
         return (f"{name} ({code})" if len(by_name.get(folded(name), ())) > 1 else name), code
 

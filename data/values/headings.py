@@ -13,6 +13,7 @@ from hivcal.data.values.periods import MARK, YEAR, period_in
 from hivcal.data.values.subgroups import Strata, without_subgroups
 
 PARTS = ("lower", "upper", "denominator", "status")
+LATE = "late diagnoses?"
 # Words with two meanings, and the indicator for each.
 TWO_MEANINGS = {
     "prevalence?": {
@@ -20,7 +21,13 @@ TWO_MEANINGS = {
         "prevalence": "an estimate of everyone with HIV, diagnosed or not",
     },
     "incidence?": {"diagnoses": "new diagnoses", "incidence": "an estimate of new infections"},
+    LATE: {
+        "stage3_at_diagnosis": "stage 3, a CD4 count under 200 or AIDS, as in the US",
+        "cd4_under_350_or_aids": "a CD4 count under 350 or AIDS, as in Europe",
+    },
 }
+
+PRINTED = r"\b(printed|downloaded|accessed|extracted|retrieved|exported|updated)\b"
 
 _PLACES = (
     r"geography|geo|area|jurisdiction|county|state|country|region|city|district|province|place"
@@ -63,6 +70,12 @@ _FILLER = re.compile(
     r"\b(number|no(?= of|$)|num|n|counts?|totals?|annual|all|hiv|persons|people|individuals"
     r"|cases|values?|of|the|with|who|are|were|in|among|for|their|reported|infection)\b"
 )
+_LATE = (
+    r"((new )?late( stage)? (diagnoses|diagnosed|present(ers?|ations?))|diagnos(ed|es) (at a )?late"
+    r"( stage)?|present(ed|ing) late|diagn[oó]stic(o|os|s)? tard(í[oa]s?|ios?|ifs?)"
+    r"|diagnosi tardiv[ae]|sp(ä|ae)tdiagnosen?|late diagnosen?)"
+)
+_CD4_UNDER, _CELLS = r"cd4 (cell )?(<|under|below|less than) ", r"( cells)?( mm3?| [µμu]l)?"
 _MEANINGS = {
     "diagnoses": r"(new )?diagnoses( infections)?|diagnoses new",
     "deaths": r"(deaths?|died)( living)?( diagnosed)?( living)?",
@@ -74,8 +87,11 @@ _MEANINGS = {
     "incidence": r"(estimated )?(new infections|newly infected)( estimated)?"
     r"|estimated (incidence|infections)|incidence estimated",
     "incidence?": r"incidence",
-    "stage3_at_diagnosis": r"late( stage)? diagnoses|diagnosed late|diagnoses late"
-    r"|(late diagnoses )?stage ?(3|iii)( aids)? at diagnoses|late diagnoses stage ?3",
+    LATE: _LATE,
+    "stage3_at_diagnosis": rf"({_LATE} )?stage ?(3|iii)( aids)? at diagnoses"
+    rf"|{_LATE} (stage ?(3|iii)( aids)?|{_CD4_UNDER}200{_CELLS} or aids)",
+    "cd4_under_350_or_aids": rf"{_LATE} {_CD4_UNDER}350{_CELLS}( or aids)?( at diagnoses)?"
+    rf"|(diagnoses )?{_CD4_UNDER}350{_CELLS} or aids( at diagnoses)?",
     "recent_at_diagnosis": r"recent at diagnoses",
     "in_care": r"(living )?(receipt |receiv(ed|ing) (any )?)?(medical )?care",
     "virally_suppressed": r"(living )?viral(ly)?( load)? suppress(ed|ion)",
@@ -111,6 +127,13 @@ def label_in(text: str) -> str:
     """geography, fips, year or note, for a header of labels. Otherwise empty."""
     words = words_of(text[:200])
     return next((role for role, form in _LABELS.items() if re.fullmatch(form, words)), "")
+
+
+def is_of_the_file(header: str) -> bool:
+    """Whether a column says when or where the rows were got."""
+    return bool(
+        re.search(rf"{PRINTED}|\b(url|link|modified|timestamp|source file)\b", words_of(header))
+    )
 
 
 def is_share(text: str) -> bool:

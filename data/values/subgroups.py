@@ -15,6 +15,11 @@ _EVERYONE = re.compile(
     r"|all (ages|age groups|sexes|genders|persons|people|groups|categories|risk groups"
     r"|races?( ?[/ ] ?ethnicit(y|ies))?|ethnicities|transmission categor(y|ies))"
 )
+_TOTAL = re.compile(
+    r"tod[oa]s|total(e|es|t)?|totaal|total (general|geral|général)|grand total|ambos( os)? sexos"
+    r"|(ins)?gesamt|summe|alle|alla|tous|toutes|ensemble|tutt[ie]|ogółem|razem|celkem|yhteensä"
+    r"|i alt|összesen|toplam|всего|итого|усього|всього|σύνολο|semua|jumlah|合计|合計|总计|総数"
+)
 # In AtlasPlus's words, so that one subgroup is one series whichever publisher it came from.
 # A name comes before any that is part of it.
 _NAMED = [
@@ -51,6 +56,11 @@ def is_everyone(text: str) -> bool:
     return bool(_EVERYONE.fullmatch(text.lower().replace("_", " ")))
 
 
+def is_total(text: str) -> bool:
+    """Whether a label says "all" in another language."""
+    return bool(_TOTAL.fullmatch(text.casefold().strip(" :*()")))
+
+
 def usual_names(grouping: str) -> set[str]:
     return {group for x, group, _ in _NAMED if x == grouping}
 
@@ -69,6 +79,11 @@ def usual_name(grouping: str, text: str) -> str:
 def strata_of(cells: Iterable[tuple[str, str]]) -> Strata:
     """The cells that name a subgroup."""
     return tuple(sorted((name, x) for name, x in cells if not is_everyone(x)))
+
+
+def label_of(strata: Strata) -> str:
+    """The table's `stratum`."""
+    return ", ".join([f"{name}={group}" for name, group in strata])
 
 
 def strata_in(stratum: str) -> dict[str, str]:

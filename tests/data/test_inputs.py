@@ -105,10 +105,12 @@ def test_one_bad_cell_is_left_out_whatever_the_copys_suffix(read, caplog, suffix
 @pytest.mark.parametrize("name", ["county_as_typed.xlsx", "county_years_across.xlsx"])
 def test_a_county_as_typed(caplog, name):
     county = hivcal.read(INPUTS / "county.csv")
-    named = hivcal.read(INPUTS / name, settings={"data.area": "My County"})
+    late = {"data.columns.Late diagnoses": "stage3_at_diagnosis"}
+    named = hivcal.read(INPUTS / name, settings={"data.area": "My County", **late})
     pd.testing.assert_frame_equal(named, county)
     assert "Warning" not in caplog.text
-    pd.testing.assert_frame_equal(hivcal.read(INPUTS / name), county.assign(geography="My area"))
+    unnamed = hivcal.read(INPUTS / name, settings=late)
+    pd.testing.assert_frame_equal(unnamed, county.assign(geography="My area"))
     assert "names no area" in caplog.text
 
 

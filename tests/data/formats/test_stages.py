@@ -26,12 +26,12 @@ def test_ecdcs_populations_are_summed_in_whole_people_and_whole_years(read, capl
     found = cells(read(ECDC, area="Northland"))
     assert found.dropna().to_dict() == {
         ("aids_at_diagnosis", 2018): 4,
+        ("cd4_500_plus", 2017): 9,
         ("cd4_500_plus", 2018): 10,
         ("deaths", 2018): 9,
         ("diagnoses", 2017): 40,
         ("diagnoses", 2018): 33,
     }
-    assert ("cd4_500_plus", 2017) in found.index
     assert all(x in caplog.text for x in ("rounded", "2019 on may be only part", "were summed"))
 
 

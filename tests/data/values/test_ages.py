@@ -6,7 +6,11 @@ from hivcal.data.values.ages import OLDEST, Band, age_band, check_apart
 
 @pytest.mark.parametrize(
     ("text", "band"),
-    [("25-34", (25, 34)), ("Ages 25 – 34", (25, 34)), ("55+", (55, OLDEST)), ("30", (30, 30))],
+    [
+        *[("25-34", (25, 34)), ("Ages 25 – 34", (25, 34)), ("55+", (55, OLDEST)), ("30", (30, 30))],
+        *[("≥50", (50, OLDEST)), ("<15", (0, 14)), ("65 and over", (65, OLDEST))],
+        *[("De 15 a 24 años", (15, 24)), ("50 ans et plus", (50, OLDEST))],
+    ],
 )
 def test_a_band_is_read(text, band):
     assert age_band(text, "row 2") == band

@@ -12,7 +12,8 @@ HEADERS = {
     "prevalence": "Estimated PLHIV|Estimated HIV prevalence (undiagnosed and diagnosed)",
     "prevalence_pct": "HIV prevalence (%)",
     "incidence": "New HIV infections|Estimated incidence",
-    "stage3_at_diagnosis": "Late diagnoses, n (%)|Stage 3 (AIDS) at diagnosis",
+    "stage3_at_diagnosis": "Late diagnoses (stage 3), n (%)|Stage 3 (AIDS) at diagnosis",
+    "cd4_under_350_or_aids": "Late diagnoses (CD4 <350)|CD4 <350 cells/mm³ or AIDS at diagnosis",
     "in_care": "In care|Receipt of HIV medical care",
 }
 OTHERS = (
