@@ -58,11 +58,13 @@ class Sum(NamedTuple):
 def sums_among(
     rows: pd.DataFrame,
     labels: Sequence[str],
-    cells: Sequence[object],
+    cells: Sequence[tuple[Any, ...]],
     may_be_sum: Callable[[str], bool],
 ) -> list[Sum]:
     """Each row has the label of its series, and a cell in which it is compared with the others."""
-    found = pd.DataFrame({"label": labels, "cell": pd.factorize(pd.Series(cells))[0]})
+    found = pd.DataFrame(
+        {"label": labels, "cell": pd.factorize(pd.Series(list(cells), dtype=object))[0]}
+    )
     found["value"] = rows["value"].to_numpy()
     kinds = rows["indicator"].map(kind_of).to_numpy()
     # Estimates are rounded, so beside counts they are no evidence against a sum.

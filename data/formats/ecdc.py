@@ -58,10 +58,22 @@ def is_header(names: Sequence[str]) -> bool:
     return any(names[1:]) and names[0].startswith("year") and not any(known)
 
 
+def is_numbered(names: Sequence[str]) -> bool:
+    """Whether the populations have the tool's own names, which need no other file beside them."""
+    return is_header(names) and all(re.fullmatch(r"(pop_?[0-9]+)?", x) for x in names[1:])
+
+
+def is_table(path: Path, names: Sequence[str], indicator: str) -> bool:
+    """`indicator` is what `data.indicators` says of the file, if anything."""
+    if is_numbered(names):
+        return bool(indicator) or path.stem.lower() in _FILES
+    return not indicator and is_member(path)
+
+
 def _read(sheet: Sheet, hints: Hints) -> Contents:
     sheet.refuse_repeats()
     year, *populations = sheet.columns
-    indicator, contents = _FILES[Path(hints.name).stem.lower()], Contents()
+    indicator, contents = hints.indicator or _FILES[Path(hints.name).stem.lower()], Contents()
     # Rows with nothing but a year at the file's end are a template's, and no counts of none.
     filled = (x for x in sheet.rows if any(x.text(y).lower() not in _GAPS for y in populations))
     last = max(_years(filled, year), default=math.inf)
@@ -114,7 +126,7 @@ def completed(
     table: pd.DataFrame, path: Path, settings: ReadSettings, contents: Contents
 ) -> pd.DataFrame:
     """In whole people and whole years, with the populations' total."""
-    file = _beside(path)["hiv"]
+    file = _beside(path).get("hiv", path)
     diagnoses = _sheet(file, settings)
     ours = {name.lower() for strata in table["strata"] for _, name in strata}
     theirs = {unescaped(diagnoses.headers[x]).lower() for x in diagnoses.columns[1:]}

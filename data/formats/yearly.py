@@ -45,7 +45,7 @@ _DEFAULTS = ReadSettings()
 
 
 def _is_header(names: Sequence[str]) -> bool:
-    tests = (is_exact, cdc_stages.is_header, _is_case_list, *_PUBLISHERS.values())
+    tests = (is_exact, cdc_stages.is_header, ecdc.is_numbered, _is_case_list, *_PUBLISHERS.values())
     return any(is_header(names) for is_header in tests)
 
 
@@ -65,19 +65,12 @@ def _read_cases(source: Source, origin: str, settings: ReadSettings) -> Reading 
         found = columns.of_frame(source, choose, settings)
     if not found:
         return None
-    table, contents = _tallies(found, origin, settings)
+    table, contents = cases.read_list(found, origin, settings)
     reading = reading_of(
         [table] if len(table) else [], contents, cases.CASE_LIST, origin, found.sha256
     )
     keys = {key: key for key in settings.columns}
     return reading._replace(keys_met=frozenset(told_of(x, keys) for x in found.headers))
-
-
-def _tallies(
-    found: columns.Columns, origin: str, settings: ReadSettings
-) -> tuple[pd.DataFrame, Contents]:
-    contents = cases.tallied(found, origin, settings)
-    return records(contents, LONG, ",", ".").assign(country=False, download=False), contents
 
 
 def _read(
@@ -86,8 +79,8 @@ def _read(
     indicator = next((x for name, x in settings.indicators.items() if matches(origin, name)), "")
     hints = Hints(Path(origin).name, indicator, settings.area, settings.columns)
     rows, formats, rest, unread = [], [], Contents(), []
-    is_ecdc = not indicator and ecdc.is_member(Path(origin))
     for sheet in sheets:
+        is_ecdc = ecdc.is_table(Path(origin), sheet.columns, indicator)
         publishers = () if is_exact(sheet.columns) else _PUBLISHERS
         forms = (*[ecdc.ECDC] * is_ecdc, cdc_stages.CDC_STAGES, *publishers, LONG, WIDE)
         form = next(form for form in forms if form.claims(sheet))
@@ -95,7 +88,7 @@ def _read(
             if _is_case_list(sheet.columns):
                 form = form._replace(name=cases.CASE_LIST)
                 found = columns.of_sheet(sheet, partial(cases.places_of, settings=settings))
-                table, contents = _tallies(found, sheet.origin, settings)
+                table, contents = cases.read_list(found, sheet.origin, settings)
             else:
                 table, contents = _read_sheet(sheet, form, hints, settings)
             if form is ecdc.ECDC:

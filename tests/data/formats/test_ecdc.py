@@ -79,3 +79,11 @@ def test_a_zips_faults_are_named_in_it(tmp_path, monkeypatch, files, said):
 def test_a_damaged_zip_is_refused(read):
     with pytest.raises(InputError, match="cannot be unpacked"):
         read({"a.zip": (TABLES / "ecdc.zip").read_bytes()[:300]})
+
+
+@pytest.mark.parametrize(
+    ("name", "indicators"), [("Dead.csv", {}), ("Tote.csv", {"Tote.csv": "deaths"})]
+)
+def test_the_tools_own_populations_need_no_other_file(read, name, indicators):
+    table = read({name: "year,pop_0\n2020,4\n2021,5\n"}, indicators=indicators)
+    assert series(table, "deaths") == {2020: 4, 2021: 5}
