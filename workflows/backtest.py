@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hivcal.calibration.progress import Stages
+from hivcal.calibration.runs.resources import check_room
 from hivcal.calibration.runs.saved_run import BACKTEST, Run
 from hivcal.calibration.runs.staging import check_target, free_name
 from hivcal.calibration.sampler.parallel import completed
@@ -53,6 +54,7 @@ def backtest_workflow(
         earlier = [_origin(workflow, _up_to(loaded, year), hold_out) for year in ends]
     target = out or free_name(Path("runs", f"{workflow.name}-backtest"))
     check_target(target, force)
+    check_room(latest.study.problem, latest.workflow.sampler, target)
     with stages("origins") as report:
         jobs = [(Job.of(x.workflow, x.study.problem.table), x.everything) for x in earlier]
         others = {}

@@ -18,8 +18,15 @@ from hivcal.calibration.cores import on_cores
 from hivcal.calibration.progress import Stages
 from hivcal.calibration.runs import saved_run
 from hivcal.calibration.runs.migration.results import check_sweepable
+from hivcal.calibration.runs.resources import check_room
 from hivcal.calibration.runs.saved_run import DiagnosticsError, Run, caveats, open_run
-from hivcal.calibration.runs.staging import free_name, staged, write_json, write_netcdf
+from hivcal.calibration.runs.staging import (
+    check_target,
+    free_name,
+    staged,
+    write_json,
+    write_netcdf,
+)
 from hivcal.calibration.runs.storage import compact
 from hivcal.calibration.runs.summary import summarise
 from hivcal.calibration.sampler import gate, sampling
@@ -71,6 +78,8 @@ def carry_out(
 ) -> Run:
     """Fit a study and write its run. `extend` may add pages before the run moves into place."""
     table, workflow = study.loaded.table, workflow.suited_to(study.problem)
+    check_target(target, force)
+    check_room(study.problem, workflow.sampler, target)
     with staged(target, force) as folder:
         announce(study.loaded)
         saved = table.filter([*saved_run.DATA_COLUMNS, "list_tallies"])

@@ -14,6 +14,7 @@ from hivcal.calibration.compiling.density import Powers, log_densities
 from hivcal.calibration.progress import Stages
 from hivcal.calibration.runs.migration.manifests import differences
 from hivcal.calibration.runs.migration.results import check_sweepable
+from hivcal.calibration.runs.resources import check_room
 from hivcal.calibration.runs.saved_run import FORMAT_VERSION, SENSITIVITY, Run, open_run
 from hivcal.calibration.runs.staging import added
 from hivcal.calibration.sensitivity import drivers, power_scaling
@@ -34,6 +35,7 @@ from hivcal.models.shared.results.conclusions import Conclusions, Headline
 from hivcal.models.shared.results.quantities import SAMPLE, flat_draws
 from hivcal.outputs.pages.sensitivity import write_sensitivity
 from hivcal.workflows import variants
+from hivcal.workflows.assignments import is_within
 from hivcal.workflows.pipeline import judged, reopened
 from hivcal.workflows.refit import concluder, with_unfitted
 from hivcal.workflows.workflow import Workflow, saved_workflow
@@ -49,6 +51,8 @@ def sensitivity_run(
     decisive = [x for x, y in reopened(run, {}, []).priors.items() if y.used_in == "decision"]
     allowed = ["sensitivity", "sampler", "report", *(f"priors.{name}" for name in decisive)]
     workflow = reopened(run, _listed(file) | dict(overrides), allowed)
+    if refit and any(is_within(key, ["sampler"]) for key in overrides):
+        check_room(variants.problem_of(workflow, run.data), workflow.sampler)
     resolved = workflow.resolved()
     settings = run.manifest["settings"] | {"sensitivity": resolved["settings"]["sensitivity"]}
     manifest = run.manifest | {

@@ -16,6 +16,7 @@ from hivcal.calibration.progress import Stages
 from hivcal.calibration.runs import disk
 from hivcal.calibration.runs.migration.manifests import upgraded
 from hivcal.calibration.runs.ownership import unverified
+from hivcal.calibration.runs.resources import check_room
 from hivcal.calibration.runs.saved_run import FORMAT_VERSION
 from hivcal.calibration.runs.staging import (
     ELSEWHERE,
@@ -74,8 +75,10 @@ def validate_workflow(
             "validated. Give its problem a draw_prior method."
         )
     check_target(folder, True, _VALIDATION)
+    workflow = workflow.suited_to(design)
+    check_room(design, workflow.sampler)
     with disk.locked(folder, ELSEWHERE):
-        return _validate(workflow.suited_to(design), design, replicates, scheduler, folder, force)
+        return _validate(workflow, design, replicates, scheduler, folder, force)
 
 
 def _validate(

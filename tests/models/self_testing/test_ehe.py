@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+from hivcal.calibration.runs.resources import needs_of
 from hivcal.calibration.sweep import run_sweep
 from hivcal.data.files.text import BUNDLED
 from hivcal.data.table import load_table
@@ -20,6 +21,7 @@ from tests.analyses import check_sensitivity
 from tests.browser import CLEAN, visit
 from tests.models.self_testing.test_groups import independent
 from tests.reference import lane
+from tests.short_fit import analysis_of
 
 pytestmark = pytest.mark.slow
 
@@ -145,3 +147,9 @@ def test_the_sensitivity_page_finds_what_the_sweep_implies(ehe, tmp_path):
     assert shares["r_t", "self_test_sensitivity"] < 0.01
     values = pd.read_csv(folder / "information_values.csv").query("kind == 'single'")
     assert values["input"].iloc[0] == "expansion_testing_increase"
+
+
+def test_the_estimate_of_disk_is_near_a_real_runs_size(ehe):
+    workflow, problem = analysis_of("ehe", [], {})
+    size = sum(x.stat().st_size for x in ehe.path.rglob("*") if x.is_file())
+    assert size < needs_of(problem, workflow.sampler).disk < 1.5 * size
