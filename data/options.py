@@ -21,7 +21,8 @@ _ROLES = (
     *(*GROUPINGS, "stratum", "half_year", "quarter", "month", "week"),
     *("date", "cases", "cumulative_infections", "diagnosis_date", "recency"),
     *("earliest_infection", "latest_infection"),
-    *("aids_date", "cd4_count", "cd4_date", "death_date", "case_id"),
+    *("aids_date", "cd4_count", "cd4_date", "death_date", "birth_date", "case_id", "cd4_type"),
+    *("hiv_status", "diagnosis_quarter", "diagnosis_month", "diagnosis_day"),
 )
 
 
@@ -67,6 +68,10 @@ class ReadSettings(Settings):
     encoding: str = ""
     decimal_mark: Literal["", "point", "comma"] = ""
     date_order: Literal["", "day-first", "month-first"] = ""
+    day_numbers: Literal["", "excel", "sas", "r"] = ""
+    """The software whose counts of days stand for dates in a list of cases."""
+    incomplete_years: Literal["leave-out", "fit"] = "leave-out"
+    """What becomes of the years that a list of cases seems not to cover in full."""
 
     @property
     def mark(self) -> str:

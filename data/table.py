@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from hivcal.data import groups
+from hivcal.data import groups, lists
 from hivcal.data.checks import consistency, plausibility, releases
 from hivcal.data.errors import InputError, first_few
 from hivcal.data.files.limits import (
@@ -16,9 +16,11 @@ from hivcal.data.files.limits import (
     check_limit,
 )
 from hivcal.data.files.reader import Source, readings
+from hivcal.data.formats.cases.cohorts import COHORT, Cohort
 from hivcal.data.formats.records import BAD_CELLS, COLUMNS, FROM_PERCENT, forgiven
 from hivcal.data.formats.yearly import YEARLY
 from hivcal.data.options import ReadSettings
+from hivcal.data.saved_lists import SavedLists, with_tallies
 from hivcal.data.values import geographies
 
 
@@ -31,6 +33,17 @@ class Loaded(NamedTuple):
     """How many rows were of other years, areas or subgroups."""
 
 
+class _Read(NamedTuple):
+    parts: list[pd.DataFrame]
+    inputs: list[dict[str, Any]]
+    records: dict[str, dict[str, Any]]
+    """Those of `inputs` that have rows, by their origin."""
+    warnings: list[str]
+    cohorts: list[Cohort]
+    earlier: pd.DataFrame | None
+    """What is left of the earlier run's table, once its lists are joined to the new."""
+
+
 def load_table(
     sources: Sequence[Source],
     settings: ReadSettings | None = None,
@@ -38,17 +51,19 @@ def load_table(
 ) -> Loaded:
     """`earlier` is a saved run's table. Its cells stand except where `sources` revise them."""
     settings = settings or ReadSettings()
+    files = _read(sources, settings, earlier)
     if not settings.groupings:
-        return _finished(_assembled(sources, settings, earlier))
-    read = _assembled(sources, settings, None)
+        return _finished(_assembled(files, settings), files.cohorts)
+    read = _assembled(files._replace(earlier=None), settings)
     table, warnings, used = groups.grouped(read.table, settings)
     unselected = read.unselected + len(read.table) - used
-    if earlier is not None:
-        before = _as_read(earlier)
+    if files.earlier is not None:
+        before = _as_read(files.earlier)
         before = before[before["year"].between(*settings.span)]
         table, revised = releases.resolved(pd.concat([before, table], ignore_index=True), [])
         warnings += revised
-    return _finished(Loaded(table, read.inputs, [*read.warnings, *warnings], unselected))
+    loaded = Loaded(table, read.inputs, [*read.warnings, *warnings], unselected)
+    return _finished(loaded, files.cohorts)
 
 
 def load_with_totals(
@@ -57,23 +72,19 @@ def load_with_totals(
     """As `load_table`, but complete strata are summed where their total is not given."""
     if settings.groupings:
         return load_table(sources, settings, earlier)
-    return _finished(_assembled(sources, settings, earlier, summing=True))
+    files = _read(sources, settings, earlier)
+    return _finished(_assembled(files, settings, summing=True), files.cohorts)
 
 
-def _finished(loaded: Loaded) -> Loaded:
+def _finished(loaded: Loaded, cohorts: Sequence[Cohort]) -> Loaded:
     table = loaded.table.sort_values(consistency.CELL, kind="stable", ignore_index=True)
     return loaded._replace(
-        table=table.drop(columns=["country", "download"]).assign(date=""),
+        table=with_tallies(table.drop(columns=["country", "download"]).assign(date=""), cohorts),
         warnings=list(dict.fromkeys([*loaded.warnings, *plausibility.doubts(table)])),
     )
 
 
-def _assembled(
-    sources: Sequence[Source],
-    settings: ReadSettings,
-    earlier: pd.DataFrame | None,
-    summing: bool = False,
-) -> Loaded:
+def _read(sources: Sequence[Source], settings: ReadSettings, earlier: pd.DataFrame | None) -> _Read:
     parts, warnings, faults = list[pd.DataFrame](), [], []
     records: dict[str, dict[str, Any]] = {}
     inputs, totals = list[dict[str, Any]](), 0
@@ -84,11 +95,24 @@ def _assembled(
             records |= {part["origin"].iloc[0]: reading.record for part in reading.rows}
         warnings += reading.warnings
         faults += [reading.fault] if reading.fault else []
-        totals += sum(int((part["stratum"] == "").sum()) for part in reading.rows)
+        totals += sum(int((x["stratum"] == "").sum()) for x in reading.rows if COHORT not in x)
         check_limit("The data", totals, MOST_ROWS, "rows in all")
         check_limit("The data", sum(map(len, parts)), MOST_WITH_SUBGROUPS, "rows with subgroups")
+    saved = SavedLists(earlier)
+    listed = lists.combined([x for x in parts if COHORT in x], saved, settings, records)
+    # The first file's spelling of an area stands, so the lists keep their place.
+    at = next((at for at, x in enumerate(parts) if COHORT in x), 0)
+    parts[at:] = [*listed.rows, *(x for x in parts[at:] if COHORT not in x)]
+    check_limit("The data", sum(map(len, parts)), MOST_WITH_SUBGROUPS, "rows with subgroups")
     if not parts:
-        raise faults[0] if faults and not inputs else _nothing_read(inputs, warnings)
+        why = listed.warnings or warnings
+        raise faults[0] if faults and not inputs else _nothing_read(inputs, why)
+    warnings += listed.warnings
+    return _Read(parts, inputs, records, warnings, listed.cohorts, saved.standing(listed.areas))
+
+
+def _assembled(files: _Read, settings: ReadSettings, summing: bool = False) -> Loaded:
+    parts, inputs, records, warnings, _, earlier = files
     read = pd.concat(parts if earlier is None else [_as_read(earlier), *parts], ignore_index=True)
     if settings.area and not (read["geography"] == settings.area).any():
         warnings.append(

@@ -24,6 +24,7 @@ _STAND_INS = {
     (STAGE_3, "diagnoses"): 1,
     (ALL_STAGES, "diagnoses"): 2,
     (CASE_LIST, "deaths"): 1,
+    (CASE_LIST, "new_aids_cases"): 1,
 }
 
 
@@ -47,7 +48,7 @@ def without_stand_ins(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
 
 def resolved(table: pd.DataFrame, prefer: Sequence[str]) -> tuple[pd.DataFrame, list[str]]:
     """The table with each cell once, and a warning for each file that another overrode."""
-    ranks = {origin: _rank(origin, prefer) for origin in table["origin"].unique()}
+    ranks = {origin: rank_of(origin, prefer) for origin in table["origin"].unique()}
     repeated = table.duplicated(CELL, keep=False)
     if not repeated.any():
         return table, []
@@ -61,11 +62,12 @@ def resolved(table: pd.DataFrame, prefer: Sequence[str]) -> tuple[pd.DataFrame, 
         for row in rows[1:]:
             if (rival := next((x for x in agreeing if not agree(x, row)), None)) is None:
                 agreeing.append(row)
-            elif ranks[rival.origin] == ranks[row.origin]:
-                raise _disagreement(rival, row)
             elif row.origin != EARLIER_RUN:
+                if ranks[rival.origin] == ranks[row.origin]:
+                    raise _disagreement(rival, row)
                 overridden[Path(rival.origin).name, Path(row.origin).name] += 1
-        if rows[0].origin == EARLIER_RUN and says_something(rows[0]):
+        is_in_new_files = any(row.origin != EARLIER_RUN for row in rows)
+        if is_in_new_files and rows[0].origin == EARLIER_RUN and says_something(rows[0]):
             withdrawn.append(describe(rows[0]))
         kept.append(max(agreeing, key=_detail).Index)
     warnings = [
@@ -117,7 +119,7 @@ def _detail(row: Any) -> tuple[float, ...]:
     return (row.status == "observed", row.status == "suppressed", given, -width, exact)
 
 
-def _rank(origin: str, prefer: Sequence[str]) -> float:
+def rank_of(origin: str, prefer: Sequence[str]) -> float:
     if origin == EARLIER_RUN:
         return math.inf
     return next((rank for rank, x in enumerate(prefer) if matches(origin, x)), len(prefer))

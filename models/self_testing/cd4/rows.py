@@ -46,6 +46,7 @@ def choose_rows(table: pd.DataFrame, fit: FitSettings) -> pd.DataFrame:
     leave_out(table["stratum"] != "", paper.SUBGROUP)
     leave_out(table["status"] == "unavailable", "unavailable")
     leave_out(among(*ESTIMATES), "is made from the same CD4 counts, so is only shown beside ours")
+    leave_out(among("previously_diagnosed", "cd4_under_350_or_aids"), paper.NOT_FITTED_YET)
     leave_out(~among(*_FITTED), "is not fitted with CD4 stages")
     censored, positive = table["status"] == "suppressed", table["value"] > 0
     bounded = table["upper"] - table["lower"].fillna(0) <= paper.WIDEST_BOUNDS
@@ -53,6 +54,9 @@ def choose_rows(table: pd.DataFrame, fit: FitSettings) -> pd.DataFrame:
 
     aids, year = among("new_aids_cases"), table["year"]
     leave_out(aids & (year >= TREATMENT_YEAR), f"depends on treatment, from {TREATMENT_YEAR}")
+    from_the_start = [x for x, start in starts(fitted_rows(table), fit).items() if start]
+    # Unless a list begins with its epidemic, its AIDS cases cannot stand in for early diagnoses.
+    paper.leave_out_listed_deaths(table, from_the_start)
     leave_out(aids & year_of("min", aids & positive).isna(), "is 0 in every year")
     if fit.diagnoses_from == "auto":
         early = (year < TREATMENT_YEAR) & year_of("min", aids).notna()

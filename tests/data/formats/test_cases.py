@@ -103,7 +103,7 @@ def test_a_list_is_tallied_by_subgroup_in_the_usual_names(read):
     }
 
 
-def test_a_quarter_or_a_year_alone_is_within_90_days_if_it_could_be(read):
+def test_dates_in_one_year_or_in_neighbouring_quarters_are_within_90_days(read):
     text = "diagnosis_date,aids_date\n2020-Q1,2020-Q2\n2020-Q1,2020-Q4\n2020,2020\n"
     assert counts(read(text)) == {("diagnoses", 2020): 3, ("aids_at_diagnosis", 2020): 2}
 

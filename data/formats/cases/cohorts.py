@@ -1,0 +1,88 @@
+"""A cohort is an area's cases of one year of diagnosis. Lists are joined cohort by cohort."""
+
+import json
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+
+from hivcal.data.errors import InputError
+from hivcal.data.values.subgroups import Strata
+
+CASE_LIST = "case list"
+COHORT = "cohort"
+"""The column in which a list's reader hands its cohorts on."""
+TALLIES = "list_tallies"
+"""The column of a run's data.csv that keeps its cohorts, for an update."""
+LATER_EVENTS = ("deaths", "new_aids_cases")
+"""These count by their own year, so each year's figure draws on all earlier cohorts."""
+
+type Tally = Counter[tuple[Strata, str, int]]
+"""People by subgroup, indicator and year."""
+
+
+@dataclass(frozen=True)
+class Cohort:
+    area: str
+    year: int
+    months: tuple[float, ...]
+    """Diagnoses in each. One dated by its quarter or year is spread over those months."""
+    tally: Tally
+    indicators: frozenset[str]
+    """Those that its list has columns for."""
+    groupings: frozenset[str]
+    source: str
+    origin: str = ""
+    rows: Sequence[int] = field(default=(), compare=False)
+
+    @property
+    def diagnoses(self) -> int:
+        return self.tally[(), "diagnoses", self.year]
+
+    def plus(self, other: "Cohort") -> "Cohort":
+        """With other people of the same year."""
+        return replace(
+            other,
+            months=tuple(round(x + y, 2) for x, y in zip(self.months, other.months, strict=True)),
+            tally=self.tally + other.tally,
+            indicators=self.indicators & other.indicators,
+            groupings=self.groupings & other.groupings,
+        )
+
+
+def as_text(cohorts: Iterable[Cohort]) -> str:
+    """Tallies alone: neither the file's name nor a row's number."""
+    saved = [
+        {
+            "area": x.area,
+            "year": x.year,
+            "months": x.months,
+            "tally": sorted([*key, count] for key, count in x.tally.items() if count),
+            "indicators": sorted(x.indicators),
+            "groupings": sorted(x.groupings),
+            "source": x.source,
+        }
+        for x in cohorts
+    ]
+    return json.dumps(saved, separators=(",", ":"))
+
+
+def from_text(text: str, origin: str) -> list[Cohort]:
+    try:
+        return [
+            Cohort(
+                str(x["area"]),
+                int(x["year"]),
+                tuple(float(x["months"][month]) for month in range(12)),
+                Counter({(tuple(map(tuple, s)), i, int(y)): int(n) for s, i, y, n in x["tally"]}),
+                frozenset(x["indicators"]),
+                frozenset(x["groupings"]),
+                str(x["source"]),
+                origin,
+            )
+            for x in json.loads(text)
+        ]
+    except (ValueError, LookupError, TypeError):
+        raise InputError(
+            f"In {origin}, the column {TALLIES} of data.csv is damaged. Restore it, or fit the "
+            "whole list with 'hivcal run'."
+        ) from None
