@@ -1,6 +1,5 @@
 """Bytes to text."""
 
-import codecs
 import re
 from pathlib import Path
 from typing import IO
@@ -74,27 +73,3 @@ def code_page_warnings(path: Path, encoding: str, named: str) -> list[str]:
 
 def line_of(error: UnicodeDecodeError) -> int:
     return error.object[: error.start].count(b"\n") + 1
-
-
-_MARKS = (
-    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
-    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
-)
-
-
-def code_page_assumed(path: Path) -> str:
-    return (
-        f"{path.name} is not UTF-8, and was read as Windows-1252. If accents look wrong, set "
-        "data.encoding."
-    )
-
-
-def marked_encoding(content: bytes) -> str | None:
-    for marks, encoding in _MARKS:
-        if content.startswith(marks):
-            return encoding
-    # UTF-16 with no mark shows itself by a zero in every other byte.
-    even, odd = content[0:200:2].count(0), content[1:200:2].count(0)
-    if max(even, odd) > len(content[:200]) / 4 > 4 * min(even, odd):
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return "utf-8" if content.startswith(codecs.BOM_UTF8) else None

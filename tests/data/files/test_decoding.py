@@ -66,3 +66,13 @@ def test_a_settings_file_must_be_unicode(tmp_path):
     path.write_bytes(text.encode("cp1252"))
     with pytest.raises(InputError, match="line 2: is not UTF-8"):
         read_toml(path)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-16-le", "cp1252"])
+@pytest.mark.parametrize("area", ["Clark", "Ñuñoa", "Þórshöfn"])
+def test_a_long_list_of_cases_keeps_an_accent_in_its_last_rows(read, encoding, area):
+    days = [f"2019-{month:02}-15" for month in range(1, 13)]
+    rows = [f"{day},{area}\n" for day in days] * 2000 + [f"{day},Doña Ana\n" for day in days]
+    found = read("".join(["diagnosis_date,geography\n", *rows]).encode(encoding))
+    diagnoses = found[found["indicator"] == "diagnoses"]
+    assert diagnoses.set_index("geography")["value"].to_dict() == {area: 24_000, "Doña Ana": 12}
