@@ -7,11 +7,16 @@ from typing import Any
 
 import pandas as pd
 
-from hivcal.data.breakdowns import Stacks, stacks_in, sums_in
+from hivcal.data.breakdowns import Stacks, stacks_in
 from hivcal.data.checks.consistency import each_row
-from hivcal.data.checks.sums import Sum, as_table, summed
+from hivcal.data.checks.overlaps import (
+    check_counted_once,
+    check_not_stacked,
+    is_within,
+    without_subtotals,
+)
+from hivcal.data.checks.sums import as_table, summed
 from hivcal.data.errors import InputError, first_few, suggest
-from hivcal.data.formats.cases import CASE_LIST
 from hivcal.data.indicators import kind_of
 from hivcal.data.options import ReadSettings
 from hivcal.data.values.ages import EVERY_AGE, band_in, spans_ages
@@ -29,13 +34,6 @@ def group_of(source: str) -> Group:
     return {column: values.split(" + ") for column, _, values in parts}
 
 
-def _is_within(column: str, value: str, wanted: str) -> bool:
-    if usual_name(column, value).casefold() == usual_name(column, wanted).casefold():
-        return True
-    inner, outer = (band_in(x) if column == "age" else None for x in (value, wanted))
-    return bool(inner and outer and outer.first <= inner.first and inner.last <= outer.last)
-
-
 class _Summer:
     """Adds up one area's rows, and keeps an account of it."""
 
@@ -50,9 +48,9 @@ class _Summer:
         kinds: dict[tuple[str, ...], list[Any]] = defaultdict(list)
         for row in rows:
             strata = dict(row.strata)
-            if all(x in strata and _is_within(x, strata[x], y) for x, y in fixed.items()):
+            if all(x in strata and is_within(x, strata[x], y) for x, y in fixed.items()):
                 finer = (
-                    x for x in strata if x not in fixed or not _is_within(x, fixed[x], strata[x])
+                    x for x in strata if x not in fixed or not is_within(x, fixed[x], strata[x])
                 )
                 # Sex first, as the categories of transmission depend on it.
                 kinds[tuple(sorted(finer, key=lambda x: x != "sex"))].append(row)
@@ -99,7 +97,7 @@ class _Summer:
         for (outer, inner), groups in self.stacks.items():
             if inner == column and outer in chosen:
                 seen = next(
-                    (y for x, y in groups.items() if _is_within(outer, x, fixed[outer])), seen
+                    (y for x, y in groups.items() if is_within(outer, x, fixed[outer])), seen
                 )
         given, needed = ({usual_name(column, x) for x in y} for y in (values, seen))
         if column in GROUPINGS:
@@ -140,35 +138,6 @@ def _note_sum(sums: dict[str, set[str]], parts: Sequence[Any]) -> None:
         sums.setdefault(" and ".join(varied), set()).add(parts[0].indicator)
 
 
-def _without_subtotals(
-    table: pd.DataFrame, where: Group
-) -> tuple[pd.DataFrame, list[tuple[str, Sum]]]:
-    """Without the strata that are sums of others, unless chosen; and by column, those that remain
-    and may be. Publishers' strata, and those of a list of cases, never are."""
-    own = table[~table["download"] & ~table["source"].str.contains(CASE_LIST)]
-    dropped, doubts = set(), []
-    for column in sorted({name for strata in set(own["strata"]) for name, _ in strata}):
-        for found in sums_in(own, column):
-            is_chosen = any(_is_within(column, found.label, x) for x in where.get(column, []))
-            if found.is_sure and not is_chosen:
-                dropped.add((column, found.label))
-            elif found.is_sure or column not in where:
-                doubts.append((column, found))
-    return table.loc[[dropped.isdisjoint(x) for x in table["strata"]]], doubts
-
-
-def _check_counted_once(parts: Sequence[Any], doubts: Sequence[tuple[str, Sum]]) -> None:
-    for column, found in doubts:
-        labels = {dict(row.strata).get(column) for row in parts}
-        if found.label in labels and labels & {*found.parts}:
-            raise InputError(
-                f"{parts[0].place}: {column} '{found.label}' {'is' if found.is_sure else 'may be'} "
-                f"the sum of {first_few(found.parts)}, so adding them could count people twice. If "
-                f"it is their total, call it Total. Or list the strata to add in "
-                f"data.where.{column}."
-            )
-
-
 def _check_one_breakdown(table: pd.DataFrame, stacks: Stacks, settings: ReadSettings) -> None:
     """Refuse to fit or add groups of different breakdowns of the same people."""
     for (outer, inner), groups in stacks.items():
@@ -176,8 +145,8 @@ def _check_one_breakdown(table: pd.DataFrame, stacks: Stacks, settings: ReadSett
         met = [
             name
             for name, its in sorted(groups.items())
-            if any(_is_within(outer, name, x) for x in settings.where.get(outer, [name]))
-            if not wanted or any(_is_within(inner, x, y) for x in its for y in wanted)
+            if any(is_within(outer, name, x) for x in settings.where.get(outer, [name]))
+            if not wanted or any(is_within(inner, x, y) for x in its for y in wanted)
         ]
         if len(met) < 2 or not {outer, inner} & {*settings.groupings}:
             continue
@@ -201,13 +170,13 @@ def with_totals(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     totals, sums = [], dict[str, set[str]]()
     for columns in (GROUPINGS, *stacks):
         of_kind = lacking.loc[[all(x in columns for x, _ in y) for y in lacking["strata"]]]
-        of_kind, doubts = _without_subtotals(of_kind, {})
+        of_kind, doubts = without_subtotals(of_kind, {})
         for rows in _by_area(of_kind).values():
             summer = _Summer(rows)
             for cell in _cells(rows):
                 parts = summer.agreed(cell) if columns in stacks else summer.parts(cell, {})
                 if parts and (row := summed(parts)):
-                    _check_counted_once(parts, doubts)
+                    check_counted_once(parts, doubts)
                     totals.append(row)
                     _note_sum(sums, parts)
     if not totals:
@@ -218,7 +187,7 @@ def with_totals(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
 def grouped(table: pd.DataFrame, settings: ReadSettings) -> tuple[pd.DataFrame, list[str], int]:
     """The subgroups that the settings choose, each as an area; warnings; and how many rows of the
     table went into them."""
-    table, doubts = _without_subtotals(table, settings.where)
+    table, doubts = without_subtotals(table, settings.where)
     whole = _Summer(list(each_row(table)))
     groups = _groups(whole.seen, settings)
     _check_one_breakdown(table, whole.stacks, settings)
@@ -230,11 +199,12 @@ def grouped(table: pd.DataFrame, settings: ReadSettings) -> tuple[pd.DataFrame, 
         group = dict(sorted(({column: [x] for column, x in always} | chosen).items()))
         name = f"{area}: {_label(group)}"
         strata = [dict(zip(group, x, strict=True)) for x in itertools.product(*group.values())]
-        for cell in _cells(own):
-            pieces = [summer.parts(cell, fixed) for fixed in strata]
+        cells = [(cell, [summer.parts(cell, fixed) for fixed in strata]) for cell in _cells(own)]
+        check_not_stacked([pieces[0] for _, pieces in cells if pieces[0]])
+        for cell, pieces in cells:
             parts = [row for piece in pieces for row in piece]
             if all(pieces) and (row := summed(parts)):
-                _check_counted_once(parts, doubts)
+                check_counted_once(parts, doubts)
                 source = "; ".join(filter(None, [row["source"], _tag(group)]))
                 found.append(row | {"geography": name, "source": source})
                 used |= {part.Index for part in parts}
@@ -260,7 +230,7 @@ def grouped(table: pd.DataFrame, settings: ReadSettings) -> tuple[pd.DataFrame, 
 def _is_in(row: Any, group: Group) -> bool:
     strata = dict(row.strata)
     return all(
-        column in strata and any(_is_within(column, strata[column], x) for x in values)
+        column in strata and any(is_within(column, strata[column], x) for x in values)
         for column, values in group.items()
     )
 
@@ -274,11 +244,11 @@ def _groups(seen: Mapping[str, set[str]], settings: ReadSettings) -> list[Group]
     where: Group = {}
     for column, values in settings.where.items():
         for value in values:
-            if not any(_is_within(column, x, value) for x in seen[column]):
+            if not any(is_within(column, x, value) for x in seen[column]):
                 hint = suggest(value, seen[column])
                 raise InputError(f"setting 'data.where.{column}': no row is of '{value}'. {hint}")
         for first, second in itertools.permutations(values, 2):
-            if _is_within(column, first, second):
+            if is_within(column, first, second):
                 raise InputError(
                     f"setting 'data.where.{column}': '{first}' is within '{second}', so some "
                     "people would count twice. Remove one."
@@ -290,7 +260,7 @@ def _groups(seen: Mapping[str, set[str]], settings: ReadSettings) -> list[Group]
     names = sorted({usual_name(by, x) for x in seen[by]})
     values = where.get(by) or list({name.casefold(): name for name in names}.values())
     # A band within another is fitted as part of it.
-    values = [x for x in values if not any(x != y and _is_within(by, x, y) for y in values)]
+    values = [x for x in values if not any(x != y and is_within(by, x, y) for y in values)]
     return [where | {by: [value]} for value in values]
 
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import numpy.typing as npt
 import pandas as pd
+from scipy.special import gammaincc
 
 from hivcal.data.indicators import kind_of
 
@@ -17,7 +18,7 @@ SURE, DOUBTFUL = 0.001, 0.05
 # A total may hold a few people whose area or group is not known, or be of rounded estimates.
 _NEAR = 0.03
 # Every choice among this many parts is tried. Among more, only neighbours in the table are.
-_MOST_PARTS, _MOST_SERIES = 30, 400
+_MOST_PARTS, _MOST_SERIES = 30, 150
 
 
 def summed(parts: Sequence[Any]) -> dict[str, Any] | None:
@@ -123,8 +124,19 @@ def _chance(whole: _Figures, parts: _Figures) -> float:
         return _coincidence(whole[is_telling])
     if not is_telling.any():
         return 1.0
-    widest = np.max(np.abs(gaps[is_telling]) / whole[is_telling])
-    return max(SURE, _coincidence(whole[is_telling], widest * whole[is_telling]))
+    totals, gaps = whole[is_telling], np.abs(gaps[is_telling])
+    # Fisher's method joins the cells' chances. It is held to a stricter level, as years are alike.
+    fisher = float(gammaincc(len(totals), -np.log(max(_coincidence(totals, gaps), 1e-300))))
+    if fisher < SURE / 10:
+        return fisher
+    return max(SURE, _coincidence(totals, np.max(gaps / totals) * totals))
+
+
+def counts_twice(figures: _Figures) -> bool:
+    """Whether some of these series, one in each row, make just a half or a third of their sum."""
+    total = figures.sum(axis=0)
+    shares = (total / n for n in range(2, min(len(figures) // 2, _MOST_PARTS) + 1))
+    return any(_some_of(x, figures)[0] for x in shares if not (x % 1 > 0).any())
 
 
 def _some_of(whole: _Figures, parts: _Figures) -> tuple[list[int], float]:

@@ -189,7 +189,12 @@ def _for_indicator(sheet: Sheet, layout: Layout, file: str) -> Iterator[str]:
     years = [x for x in sheet.headers if all(period_in(row.text(x)) for row in sheet.rows)]
     unknown = [sheet.headers[x] for x in layout.unknown_figures if x not in years[:1]]
     counts = [] if values else [header for header in unknown if not is_share(header)]
-    if counts and "indicator" in layout.labels:
+    if len(parts := [x for x in counts if span_in(x)]) > 1:
+        yield (
+            f"'{parts[0]}' and '{parts[1]}' are parts of a year. Give each part its own row, and "
+            "name it in a column headed Quarter, Month or Half."
+        )
+    elif counts and "indicator" in layout.labels:
         yield f"If '{counts[0]}' holds the figures, add {column_setting(counts[0], 'value')}."
     elif counts:
         yield (

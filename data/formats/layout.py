@@ -11,8 +11,22 @@ from hivcal.data.formats.entry import check_not_a_share
 from hivcal.data.indicators import INDICATORS
 from hivcal.data.values.ages import band_in
 from hivcal.data.values.cells import MISSING, STATUS_WORDS, SUPPRESSED, are_statuses
-from hivcal.data.values.headings import PARTS, Heading, heading_in, is_share, label_in, words_of
-from hivcal.data.values.parts_of_years import WHOLE_YEAR, parts_named, span_in
+from hivcal.data.values.headings import (
+    PARTS,
+    Heading,
+    heading_in,
+    is_of_the_file,
+    is_share,
+    label_in,
+    words_of,
+)
+from hivcal.data.values.parts_of_years import (
+    WHOLE_YEAR,
+    dated_spans,
+    is_period_header,
+    parts_named,
+    span_in,
+)
 from hivcal.data.values.periods import period_in
 from hivcal.data.values.subgroups import GROUPINGS, is_everyone
 
@@ -119,6 +133,11 @@ def _find_labels(layout: Layout, sheet: Sheet, cells: Mapping[str, set[str]]) ->
     within = [x for x in dated if len(dated) > 1 and not any(map(period_in, cells[x]))]
     # One that holds several parts of a year divides it.
     layout.strata = [x for x in dated if len(dated) > 1 and _divides_year(cells[x], x in within)]
+    periods = (x for x in cells if x not in dated and dated and is_period_header(x))
+    layout.strata += [x for x in periods if _divides_year(cells[x], True)]
+    layout.strata += [
+        x for x in cells if x not in dated and _dates_parts(sheet, x, cells[x], dated)
+    ]
     years = [x for x in holding("year") if x not in (*within, *layout.strata)]
     # A 'Quarter' of '2021 Q1' says the year too.
     parts = (
@@ -135,8 +154,8 @@ def _find_labels(layout: Layout, sheet: Sheet, cells: Mapping[str, set[str]]) ->
             f"{sheet.origin}: both '{sheet.headers[years[0]]}' and '{sheet.headers[years[1]]}' "
             "could be the year. Remove one, or set it to 'ignore' in data.columns."
         )
-    layout.remarks = [x for x in within if x not in layout.strata]
-    layout.remarks += [x for x in cells if label_in(_words(sheet, x)) == "note"]
+    notes = [x for x in cells if label_in(_words(sheet, x)) == "note"]
+    layout.remarks = [x for x in (*within, *notes) if x not in layout.strata]
     # The smallest areas are the most numerous.
     areas = sorted(
         holding("geography"), key=lambda x: (bool(re.match("state|country", x)), -len(cells[x]))
@@ -149,6 +168,14 @@ def _find_labels(layout: Layout, sheet: Sheet, cells: Mapping[str, set[str]]) ->
 def _divides_year(cells: set[str], has_no_year: bool) -> bool:
     is_numbered = has_no_year and cells in ({str(x + 1) for x in range(n)} for n in (2, 4, 12))
     return is_numbered or len(set(map(span_in, cells)) - {None, WHOLE_YEAR}) > 1
+
+
+def _dates_parts(sheet: Sheet, name: str, cells: set[str], years: Sequence[str]) -> bool:
+    """Whether a column dates each month or quarter of the row's own year."""
+    if not years or is_of_the_file(name) or name in sheet.told:
+        return False
+    is_in_year = all(row.text(years[0]) in row.text(name) for row in sheet.rows)
+    return is_in_year and bool(dated_spans(cells))
 
 
 def _groups(sheet: Sheet, names: Sequence[str]) -> int:

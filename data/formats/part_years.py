@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -14,9 +14,15 @@ from hivcal.data.files.sheets import Sheet
 from hivcal.data.formats.advice import column_setting
 from hivcal.data.formats.entry import Contents, Entry
 from hivcal.data.indicators import FLOWS, STOCKS
-from hivcal.data.values.dates import ORDERS, date_in
-from hivcal.data.values.headings import is_of_the_file, label_in
-from hivcal.data.values.parts_of_years import WHOLE_YEAR, Span, nth_part, parts_named, span_in
+from hivcal.data.values.headings import is_of_the_file
+from hivcal.data.values.parts_of_years import (
+    WHOLE_YEAR,
+    Span,
+    dated_spans,
+    is_period_header,
+    parts_named,
+    span_in,
+)
 from hivcal.data.values.periods import YEAR
 from hivcal.data.values.subgroups import GROUPINGS, is_everyone, is_total, label_of
 
@@ -48,10 +54,10 @@ def _spans_of(sheet: Sheet, name: str, texts: set[str]) -> dict[str, Span]:
     """By label. Empty if the column is not of time."""
     if name in (*GROUPINGS, "stratum") or name not in sheet.headers or is_of_the_file(name):
         return {}
-    parts, is_period = parts_named(name), label_in(name) == "year"
+    parts, is_period = parts_named(name), is_period_header(name)
     if is_period and not parts and texts in ({str(x + 1) for x in range(n)} for n in (2, 4, 12)):
         parts = len(texts)
-    spans = _dated(texts) or {x: span for x in texts if (span := span_in(x, parts))}
+    spans = dated_spans(texts, parts) or {x: span for x in texts if (span := span_in(x, parts))}
     if parts and not spans:
         header = sheet.headers[name]
         raise InputError(
@@ -68,33 +74,10 @@ def _spans_of(sheet: Sheet, name: str, texts: set[str]) -> dict[str, Span]:
     return spans if is_time and not _NOT_TIME.search(name) else {}
 
 
-def _dated(texts: Collection[str]) -> dict[str, Span]:
-    """Dates, one in each month or quarter. Two a year may be running totals, so they are none."""
-    for order in ORDERS:
-        months = {x: _month_of(x, order) for x in texts}
-        found = {text: month for text, month in months.items() if month}
-        numbers = {month for _, month in found.values()}
-        years = {year for year, _ in found.values()}
-        is_each_once = len(set(found.values())) == len(texts)
-        if is_each_once and len(numbers) > 2 and len(texts) > 2 * len(years):
-            size = 3 if numbers in ({1, 4, 7, 10}, {3, 6, 9, 12}) else 1
-            spans = {x: nth_part((y - 1) // size + 1, 12 // size) for x, (_, y) in found.items()}
-            return {text: span for text, span in spans.items() if span}
-    return {}
-
-
-def _month_of(text: str, order: str) -> tuple[int, int] | None:
-    if found := re.fullmatch(rf"({YEAR})[-/.]?([01][0-9])|([01]?[0-9])[-/.]({YEAR})", text):
-        year, month = int(found[1] or found[4]), int(found[2] or found[3])
-        return (year, month) if 1 <= month <= 12 else None
-    date = date_in(text, order) if len(text) > 7 else None
-    return (date.year, date.month) if date else None
-
-
 def _spans_in_years(entries: Sequence[Entry]) -> dict[str, Span]:
     """Of labels such as '2021 Q1'. A series' only one in a year is a part-year, or its date."""
     years = {x: year for x in {y.year for y in entries} if (year := _year_of(x)) not in ("", x)}
-    spans = _dated(years) or {x: span for x in years if (span := span_in(x))}
+    spans = dated_spans(years) or {x: span for x in years if (span := span_in(x))}
     spans = {label: span for label, span in spans.items() if span != WHOLE_YEAR}
     rows = {(x.geography, x.indicator, x.strata, x.year) for x in entries if x.year in spans}
     return spans if len(rows) > len({(*x[:3], years[x[3]]) for x in rows}) else {}

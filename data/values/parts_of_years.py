@@ -1,22 +1,24 @@
 """Quarters, months, half-years and weeks, as headers and cells name them."""
 
 import re
+from collections.abc import Collection
 from functools import lru_cache
 from typing import NamedTuple
 
+from hivcal.data.values.dates import ORDERS, date_in
 from hivcal.data.values.geographies import folded
-from hivcal.data.values.headings import words_of
+from hivcal.data.values.headings import label_in, words_of
 from hivcal.data.values.periods import YEAR
 
 WEEKS = 52
 # By how many a year has, and without accents.
 _UNITS = {
-    2: r"half( ?year)?|semest(er|re|r)|halbjahr|halfjaar|halvar|po[lł]rocze|полугодие|半期",
+    2: r"half( ?year)?|semest(er|re|r)|halbjahr|halfjaar|halvar|felev|po[lł]rocze|полугодие|半期",
     3: r"cuatrimestre|quadrimestre",
     4: r"quarter|qtr|qr?t|trim(estre|ester|estru)?|[qk]uartal|k[vw]arta{1,2}[lł]|triwulan|ceyrek"
-    r"|neljannes|квартал|季度|四半期",
+    r"|negyedev|ctvrtleti|τριμηνο|neljannes|квартал|季度|四半期",
     12: r"month|mo?n?th|mes|mese|mois|monat|maand|manad|maned|miesiac|mesic|bulan|kuukausi"
-    r"|месяц|月",
+    r"|honap|месяц|月",
     WEEKS: r"(epi ?|iso ?|mmwr ?)?(week|wk)|semana|semaine|(kalender)?woche|settimana|minggu",
 }
 _LETTERS = {2: "h|hy|hj|s|sem", 4: "q|t|k|kw|kv|tw|кв", 12: "m", WEEKS: "w|kw|se"}
@@ -81,6 +83,14 @@ def parts_named(header: str) -> int:
     return next((parts for parts, form in _UNITS.items() if re.fullmatch(form, words)), 0)
 
 
+def is_period_header(header: str) -> bool:
+    """Whether it speaks of a period, but not of how long a one."""
+    named = re.fullmatch(
+        r"(report(ing)? )?(period[oe]?|zeitraum|okres)|months", folded(words_of(header))
+    )
+    return bool(named) or label_in(header) == "year"
+
+
 @lru_cache(maxsize=4096)
 def span_in(text: str, parts: int = 0) -> Span | None:
     """`parts` is what the header says, which gives a bare number its meaning."""
@@ -108,3 +118,29 @@ def span_in(text: str, parts: int = 0) -> Span | None:
 
 def _is_number(word: str) -> bool:
     return word.isdigit() or word in _ORDINAL
+
+
+def dated_spans(texts: Collection[str], parts: int = 0) -> dict[str, Span]:
+    """Dates, one in each month or quarter. Two a year may be running totals, so they are none
+    unless the header gives the `parts` of a year."""
+    for order in ORDERS:
+        months = {x: _month_of(x, order) for x in texts}
+        found = {text: month for text, month in months.items() if month}
+        numbers = {month for _, month in found.values()}
+        years = {year for year, _ in found.values()}
+        is_each_once = len(set(found.values())) == len(texts)
+        is_told = 0 < parts < 12
+        if is_each_once and (is_told or (len(numbers) > 2 and len(texts) > 2 * len(years))):
+            size = 3 if numbers in ({1, 4, 7, 10}, {3, 6, 9, 12}) else 1
+            size = 12 // parts if is_told else size
+            spans = {x: nth_part((y - 1) // size + 1, 12 // size) for x, (_, y) in found.items()}
+            return {text: span for text, span in spans.items() if span}
+    return {}
+
+
+def _month_of(text: str, order: str) -> tuple[int, int] | None:
+    if found := re.fullmatch(rf"({YEAR})[-/.]?([01][0-9])|([01]?[0-9])[-/.]({YEAR})", text):
+        year, month = int(found[1] or found[4]), int(found[2] or found[3])
+        return (year, month) if 1 <= month <= 12 else None
+    date = date_in(text, order) if len(text) > 7 else None
+    return (date.year, date.month) if date else None

@@ -82,3 +82,10 @@ def test_stacked_breakdowns_that_agree_give_everyone():
 def test_groups_of_different_breakdowns_are_never_pooled_or_added(read, settings):
     with pytest.raises(InputError, match="'category' stacks several breakdowns"):
         read((TABLES / "stacked_breakdowns.csv").read_text(), **settings)
+
+
+def test_breakdowns_stacked_in_one_column_are_not_added(read):
+    text = by_origin(Young=[30, 41, 35], Old=[70, 68, 80], Here=[55, 60, 52], Abroad=[45, 49, 63])
+    with pytest.raises(InputError, match="seem to stack several breakdowns"):
+        read(text, where={"sex": "Male"})
+    assert read(text, where={"origin": ["Here", "Abroad"]})["value"].tolist() == [100, 109, 115]

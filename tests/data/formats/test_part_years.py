@@ -48,7 +48,10 @@ def test_quarters_of_a_subgroup_give_the_last_stock_and_the_sum_of_flows():
         ("Period", "Q1 (Jan-Mar)|Q2 (Apr-Jun)|Q3 (Jul-Sep)|Q4 (Oct-Dec)"),
         ("Period", "1|2|3|4"),
         ("Quarter ending", "31/03/{}|30/06/{}|30/09/{}|31/12/{}"),
+        ("Date", "{}-03-31|{}-06-30|{}-09-30|{}-12-31"),
         ("Half", "H1|H2"),
+        ("Half", "{}-06-30|{}-12-31"),
+        ("Months", "Jan-Jun|Jul-Dec"),
         ("Semestre", "1er semestre|2e semestre"),
         ("When", "First half|Second half"),
         ("Tiempo", MONTHS.replace(" ", "|")),
@@ -118,3 +121,9 @@ def test_parts_that_make_no_sure_year_are_refused(read, rows, said):
 )
 def test_strata_that_look_like_time_stay_strata(read, header, labels):
     assert set(read(divided(header, labels))[header]) == set(labels)
+
+
+def test_stocks_of_what_may_be_times_in_unknown_words_are_not_added(read):
+    text = (TABLES / "quarters_by_sex.csv").read_text().replace("quarter", "robo")
+    with pytest.raises(InputError, match="may be times of the year"):
+        read(text.replace(",Q", ",Robo ya "), where={"sex": "Male"})
