@@ -7,7 +7,8 @@ from typing import Any
 import pandas as pd
 
 from hivcal.data.checks.consistency import describe, each_row, is_fraction, shown
-from hivcal.data.errors import first_few
+from hivcal.data.checks.releases import EARLIER_RUN
+from hivcal.data.errors import InputError, first_few
 from hivcal.data.indicators import AT_DIAGNOSIS, INDICATORS
 
 type _Series = Mapping[int, Any]
@@ -43,7 +44,19 @@ def doubts(table: pd.DataFrame) -> Iterator[str]:
     }
     for question, sign in signs.items():
         if found := [row for area in areas.values() for row in sign(area)]:
+            # Neither a download nor an earlier run's row can be corrected.
+            new = (x for x in found if not x.download and x.origin != EARLIER_RUN)
+            if own := [x for x in new if _fix(sign, x)]:
+                raise InputError(f"{question}: {_listed(own)}. {_fix(sign, own[0])}")
             yield f"{question}: {_listed(found)}."
+
+
+def _fix(sign: object, row: Any) -> str:
+    """What to do about a sign that true figures hardly ever show. The others are only named."""
+    if sign is _like_percentages and row.indicator in ("in_care", "virally_suppressed"):
+        return "Give numbers of people. If these are, give their denominator too."
+    is_sure = sign in (_above_the_stock, _nines)
+    return "Correct the figures, or empty their cells." if is_sure else ""
 
 
 def _change(series: _Series, year: int) -> float:

@@ -19,6 +19,7 @@ from hivcal.data.formats.advice import (
 )
 from hivcal.data.formats.entry import Contents, Entry, Format, Hints, check_not_a_share
 from hivcal.data.formats.layout import Layout, is_exact, layout_of
+from hivcal.data.formats.titles import title_doubts
 from hivcal.data.indicators import INDICATORS, kind_of
 from hivcal.data.values.cells import STATUS_WORDS, YES, as_status, with_limits
 from hivcal.data.values.headings import LATE, TWO_MEANINGS, Heading, heading_in, is_share, label_in
@@ -59,7 +60,7 @@ def _read(sheet: Sheet, hints: Hints) -> Contents:
     contents.set_columns_aside(sheet, layout.unknown_figures, ", which is not an indicator")
     contents.set_other_columns_aside(sheet, {*layout.used, *layout.unknown_figures})
     contents.warnings += doubtful_strata(sheet, layout.strata, hints.name)
-    contents.warnings += _doubtful_units(sheet, layout, hints.name)
+    contents.warnings += title_doubts(sheet, layout, contents.entries, hints.name)
     return contents
 
 
@@ -193,6 +194,9 @@ def _settled(
         doubt = both_meanings(words, word, (x.value for x, its in found if its == words))
         if indicator == estimated:
             if not is_estimate and as_name(words) == estimated:
+                # Only among hivcal's own headers is the word likely to have hivcal's meaning.
+                if not is_exact(sheet.columns):
+                    raise UnreadError(f"{sheet.origin}: {doubt}. Say which.")
                 contents.warnings.append(f"In {hints.name}, {doubt}. It was read as the estimate.")
         elif is_estimate and estimated not in present and not is_exact(sheet.columns):
             settled[words] = estimated
@@ -227,22 +231,6 @@ def _without_codes(entries: list[Entry], contents: Contents) -> list[Entry]:
         contents.set_aside[f"cells of {entries[at].value}"] += 1
         entries[at] = entries[at]._replace(value="")
     return entries
-
-
-def _doubtful_units(sheet: Sheet, layout: Layout, file: str) -> Iterator[str]:
-    """A title, or a heading among the rows, can change what the figures below it are."""
-    title = next((x for x in sheet.title.split("\n") if re.search(r"\w", x)), "")
-    if is_share(title) and not any(map(is_share, sheet.headers.values())):
-        yield f"The title of {file} speaks of rates or percentages, but it was read as people."
-    values = [columns["value"] for columns in layout.series.values()]
-    for row in sheet.rows if layout.is_across else ():
-        label = row.text(layout.labels.get("indicator", ""))
-        heading = heading_in(label) or Heading()
-        if (is_share(label) or heading.strata) and not any(map(row.text, values)):
-            yield (
-                f"{row.place}: '{label}' may head the rows below it, which were read as numbers "
-                "of everyone. If it does, say so in each row's label or in a column."
-            )
 
 
 LONG = Format("surveillance table", lambda sheet: "indicator" in sheet.columns, _read)

@@ -74,7 +74,6 @@ def test_a_bad_row_is_refused_by_name(read, rows, message):
     [
         ("knowledge_of_status_pct", ("86", "0.87"), "fractions among percentages"),
         ("diagnosed_prevalence", ("14200", "14"), "20-fold"),
-        ("diagnoses,diagnosed_prevalence", ("700,14000", "700,341"), "exceed the area's"),
     ],
 )
 def test_signs_of_mixed_units_are_named(read, caplog, columns, cells, warning):
@@ -87,10 +86,8 @@ def test_signs_of_mixed_units_are_named(read, caplog, columns, cells, warning):
 @pytest.mark.parametrize(
     ("columns", "cells", "warning"),
     [
-        ("in_care,diagnosed_prevalence", ("71,3000", "74,3100"), "look like percentages"),
         ("prevalence", ("0.3", "0.4"), "look like percentages"),
         ("diagnoses", ("500", "240"), "Part of a year?"),
-        ("deaths", ("100", "999"), "Codes for a missing figure?"),
     ],
 )
 def test_figures_that_may_be_something_else_are_named(read, caplog, columns, cells, warning):

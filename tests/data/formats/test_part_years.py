@@ -13,9 +13,9 @@ MONTHS = "enero febrero marzo abril mayo junio julio agosto septiembre octubre n
 
 
 def divided(header, labels, years=(2021,), in_year=False):
-    """The nth part has n diagnoses and 100 + n people, and the last comes first."""
+    """The nth part has n diagnoses and 2000 + n people, and the last comes first."""
     rows = [
-        f"A,{'' if in_year else f'{year},'}{label.format(year)},{n},{100 + n}"
+        f"A,{'' if in_year else f'{year},'}{label.format(year)},{n},{2000 + n}"
         for year in years
         for n, label in enumerate(labels, 1)
     ]
@@ -24,7 +24,7 @@ def divided(header, labels, years=(2021,), in_year=False):
 
 
 def yearly(parts, years=(2021,)):
-    figures = {"diagnosed_prevalence": 100 + parts, "diagnoses": parts * (parts + 1) / 2}
+    figures = {"diagnosed_prevalence": 2000 + parts, "diagnoses": parts * (parts + 1) / 2}
     return [[year, name, value] for year in years for name, value in figures.items()]
 
 
@@ -91,7 +91,7 @@ def test_a_year_that_lacks_a_part_has_no_flow_and_only_a_stock_at_its_end(read, 
 
 @pytest.mark.parametrize("total", ["Total", "Gesamt", "Año completo", ""])
 def test_a_years_total_is_not_added_to_its_parts(read, total):
-    table = read(divided("quarter", ["Q1", "Q2", "Q3", "Q4"]) + f"\nA,2021,{total},10,410")
+    table = read(divided("quarter", ["Q1", "Q2", "Q3", "Q4"]) + f"\nA,2021,{total},10,8010")
     assert listed(table, "year", "indicator") == yearly(4)
 
 

@@ -88,8 +88,7 @@ def test_a_column_may_say_what_is_suppressed(read, content):
 @pytest.mark.parametrize(
     ("content", "warning"),
     [
-        ("Rates per 100000\nYear,Deaths\n2019,15", "speaks of rates or percentages"),
-        ("Measure,2019,2020\nMales,,\nDeaths,4,5", "'Males' may head the rows below it"),
+        ("Deaths and rates\nYear,Deaths\n2019,15", "speaks of rates or percentages"),
         ("Year,Deaths\n2019*,15\n* Enero a junio", "with the footnote '* Enero a junio'"),
         ("Area,Year,Deaths,Lab\nA,2019,15,x\nA,2020,9,y", "'Lab' makes every row a subgroup's"),
         ("Area,Year,Deaths\nB,2019,15", "data.area was not used"),
