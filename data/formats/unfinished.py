@@ -29,7 +29,6 @@ class _Evidence:
     last_year: int
     ends_in_december: bool
     """Whether every earlier year is labelled as a year, or with its last day."""
-    is_download: bool
 
     def verdict(self, label: str, period: Period, indicator: str, remark: str) -> _Verdict:
         """How a figure stands, and what shows it."""
@@ -52,17 +51,17 @@ class _Evidence:
             explained = f"the footnote '{text[:160]}'" if text else "no footnote"
             found.append(("unclear", f"it is labelled '{label}', with {explained}"))
         if period.year == datetime.date.today().year and kind_of(indicator) == "count":
-            found.append(("part" if self.is_download else "unclear", "that year has not ended"))
+            found.append(("part", "that year has not ended"))
         return min(found, key=lambda x: _GRAVEST_FIRST.index(x[0]))
 
 
 def leave_out_unfinished(
-    contents: Contents, sheet: Sheet, file: str, settings: ReadSettings, is_download: bool
+    contents: Contents, sheet: Sheet, file: str, settings: ReadSettings
 ) -> None:
     periods = {x: period for x in {x.year for x in contents.entries} if (period := period_in(x))}
     if not periods:
         return
-    evidence = _evidence(sheet, file, periods, is_download)
+    evidence = _evidence(sheet, file, periods)
     verdict = cache(evidence.verdict)
     left_out = ("part", "preliminary") if settings.preliminary == "leave-out" else ("part",)
     kept: list[Entry] = []
@@ -98,7 +97,7 @@ def leave_out_unfinished(
         ]
 
 
-def _evidence(sheet: Sheet, file: str, periods: dict[str, Period], is_download: bool) -> _Evidence:
+def _evidence(sheet: Sheet, file: str, periods: dict[str, Period]) -> _Evidence:
     last_year = max(period.year for period in periods.values())
     text = f"{sheet.title}\n{sheet.notes}"
     names = re.sub(r"_|\.\w+$", " ", f"{sheet.name}\n{file}")
@@ -106,7 +105,7 @@ def _evidence(sheet: Sheet, file: str, periods: dict[str, Period], is_download: 
     earlier = [
         not x.is_date or is_year_end(label) for label, x in periods.items() if x.year < last_year
     ]
-    return _Evidence(text, notes, last_year, bool(earlier) and all(earlier), is_download)
+    return _Evidence(text, notes, last_year, bool(earlier) and all(earlier))
 
 
 def _warning(

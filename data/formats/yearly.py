@@ -113,7 +113,7 @@ def _read_sheet(
         contents = form.read(sheet, hints)
         mark_parts(contents, sheet)
         drop_descriptions(contents, sheet, hints.name, settings)
-        leave_out_unfinished(contents, sheet, hints.name, settings, form.download)
+        leave_out_unfinished(contents, sheet, hints.name, settings)
         table = records(contents, form, sheet.delimiter, settings.mark)
         table = as_years(table, contents, hints.name)
         if not form.download:

@@ -45,5 +45,5 @@ def test_the_current_year_has_not_ended(read, caplog):
     year = datetime.date.today().year
     rows = f"HIV deaths,{year - 1},Ohio,9\nHIV deaths,{year},Ohio,4"
     assert read(f"Indicator,Year,Geography,Cases\n{rows}")["value"].tolist() == [9]
-    assert read(f"geography,year,deaths\nA,{year},4")["value"].tolist() == [4]
-    assert "read as a whole, final year, though that year has not ended" in caplog.text
+    assert read(f"geography,year,deaths\nA,{year - 1},9\nA,{year},4")["value"].tolist() == [9]
+    assert "is left out: that year has not ended" in caplog.text
