@@ -6,9 +6,16 @@ from statistics import median
 
 from hivcal.data.files.sheets import Row, Sheet, as_name
 from hivcal.data.files.text import unescaped
-from hivcal.data.formats.entry import Contents, Entry, Format, Hints, by_header
+from hivcal.data.formats.entry import (
+    UNNAMED_AREA,
+    Contents,
+    Entry,
+    Format,
+    Hints,
+    by_header,
+    names_no_area,
+)
 from hivcal.data.formats.layout import is_grouping
-from hivcal.data.formats.table import UNNAMED_AREA, names_no_area
 from hivcal.data.values.cells import figure_in
 from hivcal.data.values.geographies import folded
 from hivcal.data.values.headings import heading_in, label_in

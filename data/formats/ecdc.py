@@ -13,8 +13,7 @@ from hivcal.data.files.headers import Search
 from hivcal.data.files.sheets import Row, Sheet
 from hivcal.data.files.tables import file_sheets
 from hivcal.data.files.text import read_bytes, unescaped
-from hivcal.data.formats.entry import Contents, Entry, Format, Hints
-from hivcal.data.formats.table import UNNAMED_AREA
+from hivcal.data.formats.entry import UNNAMED_AREA, Contents, Entry, Format, Hints
 from hivcal.data.options import ReadSettings
 from hivcal.data.values.cells import figure_in
 from hivcal.data.values.headings import heading_in, label_in

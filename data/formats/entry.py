@@ -11,6 +11,8 @@ from hivcal.data.indicators import kind_of
 from hivcal.data.values.headings import is_share
 from hivcal.data.values.subgroups import Strata
 
+UNNAMED_AREA = "My area"
+
 
 class Entry(NamedTuple):
     """One row of the surveillance table, still as text."""
@@ -67,6 +69,10 @@ class Format(NamedTuple):
     countries: bool = False
     download: bool = False
     """A publisher's, which its user cannot be asked to correct."""
+
+
+def names_no_area(file: str, held: str = "rows") -> str:
+    return f"{file} names no area, so its {held} are of '{UNNAMED_AREA}'. Name it with data.area."
 
 
 def by_header(is_header: Callable[[Sequence[str]], bool]) -> Callable[[Sheet], bool]:

@@ -17,7 +17,15 @@ from hivcal.data.formats.advice import (
     late_meanings,
     possible_areas,
 )
-from hivcal.data.formats.entry import Contents, Entry, Format, Hints, check_not_a_share
+from hivcal.data.formats.entry import (
+    UNNAMED_AREA,
+    Contents,
+    Entry,
+    Format,
+    Hints,
+    check_not_a_share,
+    names_no_area,
+)
 from hivcal.data.formats.layout import Layout, is_exact, layout_of
 from hivcal.data.formats.titles import title_doubts
 from hivcal.data.indicators import INDICATORS, kind_of
@@ -26,18 +34,12 @@ from hivcal.data.values.headings import LATE, TWO_MEANINGS, Heading, heading_in,
 from hivcal.data.values.periods import TO, YEAR
 from hivcal.data.values.subgroups import strata_of
 
-UNNAMED_AREA = "My area"
-
 _COUNT_AND_SHARE = re.compile(r"([0-9][0-9., ]*?) ?\(<?[0-9.,]+ ?%?\)")
 _LIMITS = re.compile(r"[(\[]?(.+?) ?(?:[-–\u2014]|to|[,;] ) ?(.+?)[)\]]?")
 _WITHHELD = re.compile(r"9{2,3}([,. ]?999)+|9{5,}")
 _TITLE_TRIMMINGS = re.compile(
     rf"(?i)^\W*(table|figure) [\w.]+[.:]?|{YEAR}({TO}{YEAR})?|\bby [a-z ,]+?(?=\W*({YEAR}|$))"
 )
-
-
-def names_no_area(file: str, held: str = "rows") -> str:
-    return f"{file} names no area, so its {held} are of '{UNNAMED_AREA}'. Name it with data.area."
 
 
 def _read(sheet: Sheet, hints: Hints) -> Contents:
