@@ -82,4 +82,4 @@ def blanked(cells: pd.DataFrame, hidden: "pd.Series[bool]") -> pd.DataFrame:
         return cells
     flags = dict.fromkeys(cells.filter(like="inside"), "boolean")
     cells = cells.astype(flags)
-    return cells.assign(**{x: cells[x].mask(hidden) for x in cells if x not in _PLACE})
+    return cells.assign(**{x: cells[x].mask(hidden) for x in cells.columns if x not in _PLACE})

@@ -160,6 +160,10 @@ def _bands(ax: Axes, panel: Panel, bands: Sequence[tuple[Curve, str, Any]]) -> N
             ax.vlines(x, lower, upper, color=colour, linewidth=0.5)
         else:
             ax.fill_between(x, lower, upper, color=colour, alpha=0.2, linewidth=0)
+            drawn = np.pad(lower.notna().to_numpy(), 1)
+            # A band has no width at a point between two gaps.
+            if (alone := drawn[1:-1] & ~drawn[:-2] & ~drawn[2:]).any():
+                ax.vlines(x[alone], lower[alone], upper[alone], color=colour, linewidth=0.5)
             if overlap:
                 # In grey, only its edge says whose a band is.
                 ax.plot(x, lower, x, upper, color=colour, linestyle=dashes, linewidth=0.4)

@@ -220,8 +220,8 @@ def tables(results: Results) -> Iterator[Table]:
 
 def _from_the_paper(results: Results) -> Table:
     swept = list(results.estimates("r_t").index)
-    rows = results.fitted[~hidden_in(results.fitted)]
-    areas, baseline = paper_baseline(rows[rows["geography"].isin(swept)])
+    shown = results.fitted[~hidden_in(results.fitted)]
+    areas, baseline = paper_baseline(shown[shown["geography"].isin(swept)])
     share = results.settings.threshold_shares[-1]
     steps: dict[str, tuple[Any, Any, str]] = {}
     if areas:

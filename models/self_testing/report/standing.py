@@ -93,7 +93,7 @@ def hidden_note(results: Results, name: str, curves: list[Curve]) -> str:
     """For a panel of `yearly_curve`s."""
     gaps = pd.concat([x.rows["median"] for x in curves if x.kind == "estimate"]).isna()
     why = f": the best estimate is under {limit_of(results.hide_below)}" * (name in _OF_PEOPLE)
-    return "" if not gaps.any() else f"{'Hidden' if gaps.all() else 'Gaps are hidden'}{why}"
+    return "" if not gaps.any() else f"{'Hidden' if gaps.all() else 'Other years are hidden'}{why}"
 
 
 def sentences(results: Results) -> Iterator[str]:
