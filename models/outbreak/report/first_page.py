@@ -100,9 +100,9 @@ def first_page(results: Results, shown: Shown, plan: Plan) -> FirstPage:
         [
             *[_WORSE] * sooner_is_worse(results, plan),
             *_assumed(results, record, date(record.response)),
-            "The ranges allow for chance in who is infected. The data cannot tell which part of "
-            "the response worked, or how far the spread would have slowed anyway. The worst case "
-            "for an earlier response rests on that.",
+            "The ranges allow for chance in who is infected, so an earlier response can turn out "
+            "worse by bad luck. The data cannot tell which part of the response worked, or how far "
+            "the spread would have slowed anyway. The worst case rests on that.",
         ],
         [
             "This does not show that anyone could have known sooner. It assumes that an earlier "
