@@ -65,8 +65,8 @@ def _joined_counts(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
 
 def _check_reach(listed: pd.DataFrame, counts: pd.DataFrame) -> None:
     """New counts take the place of all those that were made from a list."""
-    first = counts.loc[counts["date"].idxmin()]
-    if (pd.Timestamp(str(first["date"])) - pd.Timestamp(listed["date"].min())).days >= WEEK:
+    first = counts.sort_values("date").iloc[0]
+    if (pd.Timestamp(first["date"]) - pd.Timestamp(listed["date"].min())).days >= WEEK:
         raise InputError(
             f"{first['place']}: these diagnoses begin after the earlier run's line list, whose "
             "first cases would be lost. Give diagnoses from the outbreak's start, or a line list."
@@ -76,7 +76,7 @@ def _check_reach(listed: pd.DataFrame, counts: pd.DataFrame) -> None:
 def _joined_lists(old: pd.DataFrame, people: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     new, name = tallied(people), Path(people["origin"].iloc[0]).name
     weekly = by_week(old, new)
-    weeks, (had, has) = weekly[0].index, (x.to_numpy(float) for x in weekly)
+    weeks, (had, has) = weekly[0].index, (np.asarray(x, np.float64) for x in weekly)
     (old_first, old_last), (first, last) = (np.flatnonzero(x)[[0, -1]] for x in (had, has))
     covered = _covered(had, has, name)
     kept = [old[~old["date"].isin(weeks[covered])]]
@@ -115,12 +115,14 @@ def _covered(had: _Counts, has: _Counts, name: str) -> NDArray[np.bool_]:
     """The weeks that a new list gives again, from the people whom each list has by week."""
     (old_first, old_last), (first, last) = (np.flatnonzero(x)[[0, -1]] for x in (had, has))
     weeks = np.arange(len(had))
-    shared = (max(first, old_first) <= weeks) & (weeks <= min(last, old_last))
+    shared: NDArray[np.bool_] = (max(first, old_first) <= weeks) & (weeks <= min(last, old_last))
     if not shared.any():
         return shared
     if repeated := _repeated(had, has, weeks[shared]):
         start, end = repeated
         start -= _reach(had[first:start][::-1], has[first:start][::-1])
+        # Several cases in the week before are likelier to be part of that week than late reports.
+        start -= int(start > first and 1 < has[start - 1] < had[start - 1])
         end += _reach(had[end + 1 : last + 1], has[end + 1 : last + 1])
         return (start <= weeks) & (weeks <= end)
     before_last = has[shared & (weeks < old_last)].sum()
@@ -132,7 +134,7 @@ def _covered(had: _Counts, has: _Counts, name: str) -> NDArray[np.bool_]:
             "may be late reports or a corrected list. A run keeps no ids to tell by, so "
             f"{_WHOLE_LIST}."
         )
-    return (first <= weeks) & (weeks <= last)
+    return np.asarray((first <= weeks) & (weeks <= last))
 
 
 def _repeated(had: _Counts, has: _Counts, shared: NDArray[np.intp]) -> tuple[int, int] | None:
@@ -153,11 +155,11 @@ def _repeated(had: _Counts, has: _Counts, shared: NDArray[np.intp]) -> tuple[int
 
 
 def _reach(had: _Counts, has: _Counts) -> int:
-    """For how many weeks beyond that stretch the new list has half of the earlier cases or more.
+    """For how many weeks beyond that stretch the new list has nearly as many cases as the earlier.
 
     Its cases past all of those count for little: they show only that the list goes on.
     """
     is_past = had[::-1].cumsum()[::-1] == 0
     found = (has * ~is_past).cumsum() + np.minimum((has * is_past).cumsum(), 2)
-    reached = np.flatnonzero((has > 0) & (2 * found >= had.cumsum()))
+    reached = np.flatnonzero((has > 0) & (had.cumsum() - found <= np.maximum(found / 4, 1)))
     return int(reached[-1]) + 1 if len(reached) else 0

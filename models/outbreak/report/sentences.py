@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from hivcal.data.small_counts import is_small, limit_of
 from hivcal.models.outbreak.observations.rows import Record, has_recency
 from hivcal.models.outbreak.report.figures import (
     figures,
@@ -120,8 +121,8 @@ def present(results: Results) -> Presentation:
     methods = [text.format(**facts) for text in _METHODS[: None if record.has_bounds else -1]]
     limits = [_OF_THE_STRUCTURE[results.fit.transmission], *_LIMITS]
     shareable = _shareable(results, plan, facts)
-    if record.counts["value"].sum() < results.hide_below:
-        findings = [_TOO_FEW.format(results.hide_below), *shareable.findings]
+    if is_small(record.counts["value"].sum(), results.hide_below):
+        findings = [_TOO_FEW.format(limit_of(results.hide_below)), *shareable.findings]
         shares = [shares_table(results, plan)]
         return Presentation(findings, methods, limits, tables=shares, shareable=shareable)
     shown = Shown(results, record)

@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from hivcal.data.small_counts import limit_of
 from hivcal.models.outbreak.observations.rows import Record
 from hivcal.models.shared.kernels.compiled import Array, Indices
 from hivcal.models.shared.results.presentation import Results
@@ -18,7 +19,7 @@ from hivcal.models.shared.results.presentation import Results
 
 class Shown:
     def __init__(self, results: Results, record: Record) -> None:
-        self.record, self.least = record, max(results.hide_below, 1)
+        self.record, self.least = record, limit_of(results.hide_below)
         self.totals = np.append(0, record.counts["value"].cumsum())
         """The diagnoses up to each edge of the record's periods."""
         dates = pd.to_datetime(results.scenarios["date"].to_numpy())
@@ -30,7 +31,7 @@ class Shown:
 
     @property
     def hides(self) -> bool:
-        return self.least > 1
+        return self.least > 0
 
     def _pooled(self, days: Indices) -> NDArray[np.bool_]:
         """A day inside a period stands for the totals at both of its ends."""
@@ -58,7 +59,7 @@ class Shown:
         if not self.hides:
             return bounds
         steps = bounds / self.least
-        return np.array([np.floor(steps[0]), np.ceil(steps[1])]) * self.least
+        return np.array([np.floor(steps[0]) * self.least, np.ceil(steps[1]) * self.least])
 
     def bounds(self, name: str) -> xr.DataArray:
         """One of the sweep's variables that have a `limit`."""

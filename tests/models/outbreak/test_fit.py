@@ -12,6 +12,7 @@ from hivcal.workflows.workflow import load_workflow
 from tests.analyses import check_for_others, check_sensitivity, check_validation
 from tests.conftest import TESTS
 from tests.outbreak_individuals import infections_with_response
+from tests.outbreak_privacy import check_no_small_count
 from tests.outbreak_recovery import QUICK, SMALL, truth_percentiles
 from tests.outbreak_simulator import simulate
 from tests.short_fit import short_fit
@@ -87,9 +88,9 @@ def test_counts_alone_pass_at_once_and_say_what_is_assumed(name, population, tmp
     page = (run.path / "report.html").read_text(encoding="utf-8")
     assert "is assumed to be 33 to 1,429 days" in page
     assert not re.search(r"\b(nan|inf)\b", page)
+    assert "comes out worse than the real one" not in page
     # The yearly record's outbreak began two years after its first diagnosis.
-    assert ("comes out worse than the real one" in page) == (name == "yearly")
-    assert ("Ask the analyst to check them" in page) == (name == "yearly")
+    assert ("1 January 2011, when diagnoses rose" in page) == (name == "yearly")
     check_for_others(run)
 
 
@@ -159,8 +160,11 @@ def test_a_line_list_of_recency_results_alone_makes_a_report(tmp_path, no_drawin
     results = cases[["diagnosis_date"]].assign(
         recency=np.where(gaps.dt.days < 60, "recent", "long-term")
     )
+    settings = SMALL | BRIEF | {"fit.population": 800}
     with pytest.raises(hivcal.DiagnosticsError):
-        hivcal.run("outbreak", data=results, settings=SMALL | BRIEF, out=tmp_path / "run")
+        hivcal.run("outbreak", data=results, settings=settings, out=tmp_path / "run")
+    check_no_small_count(tmp_path / "run", len(cases))
+    assert set(pd.to_datetime(pd.read_csv(tmp_path / "run/data.csv")["date"]).dt.day_of_week) == {0}
     page = (tmp_path / "run/report.html").read_text(encoding="utf-8")
     assert "Each case in the line list" in page
     assert not re.search(r"\b(nan|inf)\b", page)
