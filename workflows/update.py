@@ -11,17 +11,19 @@ import pandas as pd
 from hivcal.calibration.progress import Stages
 from hivcal.calibration.runs.named_model import model_of
 from hivcal.calibration.runs.ownership import unverified
-from hivcal.calibration.runs.saved_run import CHANGES, Run, open_run
+from hivcal.calibration.runs.saved_run import CHANGES, DATA, Run, open_run
 from hivcal.calibration.runs.staging import Kind, check_target, check_unchanged, staged
 from hivcal.calibration.validation.forecasts import forecast_rows
+from hivcal.data.checks.releases import EARLIER_RUN
 from hivcal.data.errors import InputError
 from hivcal.data.files.reader import Source
+from hivcal.data.table import Loaded
 from hivcal.outputs.pages.changes import write_changes
 from hivcal.outputs.settings import ReportSettings, report_settings
 from hivcal.workflows.assignments import OVERRIDES, is_within
 from hivcal.workflows.pipeline import carry_out
 from hivcal.workflows.study import names_of, set_up
-from hivcal.workflows.workflow import workflow_of, workflow_to_refit
+from hivcal.workflows.workflow import Workflow, workflow_of, workflow_to_refit
 
 _PAGE = f"{CHANGES}.html"
 _FIXED = ("model", "data.paths", "data.published", "data.where", "data.by")
@@ -49,7 +51,12 @@ def update_run(
             least = max(report_settings(old.manifest).hide_below, ReportSettings().hide_below)
             onward["report.hide_below"] = least
         workflow = workflow_to_refit(old, onward | dict(overrides))
-        loaded = workflow.model.load(sources, workflow.data, old.data)
+        sources = [x for x in sources if not _is_own_data(x, old)]
+        loaded = (
+            workflow.model.load(sources, workflow.data, old.data)
+            if sources
+            else _again(old, workflow)
+        )
         settings = {
             "years": f"{loaded.table['year'].min()}-{loaded.table['year'].max()}",
             "paths": list(dict.fromkeys([*workflow.data.paths, *names_of(sources)])),
@@ -76,6 +83,18 @@ def update_run(
         new.manifest["updated_from"] = {"path": str(path), "created": old.manifest["created"]}
 
     return carry_out(workflow, study, out, force, stages, explain)
+
+
+def _is_own_data(source: Source, run: Run) -> bool:
+    """Those cells are among the old ones already, and its columns are not those of an input."""
+    return isinstance(source, Path) and source.resolve() == (run.path / DATA).resolve()
+
+
+def _again(run: Run, workflow: Workflow) -> Loaded:
+    """The run's table with nothing new, for the model to choose its rows from afresh."""
+    table = run.data.assign(place=EARLIER_RUN, origin=EARLIER_RUN).drop(columns="left_out")
+    is_kept = table["year"].between(*workflow.data.span)
+    return Loaded(table[is_kept], [], [], int((~is_kept).sum()))
 
 
 def compare_runs(first: Path, second: Path, out: Path, force: bool) -> pd.DataFrame:
