@@ -22,6 +22,7 @@ from hivcal.data.saved_lists import SavedLists
 from hivcal.data.values.geographies import folded
 
 _AS_GIVEN = "If the list is complete there, add --set data.incomplete_years=fit."
+_EVENTS = {"deaths": "death", "new_aids_cases": "AIDS", "previously_diagnosed": "report"}
 
 
 @dataclass
@@ -165,9 +166,9 @@ def _entries(
             f"gives no {indicator} from {year} on in {latest.area}, as those of people diagnosed "
             "earlier are missing. Give one full export, or a table of them.",
         )
-    for indicator, count in (+rows.outside).items():
-        if indicator in (*LATER_EVENTS, "previously_diagnosed"):
-            account.set_aside(latest, f"cases of {indicator} outside the whole years", count)
+    for indicator, event in _EVENTS.items():
+        if count := rows.outside[indicator]:
+            account.set_aside(latest, f"cases whose {event} is outside the whole years", count)
     return entries
 
 

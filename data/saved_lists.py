@@ -24,7 +24,9 @@ class SavedLists:
     def __init__(self, table: pd.DataFrame | None) -> None:
         self._table = table
         self.cohorts: dict[str, dict[int, Cohort]] = defaultdict(dict)
-        texts = table[TALLIES].dropna() if table is not None and TALLIES in table else []
+        texts: Iterable[str] = (
+            table[TALLIES].dropna() if table is not None and TALLIES in table else []
+        )
         for text in filter(None, texts):
             for cohort in from_text(text, EARLIER_RUN):
                 self.cohorts[folded(cohort.area)][cohort.year] = cohort

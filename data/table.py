@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from hivcal.data import groups, lists
+from hivcal.data.breakdowns import with_sums_marked
 from hivcal.data.checks import consistency, plausibility, releases
 from hivcal.data.errors import InputError, first_few
 from hivcal.data.files.limits import (
@@ -125,6 +126,8 @@ def _assembled(files: _Read, settings: ReadSettings, summing: bool = False) -> L
         zip(read["geography"].tolist(), everything["geography"].tolist(), strict=True)
     )
     table = _selected(everything, settings, list(aliases))
+    table, overlaps = with_sums_marked(table, everything)
+    warnings += overlaps
     unselected = len(everything) - len(table)
     _check_span(table)
     table = _without(consistency.checked_rows(table), table, records, warnings)

@@ -13,8 +13,7 @@ from hivcal.data.formats.cases.cd4 import BAND_EDGES, cd4_counts
 from hivcal.data.formats.cases.cohorts import CASE_LIST, COHORT, Cohort, Tally
 from hivcal.data.formats.cases.listing import Listing
 from hivcal.data.formats.cases.timing import WITHIN_DAYS, Calendar, Dates
-from hivcal.data.formats.entry import Contents
-from hivcal.data.formats.table import UNNAMED_AREA, names_no_area
+from hivcal.data.formats.entry import UNNAMED_AREA, Contents, names_no_area
 from hivcal.data.indicators import CD4_BANDS
 from hivcal.data.options import ReadSettings
 from hivcal.data.values.identifiers import first_rows, letters_of
