@@ -45,6 +45,7 @@ def set_up(workflow: Workflow, loaded: Loaded, published: pd.DataFrame | None = 
     problem, table = posed(workflow, loaded.table)
     fitted = fitted_rows(table)
     check_focus(workflow, fitted)
+    _check_apart(fitted)
     if published is None:
         file = workflow.data.published
         published = read_published(workflow.locate(file) if file else None)
@@ -58,7 +59,6 @@ def set_up(workflow: Workflow, loaded: Loaded, published: pd.DataFrame | None = 
         *own,
         *loaded.warnings,
         *absent,
-        *_overlaps(fitted),
     ]
     return Study(problem, loaded._replace(table=table, warnings=warnings), published)
 
@@ -109,11 +109,13 @@ def _unused_changes(workflow: Workflow, problem: Problem) -> list[str]:
     return [said] if unused else []
 
 
-def _overlaps(rows: pd.DataFrame) -> list[str]:
+def _check_apart(rows: pd.DataFrame) -> None:
     names = dict(zip(rows["fips"], rows["geography"], strict=True))
-    return [
-        f"{names[code]} is fitted beside {names[code[:2]]}, which holds it, so those people "
-        "count twice. Leave one out with data.exclude_geographies."
-        for code in names
-        if len(code) == 5 and code.isdigit() and code[:2] in names
-    ][:3]
+    within = [x for x in names if len(x) == 5 and x.isdigit() and x[:2] in names]
+    if within:
+        pairs = first_few((f"{names[x]} is in {names[x[:2]]}" for x in within), 3)
+        raise InputError(
+            f"These areas overlap, so their people would count twice: {pairs}. Fit states and "
+            "counties in separate runs: choose with --geography, or leave some out with "
+            "data.exclude_geographies."
+        )
