@@ -41,6 +41,7 @@ from hivcal.data.files.reader import Source
 from hivcal.data.files.text import write_csv
 from hivcal.data.table import fitted_rows, is_simulated
 from hivcal.models.shared.protocol import Problem
+from hivcal.outputs.disclosure.runs import keep_quoted_counts, quoted_counts, shown_manifest
 from hivcal.outputs.pages.report import write_report
 from hivcal.workflows.assignments import OVERRIDES, is_within
 from hivcal.workflows.study import Study, check_focus, read_data, set_up
@@ -146,6 +147,7 @@ def _fit(workflow: Workflow, problem: Problem, run: Run, stages: Stages) -> None
             tree = assemble(problem, draws, workflow.seed)
             add_groups(tree, problem, workflow.priors, workflow.seed)
             tree.attrs["simulated_data"] = int(run.manifest["simulated"])
+            keep_quoted_counts(run, tree)
             run.manifest["attempts"].append(settings.model_dump())
 
         def save() -> None:
@@ -201,9 +203,10 @@ def _sweep(
 
 def _finish(workflow: Workflow, run: Run, stages: Stages) -> None:
     with stages("report") as report:
+        run.manifest |= quoted_counts(run)
         write_report(run, workflow.model, report, workflow.sampler.threads)
     run.manifest["timings"] = run.manifest["timings"] | stages.seconds
-    write_json(run.manifest, run.path / saved_run.MANIFEST)
+    write_json(shown_manifest(run), run.path / saved_run.MANIFEST)
 
 
 def reopened(run: Run, overrides: Mapping[str, Any], allowed: list[str]) -> Workflow:

@@ -10,11 +10,11 @@ from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
 from hivcal.calibration.runs import disk
-from hivcal.calibration.runs.saved_run import CHECKPOINT, MANIFEST, SENSITIVITY
+from hivcal.calibration.runs.saved_run import CHECKPOINT, DATA, MANIFEST, POSTERIOR, SENSITIVITY
 from hivcal.data.errors import first_few
 
 type Checksums = Mapping[str, str | None]
-"""By path within a folder, the SHA-256 of a file as hivcal wrote it, or None if that is unknown."""
+"""By path within a folder, the checksum of a file as hivcal wrote it, or None if that is unknown."""
 
 CHECKSUMS, REPLACED = "checksums.json", "replaced"
 _BOOKKEEPING = (MANIFEST, CHECKPOINT, CHECKSUMS)
@@ -92,8 +92,12 @@ def _digest(file: Path) -> str:
     """Empty for a folder that stands where a file is to go."""
     if not file.is_file():
         return ""
-    with file.open("rb") as content:
-        return hashlib.file_digest(content, "sha256").hexdigest()
+    digest, draws = hashlib.sha256(), file.with_name(POSTERIOR)
+    # A few small counts could be found from their plain checksum by trying them all.
+    for part in (draws, file) if file.name == DATA and draws.is_file() else (file,):
+        with part.open("rb") as content:
+            hashlib.file_digest(content, lambda: digest)
+    return digest.hexdigest()
 
 
 def _places_aside(

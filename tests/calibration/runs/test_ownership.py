@@ -118,9 +118,9 @@ def test_a_comparison_and_a_validation_keep_the_users_work_too(run):
 
 def test_checksums_cannot_name_a_file_outside_the_run(run):
     checksums = json.loads((run / "checksums.json").read_text())
-    shutil.copy(run / "data.csv", run.with_name("data.csv"))
+    shutil.copy(run / "summary.csv", run.with_name("data.csv"))
     checksums |= dict.fromkeys(
-        ["../data.csv", str(run.with_name("data.csv"))], checksums["data.csv"]
+        ["../data.csv", str(run.with_name("data.csv"))], checksums["summary.csv"]
     )
     (run / "checksums.json").write_text(json.dumps(checksums))
     sweep(run)
