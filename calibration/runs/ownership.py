@@ -14,7 +14,7 @@ from hivcal.calibration.runs.saved_run import CHECKPOINT, DATA, MANIFEST, POSTER
 from hivcal.data.errors import first_few
 
 type Checksums = Mapping[str, str | None]
-"""By path within a folder, the checksum of a file as hivcal wrote it, or None if that is unknown."""
+"""By path within a folder, the checksum of a file as hivcal wrote it, or None if unknown."""
 
 CHECKSUMS, REPLACED = "checksums.json", "replaced"
 _BOOKKEEPING = (MANIFEST, CHECKPOINT, CHECKSUMS)
