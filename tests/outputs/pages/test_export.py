@@ -10,6 +10,7 @@ import pytest
 from typer.testing import CliRunner
 
 import hivcal
+from hivcal.calibration.runs.migration.results import with_todays_results
 from hivcal.cli import app
 from hivcal.models.registry import find_model
 from hivcal.models.shared.results.presentation import Shareable
@@ -43,6 +44,10 @@ def texts(folder):
 def planted(name):
     """A run in which every observed value, number of people and free text is a marker."""
     run = hivcal.load(next(FIXTURES.parent.glob(f"format_*/{name}")))
+    # Swept first, or the markers would be swept away.
+    note = run.summary["note"].iloc[0]
+    run = with_todays_results(run, find_model(run.manifest["settings"]["model"]))
+    run.manifest["outdated"], run.summary["note"] = [], note
     tree = run.posterior
     for group in ("observed_data", "posterior_predictive", "constant_data"):
         tree[group] = tree[group].to_dataset().map(lambda x: 0 * x + COUNT)
