@@ -4,6 +4,7 @@ import json
 import logging
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,11 @@ import pandas as pd
 import xarray as xr
 
 from hivcal.calibration.runs.migration.manifests import can_sweep, upgraded
-from hivcal.calibration.runs.migration.run_files import upgraded_data, upgraded_draws
+from hivcal.calibration.runs.migration.run_files import (
+    settle_by_data,
+    upgraded_data,
+    upgraded_draws,
+)
 from hivcal.calibration.runs.summary import LABELS
 from hivcal.data.errors import InputError
 from hivcal.data.files.text import read_csv, read_text
@@ -133,10 +138,14 @@ def open_run(path: str | os.PathLike[str], unfinished_too: bool = False) -> Run:
         manifest = upgraded(manifest)
     except (KeyError, TypeError, AttributeError):
         raise damaged from None
+    run = Run(folder, manifest)
+    # Damaged data are reported by whatever reads them.
+    with suppress(InputError):
+        settle_by_data(manifest, lambda: run.data)
     for fault in () if unfinished_too else faults_of(manifest):
         command = f'hivcal sweep "{folder}"' if can_sweep(manifest) else refit_command(folder)
         logging.getLogger("hivcal").warning("%s: %s Run: %s", folder, fault, command)
-    return Run(folder, manifest)
+    return run
 
 
 def faults_of(manifest: Mapping[str, Any]) -> list[str]:

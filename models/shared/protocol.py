@@ -140,5 +140,3 @@ class Model:
     """The posterior's variables that drive the results, under plain headings."""
     unused_priors: Callable[[Any], Collection[str]] = lambda _: ()
     """From the fit's settings, the priors that their structure does without."""
-    format_3: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
-    """The `fit` settings and `priors` that workflows of formats 1 to 3 were written for."""

@@ -22,15 +22,14 @@ WORKFLOWS = (
     "screening-age",
     "kit-distribution",
 )
-# Format 2 had another likelihood for outbreaks.
+# Those whose likelihood and coordinates are today's.
 SAVED = (
-    *("format_2/self_testing", "format_2/test_and_treat"),
-    *("format_3/screening_age", "format_3/kit_distribution", "format_3/outbreak"),
-    "format_4/close_coordinates",
+    *("format_2/test_and_treat", "format_3/screening_age", "format_3/outbreak"),
+    *("format_4/close_coordinates", "format_4/kit_distribution", "format_4/test_and_treat"),
 )
 INTERPRETED = Mode("py", None)
-# The structures that older workflows have.
-EARLIER = {
+# The papers' own structures.
+PAPERS = {
     "outbreak, constant": {"fit.transmission": "constant"},
     "test-and-treat, paper": {"fit.structure": "paper"},
 }
@@ -38,10 +37,10 @@ EARLIER = {
 
 @cache
 def bundled(name):
-    return problem_of(name.partition(",")[0], **EARLIER.get(name, {}))
+    return problem_of(name.partition(",")[0], **PAPERS.get(name, {}))
 
 
-@pytest.mark.parametrize("name", [*WORKFLOWS, *EARLIER])
+@pytest.mark.parametrize("name", [*WORKFLOWS, *PAPERS])
 def test_the_derived_gradient_matches_central_differences_in_every_coordinate(name):
     problem = bundled(name)
     model, point = problem.build(), problem.start(np.random.default_rng(0))
@@ -57,7 +56,7 @@ def test_the_derived_gradient_matches_central_differences_in_every_coordinate(na
     np.testing.assert_allclose(derived, numerical, rtol=1e-5, atol=1e-9 * abs(density(point)))
 
 
-@pytest.mark.parametrize("name", [*WORKFLOWS, *EARLIER])
+@pytest.mark.parametrize("name", [*WORKFLOWS, *PAPERS])
 def test_the_rows_log_likelihoods_add_up_to_the_graphs(name):
     problem = bundled(name)
     model, point = problem.build(), problem.start(np.random.default_rng(0))
@@ -69,7 +68,7 @@ def test_the_rows_log_likelihoods_add_up_to_the_graphs(name):
 
 
 # The outbreak's own tests check the path that it fits in place of flows.
-@pytest.mark.parametrize("name", [x for x in (*WORKFLOWS, *EARLIER) if x != "outbreak"])
+@pytest.mark.parametrize("name", [x for x in (*WORKFLOWS, *PAPERS) if x != "outbreak"])
 def test_flows_explain_every_change_and_no_compartment_is_negative(name, monkeypatch):
     problem, run, balances = bundled(name), Course.run, []
     drawn = problem.draw_prior(np.random.default_rng(0), 200)

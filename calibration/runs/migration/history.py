@@ -59,6 +59,9 @@ UNCHOSEN = {
     ),
 }
 
+INJECTING = {"injections_a_day": [2, 15], "sharing_chance": [0.565, 0.75]}
+"""Scott County's figures, which an outbreak's check by contact ties had as its defaults."""
+
 _NO_SUCH_STEP = (1, "The paper has no such step")
 DEFAULT_PRIORS: dict[str, dict[str, tuple[str | float, str]]] = {
     "self-testing": {

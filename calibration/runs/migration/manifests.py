@@ -18,9 +18,9 @@ from hivcal.priors.entries import BUNDLED, read_priors
 
 type Manifest = dict[str, Any]
 
-_FIRST_WITH_A_CHOICE, _FIRST_MIGRATED = 4, 5
+_FIRST_WITH_A_CHOICE, FIRST_MIGRATED = 4, 5
 _INPUT = {"format": "surveillance table", "rows": "", "set_aside": {}}
-_BY_SWEEPING = "'hivcal sweep' mends that with no refit."
+BY_SWEEPING = "'hivcal sweep' mends that with no refit."
 _BUNDLED_MODELS = (
     *("self-testing", "outbreak", "test-and-treat"),
     *("screening-age", "kit-distribution"),
@@ -29,7 +29,7 @@ _BUNDLED_MODELS = (
 
 def upgraded(stored: Mapping[str, Any]) -> Manifest:
     """`format_version` stays that of the stored file. A validation's record serves too."""
-    if stored["format_version"] >= _FIRST_MIGRATED:
+    if stored["format_version"] >= FIRST_MIGRATED:
         return dict(stored)
     manifest = {"warnings": [], "extras": [], "example": False, **copy.deepcopy(dict(stored))}
     manifest["inputs"] = [_INPUT | record for record in manifest.get("inputs", [])]
@@ -42,12 +42,16 @@ def upgraded(stored: Mapping[str, Any]) -> Manifest:
     if "sensitivity" in settings:
         settings["sensitivity"] = usable_alternatives(settings["model"], settings["sensitivity"])
 
-    superseded: dict[str, Any] = {"differences": [], "reset": [], "sweeps": True}
+    superseded = superseded_of({})
     _name_the_structure(manifest, superseded)
     _complete_the_priors(manifest, superseded)
     corrections, is_swept = manifest.pop("corrections", []), "status" in manifest
     manifest["outdated"] = list(_faults(settings, corrections, superseded)) if is_swept else []
     return manifest | ({"superseded": superseded} if superseded["differences"] else {})
+
+
+def superseded_of(manifest: Mapping[str, Any]) -> dict[str, Any]:
+    return dict(manifest.get("superseded") or {"differences": [], "reset": [], "sweeps": True})
 
 
 def _name_the_structure(manifest: Manifest, superseded: dict[str, Any]) -> None:
@@ -104,12 +108,12 @@ def _faults(
     if model == "self-testing" and sweep.get("kits"):
         yield (
             "Its saved net costs of kits and chances of a saving are wrong, as they spread a "
-            f"lifetime's cost of care over too long a life. {_BY_SWEEPING}"
+            f"lifetime's cost of care over too long a life. {BY_SWEEPING}"
         )
     if model == "outbreak" and "whole_people" not in corrections:
         yield (
             "Its saved results for an earlier response are too sure, as they replay fractions of "
-            f"a person. {_BY_SWEEPING}"
+            f"a person. {BY_SWEEPING}"
         )
     if model == "kit-distribution" and "threshold_basis" not in corrections:
         # These are the terms on which its net benefits were worked out.
@@ -132,7 +136,7 @@ def renewed(record: Mapping[str, Any], manifest: Mapping[str, Any]) -> Manifest:
     def section_of(whole: Mapping[str, Any], section: str) -> Any:
         return whole["priors"] if section == "priors" else whole["settings"][section]
 
-    for key in manifest.get("superseded", {}).get("reset", []):
+    for key in superseded_of(manifest)["reset"]:
         section, name = key.split(".")
         values = section_of(found, section)
         if name in values and values[name] == section_of(manifest, section).get(name):
@@ -142,9 +146,9 @@ def renewed(record: Mapping[str, Any], manifest: Mapping[str, Any]) -> Manifest:
 
 def differences(manifest: Mapping[str, Any]) -> str:
     """A sentence on how today's model differs from the run's, or nothing if it does not."""
-    found = manifest.get("superseded", {}).get("differences")
+    found = superseded_of(manifest)["differences"]
     return f"Today's model differs: {'; '.join(found)}." if found else ""
 
 
 def can_sweep(manifest: Mapping[str, Any]) -> bool:
-    return bool(manifest.get("superseded", {}).get("sweeps", True))
+    return bool(superseded_of(manifest)["sweeps"])

@@ -5,18 +5,38 @@ a file holds, and never by the manifest's format.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import pandas as pd
 import xarray as xr
+
+from hivcal.calibration.runs.migration.manifests import FIRST_MIGRATED
+from hivcal.data.formats.dated import CASES
+from hivcal.data.formats.tallies import ALIKE, WEEK, tallied
 
 _JUDGED = {"transmission_rate", "years_to_diagnosis"}
 _COLUMNS = {"date": "", "denominator_from": "", "year_weight": 1.0}
 
 
 def upgraded_data(table: pd.DataFrame) -> pd.DataFrame:
-    return table.assign(**{name: x for name, x in _COLUMNS.items() if name not in table})
+    table = table.assign(**{name: x for name, x in _COLUMNS.items() if name not in table})
+    cases = table[table["indicator"].isin(CASES) & (table["date"] != "")]
+    days = cases[["lower", "upper"]].assign(weekday=pd.to_datetime(cases["date"]).dt.day_of_week)
+    if not (days % WEEK).any(axis=None) and not cases.duplicated(ALIKE).any():
+        return table
+    # An outbreak had a row for each person. Its diagnoses stay, as the draws are on their periods.
+    weeks = tallied(cases)
+    weeks["year"] = weeks["date"].str[:4].astype(int)
+    return pd.concat([table.drop(cases.index), weeks], ignore_index=True)
+
+
+def settle_by_data(manifest: dict[str, Any], read_data: Callable[[], pd.DataFrame]) -> None:
+    """The part of a manifest's upgrade that needs the run's data."""
+    if manifest["format_version"] < FIRST_MIGRATED and manifest["settings"]["model"] == "outbreak":
+        from hivcal.calibration.runs.migration import outbreak  # imports numba
+
+        outbreak.settle_dates(manifest, read_data())
 
 
 def upgraded_draws(tree: xr.DataTree, manifest: Mapping[str, Any]) -> xr.DataTree:

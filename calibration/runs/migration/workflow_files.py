@@ -43,6 +43,12 @@ def upgraded_workflow(stored: Mapping[str, Any], origin: str) -> dict[str, Any]:
             "; ".join(differences),
             f" and remove fit.{retired.setting}" if retired and retired.setting in fit else "",
         )
+    sweep = values.get("sweep")
+    had_defaults = (
+        model == "outbreak" and "format_version" in stored and version <= _LAST_WITH_RETIRED
+    )
+    if had_defaults and isinstance(sweep, Mapping) and sweep.get("contact_ties"):
+        values["sweep"] = {**history.INJECTING, **sweep}
     if isinstance(values.get("priors"), Mapping):
         values["priors"] = upgraded_priors(model, values["priors"], origin)
     if "sensitivity" in values:

@@ -108,6 +108,13 @@ def test_an_earlier_defaults_source_does_not_vouch_for_an_analysts_value(load, t
     assert prior.source.startswith("Set by the analyst")
 
 
+def test_an_old_outbreak_with_contact_ties_keeps_the_figures_that_it_relied_on(load):
+    body = f'model = "outbreak"\n{NEEDED["outbreak"]}[sweep]\ncontact_ties = 841'
+    assert load(f"format_version = 4\n{body}").sweep.injections_a_day == [2, 15]
+    with pytest.raises(InputError, match="injections_a_day"):
+        load(body)
+
+
 def test_a_format_2_workflow_loads():
     workflow = load_workflow(FIXTURES / "format_2/workflow.toml", {})
     assert (str(workflow.fit.start_date), workflow.data.date_order) == ("2020-01-01", "day-first")
