@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from hivcal.data.errors import InputError, first_few
 from hivcal.data.files.sheets import Sheet, as_key
+from hivcal.data.formats.cases.advice import case_list_advice, may_be_a_case
 from hivcal.data.formats.entry import Entry
 from hivcal.data.formats.layout import Layout, is_grouping
 from hivcal.data.values.cells import MISSING, figure_in
-from hivcal.data.values.dates import ORDERS, date_in
 from hivcal.data.values.headings import (
     LATE,
     TWO_MEANINGS,
@@ -112,6 +112,11 @@ def advice(sheet: Sheet, layout: Layout, file: str, lacks: Iterable[str]) -> str
     lacking = [name for name in steps if name in lacks]
     names = ("value" if x == "indicator" and x in layout.labels else x for x in lacking)
     sentences = [f"no column named {' or '.join(names)}.", columns_found(sheet)]
+    if as_cases := _for_cases(sheet, layout):
+        sentences.append(as_cases)
+        # With no column of figures, no setting makes a table of it.
+        if not (layout.series or layout.unknown_figures):
+            return " ".join(sentences)
     sentences += [sentence for name in lacking for sentence in steps[name]]
     for name in (x for x in layout.strata if not is_grouping(x)):
         if grouping := _grouping_in(sheet, name):
@@ -122,15 +127,6 @@ def advice(sheet: Sheet, layout: Layout, file: str, lacks: Iterable[str]) -> str
     return " ".join(sentences)
 
 
-def _is_day(text: str) -> bool:
-    return len(text) > 7 and any(date_in(text, order) for order in ORDERS)
-
-
-def may_be_a_case(cells: Iterable[str]) -> bool:
-    """Whether a row that was taken for a header may be somebody's record, and so not be shown."""
-    return any(map(_is_day, cells))
-
-
 def lacks_header(sheet: Sheet) -> bool:
     """Whether the row that was taken for a header has a year over a column of years."""
     return any(
@@ -139,17 +135,16 @@ def lacks_header(sheet: Sheet) -> bool:
     )
 
 
-def case_list_advice(sheet: Sheet) -> str:
-    dated = [
-        y for x, y in sheet.headers.items() if any(_is_day(z.text(x)) for z in sheet.rows[:50])
-    ]
-    if not dated:
+def _for_cases(sheet: Sheet, layout: Layout) -> str:
+    """Empty for what is plainly a table, whose labels and years tell its rows apart."""
+    first = sheet.rows[0]
+    years = [x for x in sheet.headers if period_in(first.text(x))]
+    labels = [*layout.areas, *layout.labels.values(), *layout.strata, *years]
+    is_table = len({tuple(map(row.text, labels)) for row in sheet.rows}) == len(sheet.rows)
+    has_figures = layout.series or {*layout.unknown_figures} - {*years}
+    if is_table and has_figures and not may_be_a_case(first.cells.values()):
         return ""
-    return (
-        f" If each row is a case, name its date of diagnosis, as in "
-        f"'data.columns.{as_key(dated[0])}=diagnosis_date', and likewise any aids_date, cd4_count, "
-        "cd4_date and death_date."
-    )
+    return case_list_advice(sheet).strip()
 
 
 def _grouping_in(sheet: Sheet, name: str) -> str:

@@ -11,7 +11,7 @@ import pandas as pd
 from hivcal.data.errors import InputError, first_few
 from hivcal.data.files.headers import Search
 from hivcal.data.files.sheets import Row, Sheet
-from hivcal.data.files.tables import file_sheets
+from hivcal.data.files.tables import NoHeaderError, file_sheets
 from hivcal.data.files.text import read_bytes, unescaped
 from hivcal.data.formats.entry import UNNAMED_AREA, Contents, Entry, Format, Hints
 from hivcal.data.options import ReadSettings
@@ -156,7 +156,13 @@ def completed(
 
 def _sheet(file: Path, settings: ReadSettings) -> Sheet:
     search = Search(is_header, columns=settings.columns)
-    return file_sheets(read_bytes(file), file, search, settings.encoding)[0]
+    try:
+        return file_sheets(read_bytes(file), file, search, settings.encoding)[0]
+    except NoHeaderError:
+        raise InputError(
+            f"{file}: as one of ECDC's tables, it needs a header with Year first, and a population "
+            "over each other column. Move or remove the rest."
+        ) from None
 
 
 def _with_absent_years(

@@ -14,6 +14,7 @@ from hivcal.data.files.sheets import Sheet
 from hivcal.data.formats.advice import column_setting
 from hivcal.data.formats.entry import Contents, Entry
 from hivcal.data.indicators import FLOWS, STOCKS
+from hivcal.data.values.geographies import folded
 from hivcal.data.values.headings import is_of_the_file
 from hivcal.data.values.parts_of_years import (
     WHOLE_YEAR,
@@ -125,7 +126,7 @@ def as_years(table: pd.DataFrame, contents: Contents, file: str) -> pd.DataFrame
     checked_rows(table.assign(download=False))
     cells: dict[tuple[Any, ...], dict[str, Any]] = defaultdict(dict)
     for row, part in zip(each_row(table), parts, strict=True):
-        cell = cells[row.geography, row.fips, row.year, row.indicator, row.strata]
+        cell = cells[folded(row.geography), row.fips, row.year, row.indicator, row.strata]
         if (first := cell.setdefault(part, row)) is not row and _differ(first, row):
             raise InputError(
                 f"{describe(row)} is given twice for one part of the year ({first.place} and "

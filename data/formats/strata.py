@@ -1,7 +1,7 @@
 """Columns and labels that were read as subgroups, and name none."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection
 
 import pandas as pd
@@ -29,6 +29,19 @@ _WHOM = re.compile(
     r"|inmates|pregnan\w+|child\w*|adolescents?|youth|infants?|p[a]?ediatric|veterans?|donors?)\b"
 )
 _DISEASE = re.compile(r"(?i)(hiv|vih)([ /-]+(aids|sida|infection|disease))?")
+
+
+def spell_alike(contents: Contents) -> None:
+    """Labels that differ only in case, accents or stops take their commonest spelling."""
+    times = Counter(pair for entry in contents.entries for pair in entry.strata)
+    usual: dict[tuple[str, str], tuple[str, str]] = {}
+    for (name, label), _ in times.most_common():
+        usual.setdefault((name, folded(label)), (name, label))
+    if len(usual) < len(times):
+        contents.entries = [
+            entry._replace(strata=tuple(usual[x, folded(y)] for x, y in entry.strata))
+            for entry in contents.entries
+        ]
 
 
 def drop_descriptions(contents: Contents, sheet: Sheet, file: str, settings: ReadSettings) -> None:

@@ -30,7 +30,7 @@ _COLUMNS = {
     "year": ("period", "year_(display)"),
     "value": ("display_value", "value", "factvaluenumeric"),
 }
-_OWN = {"indicatorcode", "spatialdimvaluecode", "parentlocation", "factvaluenumeric", "gho_(code)"}
+_OWN = {"indicatorcode", "spatialdimvaluecode", "parentlocation", "factvaluenumeric", "gho(code)"}
 _DIMENSIONS = {
     "dim1": "dim1_type",
     "dim2": "dim2_type",
@@ -43,7 +43,8 @@ _FIGURES = ("factvaluenumeric", "factvaluenumericlow", "factvaluenumerichigh")
 
 
 def is_header(names: Sequence[str]) -> bool:
-    return bool(_OWN & set(names)) and all(set(x) & set(names) for x in _COLUMNS.values())
+    is_whos = _OWN & {name.replace("_", "") for name in names}
+    return bool(is_whos) and all(set(x) & set(names) for x in _COLUMNS.values())
 
 
 def _read(sheet: Sheet, hints: Hints) -> Contents:

@@ -23,12 +23,13 @@ from hivcal.data.formats import (
     unaids_workbook,
     who_gho,
 )
-from hivcal.data.formats.advice import advice, case_list_advice, lacks_header, may_be_a_case
+from hivcal.data.formats.advice import advice, lacks_header
+from hivcal.data.formats.cases.advice import may_be_a_case
 from hivcal.data.formats.entry import Contents, Format, Hints
 from hivcal.data.formats.layout import NO_HEADER, is_exact, layout_of, may_be_table
 from hivcal.data.formats.part_years import as_years, mark_parts
 from hivcal.data.formats.records import records
-from hivcal.data.formats.strata import drop_descriptions, with_totals_known
+from hivcal.data.formats.strata import drop_descriptions, spell_alike, with_totals_known
 from hivcal.data.formats.table import LONG, WIDE
 from hivcal.data.formats.unfinished import leave_out_unfinished
 from hivcal.data.options import ReadSettings
@@ -111,6 +112,8 @@ def _read_sheet(
 ) -> tuple[pd.DataFrame, Contents]:
     try:
         contents = form.read(sheet, hints)
+        if not form.download:
+            spell_alike(contents)
         mark_parts(contents, sheet)
         drop_descriptions(contents, sheet, hints.name, settings)
         leave_out_unfinished(contents, sheet, hints.name, settings)
@@ -142,7 +145,7 @@ def _unknown(error: NoHeaderError, settings: ReadSettings) -> str:
         "indicator": "year" not in layout.labels and layout.has_indicators,
     }
     lacks = [name for name in has if not has[name]]
-    return advice(sheet, layout, Path(str(error.origin)).name, lacks) + case_list_advice(sheet)
+    return advice(sheet, layout, Path(str(error.origin)).name, lacks)
 
 
 YEARLY = Family(_is_header, _read, _unknown, may_be_table, _read_cases, _header_by_name)

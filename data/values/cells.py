@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from hivcal.data.errors import InputError
 from hivcal.data.indicators import Kind
-from hivcal.data.values.periods import DAY, GAP, MONTH
+from hivcal.data.values.periods import DAY, GAP, MONTH, WIDE_DIGITS
 
 MISSING = frozenset(
     {"", "na", "n/a", "#n/a", "nan", "null", "...", "…", "missing", "unavailable"}
@@ -159,7 +159,7 @@ def _likely_mark(doubtful: list[tuple[str, Cell]], delimiter: str) -> str:
 
 
 def _bare(text: str, kind: Kind | None) -> str:
-    text = text.lower().replace("−", "-")
+    text = text.lower().replace("−", "-").translate(WIDE_DIGITS)
     return text.replace("%", "").strip() if kind == "percent" else text
 
 

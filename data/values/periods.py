@@ -7,6 +7,9 @@ from typing import Literal, NamedTuple
 
 from hivcal.data.errors import InputError
 
+WIDE_DIGITS = {ord(x) + 0xFEE0: x for x in "0123456789.,"}
+"""For `str.translate`. East Asian keyboards type them. NFKC would take footnote marks too."""
+
 type Standing = Literal["whole", "preliminary", "part", "unclear"]
 
 YEAR = r"(?<![0-9])(?:19|20)[0-9]{2}(?![0-9])"
@@ -57,6 +60,7 @@ def period_in(text: str) -> Period | None:
     """None for what is not one calendar year, or a part of one."""
     if len(text) > 120:
         return None
+    text = text.translate(WIDE_DIGITS)
     # A number format can put a separator in the year too.
     text = re.sub(r"^([12])[,. ']?([09][0-9]{2})(?:[.,]0+)?$", r"\1\2", text.lower().strip())
     marks = rf"{MARK}|(?<=^[0-9]{{4}})[a-d]$|(?<=[0-9]{{4}}) ?\([a-d1-9]\)$"

@@ -127,3 +127,9 @@ def test_stocks_of_what_may_be_times_in_unknown_words_are_not_added(read):
     text = (TABLES / "quarters_by_sex.csv").read_text().replace("quarter", "robo")
     with pytest.raises(InputError, match="may be times of the year"):
         read(text.replace(",Q", ",Robo ya "), where={"sex": "Male"})
+
+
+def test_a_part_in_another_spelling_is_of_the_same_year(read):
+    text = (TABLES / "quarters_by_sex.csv").read_text()
+    text = text.replace("Northland,2021,Q1,Male,16", "NORTHLAND,2021,q1,MALE,\uff11\uff16")
+    assert read(text, where={"sex": "Male"})["value"].tolist() == [1540, 70, 1580, 70]
