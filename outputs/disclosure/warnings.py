@@ -32,9 +32,13 @@ def masked_manifest(
     rows = data.loc[data[HIDDEN], ["indicator", "geography", "year"]].astype(str)
     cells = set(rows.itertuples(index=False, name=None))
     is_dated = bool(data["date"].any())
+    inputs = [_masked_input(x, is_dated, hide_below) for x in manifest["inputs"]]
+    if cells and not is_dated:
+        # Guesses at a table's few hidden counts could be tried against its hash.
+        inputs = [record | {"sha256": HIDDEN} for record in inputs]
     return dict(manifest) | {
         "warnings": [masked_warning(x, cells, hide_below) for x in manifest["warnings"]],
-        "inputs": [_masked_input(x, is_dated, hide_below) for x in manifest["inputs"]],
+        "inputs": inputs,
     }
 
 

@@ -8,9 +8,10 @@ import pandas as pd
 from hivcal.calibration.runs.saved_run import BACKTEST, Run, caveats
 from hivcal.data.files.text import write_csv
 from hivcal.data.indicators import indicator_label
-from hivcal.data.small_counts import HIDDEN, hidden_rows, masked
+from hivcal.data.small_counts import HIDDEN
 from hivcal.data.table import fitted_rows
 from hivcal.models.shared.results.presentation import Table, significant
+from hivcal.outputs.disclosure.predictions import masked_table
 from hivcal.outputs.disclosure.runs import blanked, is_hidden
 from hivcal.outputs.drawing.style import house_style
 from hivcal.outputs.pages.page import Page
@@ -28,8 +29,7 @@ def write_backtest(
     file, marks = run.path / f"{BACKTEST}.html", caveats(run.manifest)
     page = Page(file, BACKTEST, BACKTEST, marks, look.tiff, look.hide_below)
     write_csv(page.marked(scores[_COLUMNS]), run.path / f"{BACKTEST}.csv")
-    findings, table = list(_findings(cells, scores)), _with_later_years(run.data, cells)
-    table = masked(table, hidden_rows(table, look.hide_below))
+    findings, table = list(_findings(cells, scores)), masked_table(cells, look.hide_below, run.data)
     hidden = is_hidden(cells, table)
     # Earlier origins hold out years that this run fitted.
     tested = table["year"] > origins["last_year"].min() - cells["year"].nunique()
@@ -49,16 +49,6 @@ def write_backtest(
         forecasts=figure,
         origins=_origins(page, origins) if origins["last_year"].nunique() > 1 else None,
     )
-
-
-def _with_later_years(data: pd.DataFrame, cells: pd.DataFrame) -> pd.DataFrame:
-    later = cells[cells["year"] > data["year"].max()].rename(columns={"observed": "value"})
-    later = later[["geography", "year", "indicator", "value", "denominator"]].assign(
-        fips=later["geography"].map(data.groupby("geography")["fips"].first()),
-        status="observed",
-        **dict.fromkeys(["stratum", "date", "left_out", "denominator_from"], ""),
-    )
-    return pd.concat([data, later], ignore_index=True)
 
 
 def _masked_scores(scores: pd.DataFrame, indicators: "pd.Series[str]") -> pd.DataFrame:

@@ -17,6 +17,8 @@ from hivcal.calibration.validation.ranks import SOUND
 from hivcal.data.errors import first_few
 from hivcal.data.files.text import write_csv
 from hivcal.models.shared.results.presentation import Table
+from hivcal.outputs.disclosure.predictions import masked_table
+from hivcal.outputs.disclosure.runs import blanked, is_hidden
 from hivcal.outputs.drawing.canvas import Canvas, starts_row
 from hivcal.outputs.drawing.style import FAINT, OURS, Drawn, house_style, is_narrow
 from hivcal.outputs.pages.page import Page
@@ -39,14 +41,15 @@ def write_validation(
 ) -> None:
     """`tables` are each truth's place, each quantity's coverage, and the prior predictive check."""
     places, coverage, predictive = tables
-    page = Page(folder / PAGE, FIGURES, TABLES, [SIMULATED], settings.tiff)
+    page = Page(folder / PAGE, FIGURES, TABLES, [SIMULATED], settings.tiff, settings.hide_below)
     # The prior predictive check is of the workflow's own data.
     real = Page(page.file, FIGURES, TABLES, [SIMULATED] * record["simulated"], settings.tiff)
     write_csv(page.marked(coverage), folder / COVERAGE)
     with house_style(settings.figure_width):
         figures = {kind: list(_rank_figures(page, rows)) for kind, rows in places.groupby("kind")}
         caption = "The workflow's own data, against what the priors alone predict."
-        drawn = predictive_figure(predictive, word="prior predictive")
+        hidden = is_hidden(predictive, masked_table(predictive, settings.hide_below))
+        drawn = predictive_figure(blanked(predictive, hidden), word="prior predictive")
         prior = real.figure("prior_predictive", caption, drawn)
     failed = pd.DataFrame(
         [(x["replicate"], "; ".join(x["problems"])) for x in fits if x["problems"]],

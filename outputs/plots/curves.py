@@ -74,16 +74,18 @@ def draw_curves(plot: Curves, canvas: Canvas) -> pd.DataFrame:
 def _note(ax: Axes, panel: Panel) -> None:
     """Above the curves. With none, the axes have no scale, which could be read as zero."""
     look: dict[str, Any] = {"transform": ax.transAxes, "size": SMALLEST_TEXT, "ha": "center"}
+    look["in_layout"] = False
+    note = wrapped(panel.note, 18 if is_narrow() else 36)
     if all(curve.rows.isna().all(axis=None) for curve in panel.curves):
         ax.set(xticks=[], yticks=[])
-        ax.text(0.5, 0.5, panel.note, va="center", **look)
+        ax.text(0.5, 0.5, note, va="center", **look)
     else:
         places = np.concatenate([_places(panel, curve) for curve in panel.curves])
         ax.update_datalim([(x, 0) for x in (places.min(), places.max())], updatey=False)
         ax.autoscale_view(scaley=False)
         bottom, top = ax.get_ylim()
-        ax.set_ylim(bottom, top + 0.15 * (top - bottom))
-        ax.text(0.5, 0.99, panel.note, va="top", **look)
+        ax.set_ylim(bottom, top + 0.15 * len(note.splitlines()) * (top - bottom))
+        ax.text(0.5, 0.99, note, va="top", **look)
 
 
 def _nth(choices: Sequence[Any], number: int) -> Any:

@@ -119,6 +119,11 @@ def test_the_folder_says_which_files_are_private(counties):
     assert "report.html" in rest
 
 
+def test_guesses_cannot_be_tried_against_the_inputs_hash(counties):
+    digest = hivcal.load(STORED).manifest["inputs"][0]["sha256"]
+    assert [name for name, text in texts(counties[0]).items() if digest in text] == []
+
+
 def test_a_setting_of_0_shows_all_and_the_folder_says_so(tmp_path, counties):
     run = reported(shutil.copytree(counties[0], tmp_path / "run"), **{"report.hide_below": 0})
     cells = pd.read_csv(run / "tables/predictive.csv").query("indicator == 'diagnoses'")

@@ -3,6 +3,7 @@
 import shutil
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,7 @@ from hivcal.calibration.sensitivity.analysis import (
     variant_rows,
 )
 from hivcal.calibration.validation.forecasts import Forecasts
+from hivcal.calibration.validation.ranks import SOUND
 from hivcal.data.table import load_table
 from hivcal.models.registry import find_model
 from hivcal.models.shared.results.conclusions import Conclusions, Headline
@@ -29,8 +31,11 @@ from hivcal.outputs.disclosure.sensitivity import masked_sensitivity
 from hivcal.outputs.disclosure.warnings import masked_warning
 from hivcal.outputs.pages.backtest import write_backtest
 from hivcal.outputs.pages.changes import write_changes
+from hivcal.outputs.pages.validation import write_validation
+from hivcal.outputs.settings import ReportSettings
 from hivcal.outputs.text import checks
 from hivcal.outputs.text.sensitivity_findings import shown
+from hivcal.workflows.replicate import SHORT_FIT
 from tests.conftest import TESTS
 
 pytestmark = pytest.mark.usefixtures("no_drawing")
@@ -134,6 +139,22 @@ def test_a_backtest_hides_a_small_count_of_a_later_year_and_its_error(tmp_path):
     assert drawn[["observed", "crps"]].isna().all(axis=1).tolist() == [True, False, True, False]
     assert pd.read_csv(tmp_path / "backtest/scores.csv")["crps"].isna().tolist() == [True, False]
     assert "<td>hidden</td>" in (tmp_path / "backtest.html").read_text(encoding="utf-8")
+
+
+def test_a_validation_hides_small_counts_in_its_check_of_the_priors(tmp_path):
+    cells = checks.predictive_check(hivcal.load(Path(__file__).with_name("rural_run")))
+    labels = {"kind": "result", "quantity": "r_t"}
+    places = pd.DataFrame(labels | {"rank": [0.2, 0.7]})
+    measures = ["coverage_95", "coverage_95_passed", "coverage_50", "standard_error"]
+    measured = dict.fromkeys(measures, 0.5) | {"replicates": 2, "failed": 0, "verdict": SOUND}
+    sampler = {"chains": 2, "draws": 10, "retries": 0}
+    record = {"simulated": False, "settings": {"title": "A county", "sampler": sampler}}
+    tables = places, pd.DataFrame([labels | measured]), cells
+    fits = [{"problems": [], "tries": 1}]
+    write_validation(tmp_path, record, ReportSettings(), SHORT_FIT, fits, tables)
+    drawn = pd.read_csv(tmp_path / "tables/prior_predictive.csv")
+    assert len(drawn) == 20
+    assert drawn[["observed", "denominator", "at_most"]].isna().all(axis=None)
 
 
 def test_a_sensitivity_analysis_hides_a_result_of_a_few_people():
