@@ -16,7 +16,7 @@ from hivcal.data.formats.dated import CASES
 from hivcal.data.formats.tallies import ALIKE, WEEK, tallied
 
 _JUDGED = {"transmission_rate", "years_to_diagnosis"}
-_COLUMNS = {"date": "", "denominator_from": "", "year_weight": 1.0}
+_COLUMNS: dict[str, Any] = {"date": "", "denominator_from": "", "year_weight": 1.0}
 
 
 def upgraded_data(table: pd.DataFrame) -> pd.DataFrame:

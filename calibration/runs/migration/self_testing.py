@@ -64,7 +64,7 @@ def _in_care_share(posterior: xr.Dataset) -> Array:
     mean = rates.sel(stage="diagnosed", drop=True) / rates.sel(stage="chronic", drop=True)
     share = (out - mean - suppressed * (within - treated)) / (out - within)
     # If care alone makes no difference to transmission, only its bounds are known.
-    return flat_draws(share.where(out != within, (1 + suppressed) / 2))
+    return np.asarray(flat_draws(share.where(out != within, (1 + suppressed) / 2)))
 
 
 def _standing(area: xr.Dataset) -> dict[str, Array]:

@@ -1,0 +1,265 @@
+"""Every run under tests/fixtures, so one of a new format is tested as soon as it is there."""
+
+import json
+import shlex
+import shutil
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import hivcal
+from hivcal import DiagnosticsError, InputError
+from hivcal.calibration.runs.migration.self_testing import carry_over
+from hivcal.calibration.runs.saved_run import FORMAT_VERSION, caveats, faults_of
+from hivcal.calibration.runs.summary import LABELS
+from hivcal.data.formats.dated import RECENT
+from hivcal.data.values.subgroups import strata_in
+from hivcal.workflows import validation
+from hivcal.workflows.workflow import workflow_of, workflow_to_refit
+from tests.conftest import TESTS
+from tests.folders import contents
+
+FIXTURES = TESTS / "fixtures"
+RUNS = sorted(x.parent.relative_to(FIXTURES).as_posix() for x in FIXTURES.glob("*/*/manifest.json"))
+SURVEY_HOST = "format_3/kit_distribution"
+TOO_SURE = ("format_2/outbreak", "format_3/outbreak")
+EARLIER_MODEL = "earlier form of the model"
+CELL = [*LABELS, "year"]
+
+
+def copy_of(fixture, tmp_path):
+    return shutil.copytree(FIXTURES / fixture, tmp_path / "run")
+
+
+def unreliable(command, *arguments, **options):
+    """The fixtures have too few draws to pass the gate."""
+    with pytest.raises(DiagnosticsError) as failed:
+        command(*arguments, **options)
+    return failed.value.run
+
+
+def text_of(path):
+    return path.read_text(encoding="utf-8")
+
+
+def rewrite(folder, change):
+    manifest = json.loads(text_of(folder / "manifest.json"))
+    change(manifest)
+    (folder / "manifest.json").write_text(json.dumps(manifest))
+
+
+def is_from_before_a_choice(fixture):
+    return fixture < "format_4" or fixture == "format_4/published_errors"
+
+
+@pytest.mark.parametrize("fixture", RUNS)
+def test_a_run_loads_whole_and_its_folder_is_not_touched(fixture):
+    before = contents(FIXTURES / fixture)
+    run = hivcal.load(FIXTURES / fixture)
+    saved = pd.read_csv(run.path / "summary.csv")
+    np.testing.assert_array_equal(run.summary["median"], saved["median"])
+    assert run.posterior["posterior"].sizes["draw"] == run.scenarios.sizes["draw"]
+    assert {"date", "denominator_from", "year_weight"} <= set(run.data)
+    assert run.manifest["settings"]["report"]["hide_below"] == 5
+    assert "word_sha256" not in run.manifest
+    assert contents(FIXTURES / fixture) == before
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("fixture", RUNS)
+def test_a_run_is_exported_reported_and_compared_and_opens_again(
+    fixture, tmp_path, no_drawing, no_compiling
+):
+    folder = copy_of(fixture, tmp_path)
+    old, before = hivcal.load(folder), contents(folder)
+    hivcal.export(folder, out=tmp_path / "shared")
+    assert contents(folder) == before
+    new = unreliable(hivcal.report, folder)
+    kept = {path: x for path, x in before.items() if path.name != "manifest.json"}
+    assert kept.items() <= contents(folder).items()
+    assert new.manifest["format_version"] == FORMAT_VERSION
+    for key in ("priors", "outdated", "superseded"):
+        assert new.manifest.get(key) == old.manifest.get(key)
+    assert new.posterior.identical(old.posterior)
+    for page in (folder / "report.html", tmp_path / "shared/report.html"):
+        assert (EARLIER_MODEL in text_of(page)) == is_from_before_a_choice(fixture)
+        assert ("OUTDATED" in text_of(page)) == (fixture in (*TOO_SURE, SURVEY_HOST))
+    assert (folder / "figures/first_page.png").exists()
+    rows = hivcal.compare(FIXTURES / fixture, folder, out=tmp_path / "same")
+    assert (rows["change"].dropna() == 0).all()
+    assert "The model changed too" not in text_of(tmp_path / "same/what_changed.html")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("fixture", [x for x in RUNS if x != SURVEY_HOST])
+def test_a_run_sweeps_to_its_saved_summary(fixture, tmp_path, no_drawing, no_compiling):
+    folder = copy_of(fixture, tmp_path)
+    before = hivcal.load(folder).summary.set_index(CELL)[["mean", "median", "lower", "upper"]]
+    if fixture in TOO_SURE:
+        replayed = before.index.get_level_values("scenario").str.startswith("start=")
+        before = before[~replayed].drop("cost_of_delay", level="quantity")
+    new = unreliable(hivcal.sweep, folder)
+    after = new.summary.set_index(CELL).reindex(before.index)[before.columns]
+    pd.testing.assert_frame_equal(after, before, rtol=1e-4)
+    assert not faults_of(hivcal.load(folder).manifest)
+    assert "OUTDATED" not in text_of(folder / "report.html")
+    assert (EARLIER_MODEL in text_of(folder / "report.html")) == is_from_before_a_choice(fixture)
+
+
+@pytest.mark.slow
+def test_a_sweep_of_a_host_that_is_gone_names_a_command_that_fits_it_again(
+    tmp_path, command, no_drawing
+):
+    folder = copy_of(SURVEY_HOST, tmp_path)
+    unreliable(hivcal.report, folder)
+    before = contents(folder)
+    with pytest.raises(InputError, match="structure that is gone") as refusal:
+        hivcal.sweep(folder)
+    assert contents(folder) == before
+    done = command(*shlex.split(str(refusal.value).rpartition("run: hivcal ")[2]))
+    assert done.returncode == 3, done.stderr
+    assert "the model changes too" in done.stderr
+    new = hivcal.load(tmp_path / "run-refit")
+    assert caveats(new.manifest) == ["UNRELIABLE: the fit failed its diagnostics"]
+    assert len(new.data) == len(hivcal.load(folder).data)
+    assert not new.manifest["settings"]["sweep"]["willingness_discounted"]
+
+
+def revision_of(run):
+    """One figure, revised."""
+    if run.manifest["settings"]["data"]["by"]:
+        table = pd.read_csv(FIXTURES / "format_4/simulated_cd4.csv")
+        return table.assign(diagnoses=table["diagnoses"] + (table.index == 0))
+    named = "indicator in ['diagnoses', 'prevalence', 'incidence_pct', 'diagnosed_prevalence']"
+    last = run.data.query(f"{named} and left_out == ''").iloc[-1]
+    if last["date"]:
+        return pd.DataFrame([{"date": last["date"], "cases": last["value"] + 1}])
+    cell = {**last[["geography", "year", "indicator", "source"]], **strata_in(last["stratum"])}
+    return pd.DataFrame([cell | {"value": last["value"] + 1}])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("fixture", [x for x in RUNS if x != SURVEY_HOST])
+def test_a_run_is_updated_with_todays_model_and_says_so(fixture, tmp_path, caplog, no_drawing):
+    old = hivcal.load(FIXTURES / fixture)
+    options = {"data": revision_of(old), "out": tmp_path / "new", "settings": {"sampler.tune": 30}}
+    new = unreliable(hivcal.update, old, **options)
+    assert "superseded" not in new.manifest
+    assert len(pd.read_csv(new.path / "what_changed/cells.csv")) >= 1
+    page = text_of(new.path / "what_changed.html")
+    for is_said in ("the model changes too" in caplog.text, "The model changed too" in page):
+        assert is_said == is_from_before_a_choice(fixture)
+    fit = new.manifest["settings"]["fit"]
+    today = {"testing_groups": 2, "transmission": "moving", "structure": "staged"}
+    assert all(fit[name] == today[name] for name in today.keys() & fit.keys())
+
+
+def test_a_new_fit_keeps_the_analysts_priors_and_renews_the_defaults():
+    run = hivcal.load(FIXTURES / "format_1/run")
+    as_fitted, again = workflow_of(run, {}), workflow_to_refit(run, {})
+    assert (as_fitted.fit.testing_groups, again.fit.testing_groups) == (1, 2)
+    assert "estimate_error_scale" in again.priors.keys() - as_fitted.priors.keys()
+    assert as_fitted.priors["stage3_recorded_share"].prior == "uniform(0.5, 1)"
+    assert again.priors["stage3_recorded_share"].prior == "95% between 0.5 and 0.97"
+    assert again.priors["acute_stage_days"].prior == 70
+    assert workflow_to_refit(run, {"fit.testing_groups": 1}).fit.testing_groups == 1
+
+
+def test_a_papers_structure_that_was_chosen_is_fitted_again(tmp_path, caplog):
+    folder = copy_of("format_2/test_and_treat", tmp_path)
+    rewrite(folder, lambda x: x.update(format_version=4))
+    rewrite(folder, lambda x: x["settings"]["fit"].update(structure="paper"))
+    assert workflow_to_refit(hivcal.load(folder), {}).fit.structure == "paper"
+    assert not caplog.text
+
+
+@pytest.mark.parametrize(
+    ("fixture", "sweep", "fault", "remedy"),
+    [
+        ("format_2/outbreak", {}, "too sure", "hivcal sweep"),
+        (SURVEY_HOST, {}, "net benefits and best allocations are wrong", "hivcal update"),
+        (SURVEY_HOST, {"willingness_to_pay": 1500.0}, "", ""),
+        ("format_4/self_testing", {"kits": 20000}, "chances of a saving are wrong", "hivcal sweep"),
+        ("format_4/self_testing", {}, "", ""),
+        ("format_4/kit_distribution", {}, "", ""),
+    ],
+)
+def test_wrong_results_are_named_when_a_run_opens(fixture, sweep, fault, remedy, tmp_path, caplog):
+    folder = copy_of(fixture, tmp_path)
+    rewrite(folder, lambda x: x["settings"]["sweep"].update(sweep))
+    assert len(faults_of(hivcal.load(folder).manifest)) == bool(fault)
+    assert fault in caplog.text
+    assert (f'{remedy} "{folder}"' in caplog.text) == bool(fault)
+
+
+def outbreak_with(rows, tmp_path):
+    """A run of format 4 with default dates, for loading only."""
+    folder = copy_of("format_3/outbreak", tmp_path)
+    rewrite(folder, lambda x: x.update(format_version=4, corrections=["whole_people"]))
+    rewrite(folder, lambda x: x["settings"]["fit"].update(transmission="moving"))
+    rows, saved = pd.DataFrame(rows), pd.read_csv(folder / "data.csv")
+    table = saved.iloc[[0] * len(rows)].reset_index(drop=True).assign(**rows)
+    table.assign(year=rows["date"].str[:4]).to_csv(folder / "data.csv", index=False)
+    return folder
+
+
+def test_an_outbreaks_draws_keep_their_date_of_response_and_a_new_fit_does_not(tmp_path):
+    dates, counts = [f"{x}-01-01" for x in range(2005, 2014)], [1, 2, 1, 1, 2, 1, 60, 120, 70]
+    run = hivcal.load(outbreak_with({"date": dates, "value": counts}, tmp_path))
+    assert workflow_of(run, {}).fit.response_date.isoformat() == "2005-01-01"
+    assert workflow_to_refit(run, {}).fit.response_date is None
+    assert "after 150 days" in faults_of(run.manifest)[0]
+
+
+def test_an_outbreaks_people_are_read_as_weekly_tallies(tmp_path):
+    counts = {"date": ["2020-01-06", "2020-01-13"], "indicator": "diagnoses", "value": [2, 1]}
+    people = {"date": ["2020-01-07", "2020-01-09", "2020-01-15"], "indicator": RECENT, "value": 1}
+    rows = pd.concat(map(pd.DataFrame, (counts, people)), ignore_index=True)
+    table = hivcal.load(outbreak_with(rows, tmp_path)).data
+    tallies = table[table["indicator"] == RECENT].set_index("date")["value"]
+    assert tallies.to_dict() == {"2020-01-06": 2, "2020-01-13": 1}
+
+
+def test_what_is_worked_out_from_old_draws_is_what_a_later_run_saved():
+    tree = hivcal.load(FIXTURES / "format_2/self_testing").posterior
+    saved = tree["posterior"].to_dataset()
+    tree["posterior"] = saved.drop_vars("in_care_share")
+    carry_over(tree, 1)
+    np.testing.assert_allclose(tree["posterior"]["in_care_share"], saved["in_care_share"])
+    tree = hivcal.load(FIXTURES / "format_4/published_errors").posterior
+    saved = tree["posterior"].to_dataset()
+    standing = ["infections", "undiagnosed", "knowledge_of_status", "years_to_diagnosis"]
+    tree["posterior"] = saved.drop_vars(standing)
+    carry_over(tree, 1)
+    for name in standing:
+        np.testing.assert_allclose(tree["posterior"][name], saved[name], rtol=1e-7)
+
+
+@pytest.mark.slow
+def test_sensitivity_refits_todays_model_and_says_so(tmp_path, no_drawing):
+    folder = copy_of("format_3/screening_age", tmp_path)
+    with suppress(DiagnosticsError):
+        hivcal.sensitivity(folder, refit=False)
+    page = text_of(folder / "sensitivity.html")
+    assert "the model changed too" in page
+    assert "superseded" in hivcal.load(folder).manifest
+
+
+def test_a_format_3_validation_goes_on_only_with_the_priors_that_it_had(
+    tmp_path, monkeypatch, no_compiling, no_drawing
+):
+    stored = FIXTURES / "format_3"
+    saved = shutil.copytree(stored / "validation", tmp_path / "validation")
+    packages = json.loads(text_of(saved / "validation.json"))["packages"]
+    monkeypatch.setattr(validation, "version", packages.get)
+    settings = {"sampler.draws": 50}
+    with pytest.raises(InputError, match="differs in its priors"):
+        hivcal.validate(stored / "workflow.toml", replicates=1, out=saved, settings=settings)
+    settings |= {"priors.routine_offered": 1, "priors.routine_linkage": 1}
+    settings |= {"priors.routine_acceptance": "95% between 0.25 and 0.9"}
+    hivcal.validate(stored / "workflow.toml", replicates=1, out=saved, settings=settings)
+    pd.testing.assert_frame_equal(
+        *(pd.read_csv(x / "coverage.csv") for x in (saved, stored / "validation"))
+    )
