@@ -12,7 +12,6 @@ from hivcal.models.outbreak.settings import FitSettings, SweepSettings
 
 ACTUAL = "actual"
 _GRID_DATES = 25
-_MOST_FOUND = 2 / 3
 
 
 class Scenario(NamedTuple):
@@ -64,7 +63,7 @@ def _usual_scale_up_end(record: Record) -> int:
     before, by_then, all_told = record.diagnosed_by(
         np.array([record.response, papers, record.days])
     )
-    return papers if by_then - before >= _MOST_FOUND * (all_told - before) else record.days
+    return papers if by_then - before >= all_told - by_then else record.days
 
 
 def check_sweep(fitted: pd.DataFrame, fit: FitSettings, settings: SweepSettings) -> None:

@@ -56,6 +56,11 @@ def test_a_given_date_stands_and_a_rise_after_the_end_date_is_unseen():
     assert dates_of(record, **{"fit.end_date": "2019-06-01"})[0] == "2018-01-01"
 
 
+@pytest.mark.parametrize(("later", "end"), [(4, "2018-05-31"), (12, "2019-01-01")])
+def test_the_papers_scale_up_stands_only_if_it_found_most_cases(later, end):
+    assert dates_of(series([10] * 5 + [later] * 7, "MS")) == ["2018-01-01", end]
+
+
 def test_a_short_sharp_record_has_the_papers_dates():
     assert dates_of() == ["2022-11-08", "2023-04-07"]
 
