@@ -12,7 +12,7 @@ from hivcal.data.table import fitted_rows
 from hivcal.models.screening_age.dynamics import GROUPS, YEARS
 from hivcal.models.screening_age.observations.likelihood import Evidence
 from hivcal.models.screening_age.observations.outputs import FLOWS, observables, usual_year
-from hivcal.models.screening_age.observations.population import population_of
+from hivcal.models.screening_age.observations.population import population_of, with_msm_prior
 from hivcal.models.screening_age.observations.rows import choose_rows
 from hivcal.models.screening_age.parameters import copula, rates
 from hivcal.models.screening_age.parameters.rates import BENDS, FITTED_AGES, US_BIRTHS, by_age
@@ -33,7 +33,9 @@ _REPORTED_AGES = np.arange(20, 61, 10)
 class ScreeningProblem(ForwardProblem[tuple[Table, Table, Array]]):
     def __init__(self, table: pd.DataFrame, priors: Priors, settings: FitSettings) -> None:
         self.table, parts = choose_rows(table, settings.period_years)
-        self.rows, self.shared = fitted_rows(self.table), SharedPriors(priors)
+        self.rows, self.fit = fitted_rows(self.table), settings
+        self.priors = priors = with_msm_prior(priors, self.rows)
+        self.shared = SharedPriors(priors)
         self.people = population_of(self.rows)
         self._check_sizes(priors)
         self.evidence = Evidence(self.rows, parts, self.people, self.shared.names)

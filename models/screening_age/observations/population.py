@@ -10,12 +10,19 @@ from hivcal.data.errors import InputError
 from hivcal.models.screening_age.dynamics import FIRST_AGE
 from hivcal.models.screening_age.observations.strata import ADULTS, KINDS, Cells, stratum_of
 from hivcal.models.shared.kernels.compiled import Array
+from hivcal.priors.entries import BUNDLED, Prior, Priors, read_priors
 
 INPUTS = ("residents", "msm_share_pct")
 NATION = "United States"
 SEXES = ("male", "female")
 US_MSM_SHARE = 0.039
 """Of men, in the past five years (Grey and others, JMIR Public Health Surveill 2016;2:e14)."""
+_MSM_FACTOR = "msm_population_factor"
+_FROM_THE_NATION = {
+    "prior": "95% between 0.33 and 3",
+    "source": "The area has no msm_share_pct, so this is its share over the nation's",
+    "assumed": True,
+}
 # Thousands of men and of women at 10-14 to 60-64, then at 65 and over, in the United States in
 # 2015 (UN World Population Prospects 2019).
 _US_RESIDENTS = (
@@ -73,6 +80,19 @@ def population_of(rows: pd.DataFrame) -> Population:
     return Population(people[:, FIRST_AGE - ADULTS.first :], msm_share)
 
 
+def with_msm_prior(priors: Priors, rows: pd.DataFrame) -> Priors:
+    """The paper's margin is for an area's own estimate. An analyst's own prior is left alone."""
+    own = read_priors(BUNDLED / "screening_age.toml")[_MSM_FACTOR]
+    borrowed = Prior.model_validate(own.model_dump() | _FROM_THE_NATION)
+    if priors[_MSM_FACTOR].source not in (own.source, borrowed.source):
+        return priors
+    return {**priors, _MSM_FACTOR: borrowed if _lacks_msm_share(rows) else own}
+
+
+def _lacks_msm_share(rows: pd.DataFrame) -> bool:
+    return rows["geography"].iloc[0] != NATION and "msm_share_pct" not in set(rows["indicator"])
+
+
 def _cells(row: Any) -> Cells:
     stratum = stratum_of(row)
     assert stratum is not None
@@ -90,7 +110,7 @@ def gaps(rows: pd.DataFrame) -> dict[str, str]:
             "There are no residents by age, so the nation's age structure stands in. Where the "
             "area's differs, so will the best age."
         )
-    if local and "msm_share_pct" not in names:
+    if _lacks_msm_share(rows):
         found["how many men have sex with men"] = (
             f"There is no msm_share_pct, so the nation's {US_MSM_SHARE:.1%} stands in."
         )

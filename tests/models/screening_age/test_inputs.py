@@ -94,3 +94,17 @@ def test_simulate_scales_with_acceptance_and_refuses_shares_beyond_1():
     assert half["positivity"] == pytest.approx(whole["positivity"])
     with pytest.raises(InputError, match="come to more than 1"):
         hivcal.simulate("screening-age", {"annual_screening_share": 0.9})
+
+
+def test_the_nations_share_of_msm_is_no_precise_figure_for_another_area():
+    def shares(table, **settings):
+        problem, rng = problem_of("screening-age", table, **settings), np.random.default_rng(0)
+        drawn = problem.derive(problem.draw_prior(rng, 1000), rng).posterior
+        factor = drawn["msm_population_factor"].quantile([0.025, 0.975]).to_numpy()
+        return 100 * problem.people.msm_share * factor
+
+    without = KING[KING["indicator"] != "msm_share_pct"]
+    assert shares(KING) == pytest.approx([0.81 * 8.02, 1.19 * 8.02], rel=0.02)
+    assert shares(without)[0] < 3.9 < 8.02 < shares(without)[1]
+    own = {"priors.msm_population_factor": "uniform(1.9, 2.1)"}
+    assert shares(without, **own) == pytest.approx([7.43, 8.17], rel=0.02)
