@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 
 from hivcal import InputError
+from hivcal.calibration.runs.saved_run import DATA, DATA_COLUMNS, Run
+from hivcal.data.files.text import write_csv
 from hivcal.data.formats.records import COLUMNS
 from hivcal.data.options import ReadSettings
-from hivcal.data.table import load_table, load_with_totals
+from hivcal.data.table import load_table, load_with_totals, with_reasons
 from tests.case_lists import INPUTS, as_list, by_year, days_of, series
 
 HEADER = "diagnosis_date,aids_date,cd4_count,death_date,hiv_status,sex,geography"
@@ -69,6 +71,15 @@ def test_a_list_split_at_a_years_end_and_updated_gives_the_whole_lists_table(loa
         assert cells(updated) == whole
     assert cells(load(part(after, "9999"), earlier=updated, **settings)) == whole
     assert cells(load(part(after, "9999"), part("", cut), **settings)) == whole
+
+
+def test_a_saved_run_keeps_what_an_update_needs(load, tmp_path):
+    days = days_of([30] * 5)
+    first = load(with_deaths(days[:90], 2030))
+    write_csv(with_reasons(first.table).filter([*DATA_COLUMNS, "list_tallies"]), tmp_path / DATA)
+    saved = first._replace(table=Run(tmp_path, {}).data)
+    updated = load(with_deaths(days[90:], 2030), earlier=saved)
+    assert series(updated.table, "deaths") == by_year([0, 0, 10, 10, 10])
 
 
 def test_a_late_report_is_named_and_the_earlier_years_stand():

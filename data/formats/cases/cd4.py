@@ -13,7 +13,7 @@ from hivcal.data.values.cells import figure_in
 BAND_EDGES = (500, 350, 200, 0)
 _HIGHEST_COUNT, _HIGHEST_PERCENT, _HIGHEST_PER_NANOLITRE = 6000, 75, 6
 _THOUSANDS = re.compile(r"[1-9][.,][0-9]{3}")
-_UNIT = re.compile(r"(?i) ?(cells?|c)? ?(/|per) ?(mm3|mm³|[uµμ]l)$| ?cells$")
+_UNIT = re.compile(r"(?i) ?(cells?|c)? ?(/|per) ?(mm3|[uμ]l)$| ?cells$")
 _PERCENT = re.compile(r"(?i)pct|%|per ?cent|^p$")
 
 

@@ -1,6 +1,7 @@
 """A list's columns, and the account of its faults, which names rows only by their numbers."""
 
 import re
+import unicodedata
 from collections.abc import Callable
 from typing import Any
 
@@ -37,8 +38,9 @@ class Listing:
             self.contents.set_aside["other columns"] = others
 
     def column(self, role: str) -> Column:
-        """Its texts are empty if the list has no such column."""
-        return self.columns.get(role) or Column([""], np.zeros(len(self.rows), np.intp))
+        """In plain digits and letters. Its texts are empty if the list has no such column."""
+        texts, codes = self.columns.get(role) or ([""], np.zeros(len(self.rows), np.intp))
+        return Column([unicodedata.normalize("NFKC", text) for text in texts], codes)
 
     def each(self, role: str, read: Callable[[str], Any]) -> Any:
         texts, codes = self.column(role)

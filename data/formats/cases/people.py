@@ -135,17 +135,23 @@ def diagnosed_before(listing: Listing) -> Any:
 
 def labels(listing: Listing, role: str, grouping: str) -> Any:
     """Each row's area or subgroup, in one spelling."""
-    spellings: dict[str, str] = {}
-    names = [x for x in listing.columns[role].texts if x.lower() not in UNKNOWN]
+    (texts, codes), header = listing.columns[role], listing.headers[role]
     # Among countries' codes, NA is Namibia.
-    are_codes = role == "geography" and all(re.fullmatch("[A-Z]{2}", x) for x in names)
-
-    def label(text: str) -> str:
-        is_unknown = text.lower() in UNKNOWN and not (are_codes and text == "NA")
-        name = "Unknown" if is_unknown else usual_name(grouping, text)
-        return spellings.setdefault(folded(name), unicodedata.normalize("NFC", name))
-
-    found, header = listing.each(role, label).astype(object), listing.headers[role]
+    are_codes = role == "geography" and all(
+        len(folded(x)) == 2 or x.lower() in UNKNOWN for x in texts
+    )
+    names = [
+        "Unknown"
+        if x.lower() in UNKNOWN and not (are_codes and x == "NA")
+        else usual_name(grouping, x)
+        for x in texts
+    ]
+    spellings: dict[str, str] = {}
+    for commonest in np.argsort(-np.bincount(codes, minlength=len(texts)), kind="stable"):
+        spellings.setdefault(
+            folded(names[commonest]), unicodedata.normalize("NFC", names[commonest])
+        )
+    found = np.array([spellings[folded(name)] for name in names], object)[codes]
     count, most = len(spellings), math.inf if role == "geography" else _MOST_GROUPS
     may_name_people = id_column([header]) or re.search(r"(?i)^\W*(\w*[ _])?name\W*$", header)
     few = 1 if may_name_people else _A_HANDFUL

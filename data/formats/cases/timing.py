@@ -50,6 +50,14 @@ class Dates(NamedTuple):
         return other.is_before(self) & (self.middle - other.middle > most)
 
 
+def _bare(text: str) -> str:
+    """Without its time, or what a spreadsheet adds to a date that it takes for a number."""
+    text = without_time(text).strip()
+    if re.fullmatch(r"[1-9][0-9]?([,. ])[0-9]{3}(\1[0-9]{3})?", text):
+        return re.sub(r"\D", "", text)
+    return re.sub(r"^([0-9]+)[.,]0+$", r"\1", text)
+
+
 def _joined(date: str, year: str, quarter: str, month: str, week: str, day: str) -> str:
     """One date from TESSy's columns for its parts."""
     if date and not re.fullmatch(r"[0-9]{4}", date):
@@ -78,7 +86,7 @@ class Calendar:
         parts, key = [], np.zeros(len(self.listing.rows), np.intp)
         for texts, codes in (self.listing.column(f"{event}_{x}") for x in _PARTS):
             # There are far fewer days to read than moments.
-            bare = [re.sub(r"^([0-9]+)[.,]0+$", r"\1", without_time(x).strip()) for x in texts]
+            bare = map(_bare, texts)
             places, days = pd.factorize(np.array([x * (x not in UNKNOWN) for x in bare], object))
             parts.append((days, places[codes]))
             key = pd.factorize(key * len(days) + places[codes])[0]

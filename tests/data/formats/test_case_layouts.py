@@ -42,6 +42,7 @@ def test_cases_dated_by_month_are_counted(name, counts):
         *("2021-UN-UN", "UNK-MAR-2021", "??/03/2021", "00.03.2021", "03/2021", "3.2021", "2021M03"),
         *("Mar 2021", "März 2021", "marzo de 2021", "14 déc. 2021", "14MAR2021:00:00:00", "2021.0"),
         *("2021-W01", "2021W52", "W9 2021", "2021-W09-3", "2021Q3", "Q3 2021", "20210314.0"),
+        *('"2,021"', "20 210 314", "\uff12021-03-14"),
     ],
 )
 def test_a_date_may_lack_its_day_or_month_in_any_usual_spelling(read, date):
@@ -171,6 +172,22 @@ def test_na_is_namibia_only_among_countries_codes(read):
     assert dict(zip(table["geography"], table["value"], strict=True)) == {"NA": 12, "ZA": 12}
     table = read(as_list(["2020,NA", "2020,Kent"] * 3, "diagnosis_date,geography"))
     assert set(table["geography"]) == {"Kent", "Unknown"}
+
+
+def test_an_areas_commonest_spelling_stands(read):
+    table = read(as_list(["2020,mt", "2020,MT", "2020,MT", "2020,NA"], "diagnosis_date,geography"))
+    assert dict(zip(table["geography"], table["value"], strict=True)) == {"MT": 3, "NA": 1}
+
+
+def test_a_list_with_years_alone_gets_a_hint_that_reads_it(pasted):
+    with pytest.raises(InputError, match="one case") as error:
+        sample("year_only.csv")
+    table = hivcal.read(INPUTS / "year_only.csv", settings=pasted(error.value))
+    assert series(table) == by_year([6] * 3, 2020)
+
+
+def test_ecdcs_file_of_deaths_is_read_beside_a_list():
+    assert series(sample("list_and_dead"), "deaths") == by_year([4, 5, 6], 2015)
 
 
 def test_numbers_of_days_are_named_with_a_setting_that_reads_them(read, pasted):
