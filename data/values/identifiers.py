@@ -40,7 +40,7 @@ def id_column(names: Sequence[str]) -> str:
 def people_in(ids: Sequence[str], codes: Any, days: Any) -> npt.NDArray[np.intp]:
     """A number for each row's person. `codes` are the rows' places in `ids`, and `days` their
     dates of diagnosis. A row with no identifier is a person of its own."""
-    texts = [re.sub(r"\.0$", "", text.casefold()) for text in ids]
+    texts = [text.casefold().removesuffix(".0") for text in ids]
     numbers = pd.factorize(np.array(texts, object))[0][codes]
     is_blank = np.array([text in _NO_ONE for text in texts])[codes]
     # 0 or 9999 may be somebody's number, or may stand for none.
@@ -59,8 +59,8 @@ def restarts(people: Any, groups: Any) -> bool:
 
 def check_not_yearly(people: Any, years: Any, origin: str, header: str) -> None:
     """Numbers that start again each year would make one person of many."""
-    in_years = pd.Series(years).groupby(people).nunique()
-    if (in_years > 1).sum() >= _FEWEST_TO_SHOW_A_PATTERN and (in_years > 1).mean() > 0.5:
+    recurring = pd.Series(years).groupby(people).nunique() > 1
+    if recurring.sum() >= _FEWEST_TO_SHOW_A_PATTERN and recurring.mean() > 0.5:
         setting = f'--set "data.columns.{as_key(header)}='
         raise InputError(
             f"{origin}: most values of '{header}' have diagnoses in several years, so it may not "
@@ -71,7 +71,8 @@ def check_not_yearly(people: Any, years: Any, origin: str, header: str) -> None:
 
 def first_rows(people: Any, *keys: Any) -> npt.NDArray[np.bool_]:
     """Whether each row is its person's first by `keys`, in which NaN comes last."""
-    order = np.lexsort(keys[::-1])
-    is_first = np.zeros(len(order), bool)
+    is_first = np.bincount(people)[people] == 1
+    repeated = np.flatnonzero(~is_first)
+    order = repeated[np.lexsort([np.asarray(key)[repeated] for key in keys[::-1]])]
     is_first[order[np.unique(people[order], return_index=True)[1]]] = True
     return is_first

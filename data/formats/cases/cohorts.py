@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 from hivcal.data.errors import InputError
@@ -32,7 +32,7 @@ class Cohort:
     groupings: frozenset[str]
     source: str
     origin: str = ""
-    rows: Sequence[int] = field(default=(), compare=False)
+    rows: Iterable[int] = field(default=(), compare=False)
 
     @property
     def diagnoses(self) -> int:

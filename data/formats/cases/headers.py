@@ -83,8 +83,8 @@ def places_of(names: Sequence[str], settings: ReadSettings) -> dict[str, int]:
         find(date, date, *(x + y for y in ("isodate", "") for x in stems), *_OTHER_DATES[event])
         for part in _PARTS:
             role = f"{event}_{part}"
-            # Beside a whole date, TESSy's weeks and days would only slow the reading.
-            is_spare = date in places and part in ("week", "day")
+            # Beside a whole date, TESSy's year serves where that is empty. The rest only cost time.
+            is_spare = date in places and part != "year"
             find(role, role, *(x + part for x in stems if not is_spare), f"{part}of{event}")
     if not places.keys() & {"diagnosis_date", "diagnosis_year"}:
         return {}

@@ -74,7 +74,7 @@ def persons(listing: Listing, diagnosis: Dates, areas: Any) -> Any:
     places = pd.factorize(areas)[0]
     # Each country numbers its own cases, and so may each area.
     if places.any() and (_is_of_countries(listing) or restarts(people, places)):
-        people = people * (places.max() + 1) + places
+        people = pd.factorize(people * (places.max() + 1) + places)[0]
     if not listing.is_told("case_id"):
         check_not_yearly(people, diagnosis.year, listing.origin, listing.headers["case_id"])
     return people

@@ -64,8 +64,9 @@ def _areas(listing: Listing) -> Any:
 
 def _earliest(person: Any, *keys: Any) -> Any:
     """For each row, its person's first row by `keys`. A person's events may be on several rows."""
-    firsts = np.flatnonzero(first_rows(person, *keys))
-    return firsts[pd.Index(person[firsts]).get_indexer(pd.Index(person))]
+    firsts, by_person = np.flatnonzero(first_rows(person, *keys)), np.zeros(person.max() + 1, int)
+    by_person[person[firsts]] = firsts
+    return by_person[person]
 
 
 def _events(
@@ -152,7 +153,7 @@ def _cohorts(listing: Listing, cases: pd.DataFrame, indicators: list[str]) -> It
             frozenset(x[3:] for x in by),
             f"simulated; {CASE_LIST}" if is_simulated else CASE_LIST,
             listing.origin,
-            cases["row"].to_numpy()[rows[key]].tolist(),
+            cases["row"].to_numpy()[rows[key]],
         )
 
 
