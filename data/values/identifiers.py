@@ -71,7 +71,7 @@ def check_not_yearly(people: Any, years: Any, origin: str, header: str) -> None:
 
 def first_rows(people: Any, *keys: Any) -> npt.NDArray[np.bool_]:
     """Whether each row is its person's first by `keys`, in which NaN comes last."""
-    is_first = np.bincount(people)[people] == 1
+    is_first: npt.NDArray[np.bool_] = np.bincount(people)[people] == 1
     repeated = np.flatnonzero(~is_first)
     order = repeated[np.lexsort([np.asarray(key)[repeated] for key in keys[::-1]])]
     is_first[order[np.unique(people[order], return_index=True)[1]]] = True
