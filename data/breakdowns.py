@@ -1,6 +1,7 @@
 """Areas and strata that count the same people as others do."""
 
 import itertools
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 
@@ -9,13 +10,15 @@ import pandas as pd
 from hivcal.data.checks.sums import Sum, sums_among
 from hivcal.data.errors import first_few
 from hivcal.data.values.ages import band_in
-from hivcal.data.values.geographies import SUM, TOTALS
+from hivcal.data.values.geographies import SUM, TOTALS, folded
 from hivcal.data.values.subgroups import GROUPINGS, Strata, usual_name, usual_names
 
 type Stacks = dict[tuple[str, str], dict[str, set[str]]]
 """By a column of breakdowns and their column of groups, each breakdown's groups."""
 
 _COUNTY = 5
+# Beside other countries these are one of them, so each is a total only if it may be their sum.
+_NATION = re.compile(r"usa?|united states( of america)?|uk|united kingdom|na[tc]ion(al|wide)?")
 
 
 def sums_in(table: pd.DataFrame, column: str) -> list[Sum]:
@@ -77,7 +80,7 @@ def with_sums_marked(
         if found.label not in present or not present & {*found.parts}:
             continue
         parts = first_few(found.parts)
-        if found.is_sure:
+        if found.is_sure or _NATION.fullmatch(folded(found.label)):
             marked.add(found.label)
             warnings.append(f"'{found.label}' is the sum of {parts}, so it is taken as a total.")
         else:

@@ -142,6 +142,8 @@ def _for_cases(sheet: Sheet, layout: Layout) -> str:
     labels = [*layout.areas, *layout.labels.values(), *layout.strata, *years]
     is_table = len({tuple(map(row.text, labels)) for row in sheet.rows}) == len(sheet.rows)
     has_figures = layout.series or {*layout.unknown_figures} - {*years}
+    if "indicator" in layout.labels:
+        return ""
     if is_table and has_figures and not may_be_a_case(first.cells.values()):
         return ""
     return case_list_advice(sheet).strip()

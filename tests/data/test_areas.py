@@ -65,3 +65,10 @@ def test_a_total_stays_one_when_a_year_is_added(tmp_path):
 def test_a_total_may_hold_a_few_people_of_no_known_region(read):
     text = (TABLES / "country_beside_regions.csv").read_text().replace("303", "305")
     assert totals(read(text)) == {"England"}
+
+
+def test_a_nations_name_settles_a_doubt(read, caplog):
+    parts = {"B": [30], "C": [20]}
+    assert not totals(read(by_area({"A": [50], **parts})))
+    assert "'A' may be the sum of B; C" in caplog.text
+    assert totals(read(by_area({"U.S.A.": [50], **parts}))) == {"U.S.A."}
