@@ -37,6 +37,12 @@ def masked_summary(
     return summary.assign(**numbers, **{HIDDEN: hidden})
 
 
+def without_bounds(summary: pd.DataFrame) -> pd.DataFrame:
+    """An outbreak's bounds are exact sums of its counts, so two runs' would give a late report."""
+    hidden = summary[HIDDEN] | summary["quantity"].str.endswith("_bound")
+    return summary.assign(**summary[list(STATISTICS)].mask(hidden, axis=0), **{HIDDEN: hidden})
+
+
 def _of_kits(summary: pd.DataFrame) -> Flags:
     """Several areas' shares of the kits, which are in proportion to their fitted diagnoses."""
     rows = summary["scenario"].str.startswith("kits=") & (summary["geography"] != "")

@@ -10,7 +10,7 @@ import xarray as xr
 from hivcal.calibration.runs.saved_run import Run
 from hivcal.data.small_counts import HIDDEN, hidden_rows, masked
 from hivcal.data.table import fitted_rows
-from hivcal.outputs.disclosure.estimates import masked_summary
+from hivcal.outputs.disclosure.estimates import masked_summary, without_bounds
 from hivcal.outputs.disclosure.warnings import masked_manifest
 from hivcal.outputs.settings import report_settings
 
@@ -33,6 +33,8 @@ def screened(run: Run, hide_below: int, other: pd.DataFrame | None = None) -> Ru
     shown = copy.copy(run)
     shown.data = data
     shown.summary = masked_summary(run.summary, both.reset_index(drop=True), hide_below, latest)
+    if other is not None and hides_dates(shown):
+        shown.summary = without_bounds(shown.summary)
     shown.manifest = masked_manifest(run.manifest, data, hide_below)
     return shown
 

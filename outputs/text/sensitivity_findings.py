@@ -108,7 +108,8 @@ def _largest_move(headline: Headline, others: pd.DataFrame) -> Iterator[str]:
     moves = others["shift"].abs().fillna(0)
     if (moves > _NOTABLE_SHIFT).any():
         row = others.iloc[moves.argmax()]
-        yield f"It moves most under “{row['variant']}”, to {shown(row, headline.unit)}."
+        to = "" if row.get(HIDDEN) else f", to {shown(row, headline.unit)}"
+        yield f"It moves most under “{row['variant']}”{to}."
 
 
 def _conflict(found: Sensitivity) -> str:

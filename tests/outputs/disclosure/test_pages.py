@@ -124,6 +124,12 @@ def test_an_outbreaks_dated_cells_are_neither_drawn_nor_listed():
     assert masked_revisions(cells, *(runs.screened(x, 5) for x in (old, new)), 5).empty
 
 
+def test_a_comparison_of_outbreaks_gives_no_bounds_to_subtract():
+    run = stored("format_3/outbreak", 5)
+    medians = runs.screened(run, 5, run.data).summary.groupby("quantity")["median"].count()
+    assert medians["cumulative_infections_upper_bound"] == 0 < medians["cumulative_infections"]
+
+
 def test_a_backtest_hides_a_small_count_of_a_later_year_and_its_error(tmp_path):
     run = stored(below=5)
     cells = checks.predictive_check(run).query(
