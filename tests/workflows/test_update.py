@@ -47,23 +47,23 @@ def old(toy):
 
 def test_an_update_counts_each_cell_once_and_leaves_the_old_run_alone(old, tmp_path):
     before = contents(old.path)
-    download = counts(y2018=900, y2020=55, y2021=51, y2022=90)
+    download = counts(y2018=900, y2020=55, y2021=57, y2022=90)
     new = hivcal.update(old, data=download, out=tmp_path / "new")
     assert contents(old.path) == before
-    assert new.data["value"].tolist() == [40, 55, 51, 90]
+    assert new.data["value"].tolist() == [40, 55, 57, 90]
     assert new.manifest["settings"]["data"]["years"] == "2019-2022"
-    assert rate(new) == pytest.approx(posterior(236, 4).ppf([0.5, 0.025, 0.975]), rel=0.02)
+    assert rate(new) == pytest.approx(posterior(242, 4).ppf([0.5, 0.025, 0.975]), rel=0.02)
 
     cells = pd.read_csv(new.path / "what_changed/cells.csv").fillna(0)
     assert cells[["year", "old", "new", "kind"]].values.tolist() == [
-        [2021, 49, 51, "revised"],
+        [2021, 49, 57, "revised"],
         [2022, 0, 90, "added"],
     ]
     forecast = pd.read_csv(new.path / "what_changed/forecasts.csv").iloc[0]
     expected = predictive(144, 3).ppf([0.025, 0.975])
     assert forecast[["lower", "upper"]].tolist() == pytest.approx(expected, abs=1.5)
     assert "Surprising: diagnoses in 2022 came to 90" in page(new.path)
-    assert "from 49 to 51" in page(new.path)
+    assert "from 49 to 57" in page(new.path)
 
 
 def test_an_update_with_nothing_new_changes_nothing(old, tmp_path):
