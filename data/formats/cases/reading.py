@@ -86,24 +86,25 @@ def _events(
     if calendar.has("death"):
         yield "deaths", np.where(too_soon, np.nan, death.year)
     if calendar.has("aids"):
-        yield "aids_at_diagnosis", np.where(is_ill, diagnosis.year, np.nan)
         yield "new_aids_cases", aids.year
-    if is_ill.any() and letters_of(listing.headers.get("aids_date", "")) == "aidsdxdt":
-        listing.warn(
-            "has eHARS's date of stage 3, so its AIDS at diagnosis includes people with a CD4 "
-            "count under 200 and no illness."
-        )
     has_stages = calendar.has("aids") or calendar.has("cd4")
     if has_stages and any((x.last_day > x.first_day).any() for x in (diagnosis, aids)):
         listing.warn(
             f"has dates with no day. For the {WITHIN_DAYS} days after diagnosis, each is taken at "
             "the middle of its year, quarter or month, and dates in one such period are together."
         )
+    stages = {"aids_at_diagnosis": is_ill} if calendar.has("aids") else {}
     if "cd4_count" in listing.columns:
         cells = _counts_at_diagnosis(listing, calendar, diagnosis, person, is_new & ~is_ill)
         for band, least in zip(CD4_BANDS, BAND_EDGES, strict=True):
-            yield band, np.where(cells >= least, diagnosis.year, np.nan)
+            stages[band] = cells >= least
             cells = np.where(cells < least, cells, np.nan)
+    # eHARS dates stage 3, which is an AIDS illness or a count under 200, and does not say which.
+    if is_ill.any() and letters_of(listing.headers.get("aids_date", "")) == "aidsdxdt":
+        is_late = stages.pop("aids_at_diagnosis") | stages.pop("cd4_under_200", False)
+        stages["stage3_at_diagnosis"] = is_late
+    for name, is_in_stage in stages.items():
+        yield name, np.where(is_in_stage, diagnosis.year, np.nan)
 
 
 def _counts_at_diagnosis(

@@ -209,3 +209,18 @@ def test_a_row_stands_for_several_cases_only_if_its_column_says_so(read, pasted)
         read(text)
     assert pasted(error.value) == {"data.columns.count": "cases"}
     assert series(read(text, columns={"count": "cases"})) == {2020: 5, 2021: 4}
+
+
+def test_ehars_dates_stage_3_and_not_an_aids_illness(tmp_path):
+    rows = ["hiv_dx_dt,aids_dx_dt,cd4_first_hiv_dt,cd4_first_hiv_value"]
+    for day in (f"2021{month:02}10" for month in range(1, 13)):
+        rows += [
+            f"{day},{day},{day},90",
+            f"{day},,{day},150",
+            f"{day},{day},,",
+            f"{day},,{day},600",
+        ]
+    (tmp_path / "ehars.csv").write_text("\n".join(rows))
+    found = hivcal.read(tmp_path / "ehars.csv").set_index("indicator")["value"]
+    expected = {"diagnoses": 48, "stage3_at_diagnosis": 36, "cd4_500_plus": 12}
+    assert found.to_dict() == expected | {"cd4_350_499": 0, "cd4_200_349": 0}
