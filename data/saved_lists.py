@@ -1,5 +1,6 @@
 """The tallies that a run keeps of its lists of cases, so that a later list can be joined on."""
 
+import json
 from collections import defaultdict
 from collections.abc import Collection, Iterable
 from functools import cached_property
@@ -79,3 +80,9 @@ def with_tallies(table: pd.DataFrame, cohorts: Iterable[Cohort]) -> pd.DataFrame
             nearest = min((abs(year - cohort.year), year) for year in years)[1]
             held[years[nearest]].append(cohort)
     return table.assign(**{TALLIES: [as_text(held[x]) if x in held else "" for x in table.index]})
+
+
+def saved_tallies(table: pd.DataFrame) -> dict[str, str]:
+    """As attributes of a NetCDF file."""
+    texts = [x for x in table[TALLIES].dropna() if x] if TALLIES in table else []
+    return {TALLIES: json.dumps(texts)} if texts else {}

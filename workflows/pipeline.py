@@ -39,8 +39,8 @@ from hivcal.data.checks.account import announce
 from hivcal.data.errors import InputError
 from hivcal.data.files.reader import Source
 from hivcal.data.files.text import write_csv
+from hivcal.data.saved_lists import saved_tallies
 from hivcal.data.table import fitted_rows, is_simulated
-from hivcal.models.shared.protocol import Problem
 from hivcal.outputs.disclosure.runs import keep_quoted_counts, quoted_counts, shown_manifest
 from hivcal.outputs.pages.report import write_report
 from hivcal.workflows.assignments import OVERRIDES, is_within
@@ -83,8 +83,7 @@ def carry_out(
     check_room(study.problem, workflow.sampler, target)
     with staged(target, force) as folder:
         announce(study.loaded)
-        saved = table.filter([*saved_run.DATA_COLUMNS, "list_tallies"])
-        write_csv(saved, folder / saved_run.DATA, float_format=None)
+        write_csv(table[list(saved_run.DATA_COLUMNS)], folder / saved_run.DATA, float_format=None)
         write_csv(study.published, folder / saved_run.PUBLISHED, float_format=None)
         manifest = {
             "format_version": saved_run.FORMAT_VERSION,
@@ -100,7 +99,7 @@ def carry_out(
             **workflow.resolved(),
         }
         run = Run(folder, manifest)
-        _fit(workflow, study.problem, run, stages)
+        _fit(workflow, study, run, stages)
         extend(run)
         _finish(workflow, run, stages)
     return judged(target)
@@ -136,8 +135,9 @@ def report_run(path: Path, overrides: Mapping[str, Any]) -> Run:
     return judged(path)
 
 
-def _fit(workflow: Workflow, problem: Problem, run: Run, stages: Stages) -> None:
+def _fit(workflow: Workflow, study: Study, run: Run, stages: Stages) -> None:
     """Sample and sweep until the gate passes or the retries run out."""
+    problem = study.problem
     with stages("compile"):
         density = Density(problem)
 
@@ -147,6 +147,7 @@ def _fit(workflow: Workflow, problem: Problem, run: Run, stages: Stages) -> None
             tree = assemble(problem, draws, workflow.seed)
             add_groups(tree, problem, workflow.priors, workflow.seed)
             tree.attrs["simulated_data"] = int(run.manifest["simulated"])
+            tree.attrs |= saved_tallies(study.loaded.table)
             keep_quoted_counts(run, tree)
             run.manifest["attempts"].append(settings.model_dump())
 

@@ -53,7 +53,7 @@ def update_run(
         workflow = workflow_to_refit(old, onward | dict(overrides))
         sources = [x for x in sources if not _is_own_data(x, old)]
         loaded = (
-            workflow.model.load(sources, workflow.data, old.data)
+            workflow.model.load(sources, workflow.data, old.data_to_update())
             if sources
             else _again(old, workflow)
         )

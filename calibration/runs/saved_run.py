@@ -21,6 +21,7 @@ from hivcal.calibration.runs.migration.run_files import (
 from hivcal.calibration.runs.summary import LABELS
 from hivcal.data.errors import InputError
 from hivcal.data.files.text import read_csv, read_text
+from hivcal.data.formats.cases.cohorts import TALLIES
 from hivcal.data.formats.records import COLUMNS
 
 FORMAT_VERSION = 5
@@ -81,9 +82,17 @@ class Run:
     def data(self) -> pd.DataFrame:
         """The surveillance table, with a `left_out` reason that is empty in the rows fitted."""
         text = ["geography", "fips", "indicator", "status", "source", "stratum", "left_out"]
-        optional = ["date", "denominator_from", "list_tallies"]
-        table = pd.DataFrame(self._read(DATA, read_csv, [*text, *optional]))
+        table = pd.DataFrame(self._read(DATA, read_csv, [*text, "date", "denominator_from"]))
         return upgraded_data(table)
+
+    def data_to_update(self) -> pd.DataFrame:
+        """With the tallies by which a later list of cases is joined to the run's."""
+        # This reads the file's root alone, and no draws.
+        root = self._read(POSTERIOR, _read_netcdf, xr.load_dataset)
+        tallies = json.loads(root.attrs.get(TALLIES, "[]"))
+        return (
+            self.data.assign(**{TALLIES: pd.Series(tallies, dtype=str)}) if tallies else self.data
+        )
 
     @cached_property
     def published(self) -> pd.DataFrame:

@@ -37,7 +37,7 @@ NO_HEADER = (
 )
 
 # With what a run's own data.csv brings.
-_BOOKKEEPING = ("left_out", "year_weight", "denominator_from", "list_tallies")
+_BOOKKEEPING = ("left_out", "year_weight", "denominator_from")
 # These name subgroups even when their cells are numbers, such as 13-24.
 _GROUPING = re.compile(
     r"(.*_)?(age|sex|gender|race|ethnicity|group|category|stratum|quarter|qtr|month|week|half)"

@@ -4,12 +4,15 @@ import datetime
 
 import numpy as np
 import pytest
+import xarray as xr
 
 from hivcal import InputError
-from hivcal.calibration.runs.saved_run import DATA, DATA_COLUMNS, Run
+from hivcal.calibration.runs.saved_run import DATA, DATA_COLUMNS, POSTERIOR, Run
+from hivcal.calibration.runs.staging import write_netcdf
 from hivcal.data.files.text import write_csv
 from hivcal.data.formats.records import COLUMNS
 from hivcal.data.options import ReadSettings
+from hivcal.data.saved_lists import saved_tallies
 from hivcal.data.table import load_table, load_with_totals, with_reasons
 from tests.case_lists import INPUTS, as_list, by_year, days_of, series
 
@@ -76,8 +79,9 @@ def test_a_list_split_at_a_years_end_and_updated_gives_the_whole_lists_table(loa
 def test_a_saved_run_keeps_what_an_update_needs(load, tmp_path):
     days = days_of([30] * 5)
     first = load(with_deaths(days[:90], 2030))
-    write_csv(with_reasons(first.table).filter([*DATA_COLUMNS, "list_tallies"]), tmp_path / DATA)
-    saved = first._replace(table=Run(tmp_path, {}).data)
+    write_csv(with_reasons(first.table).filter(DATA_COLUMNS), tmp_path / DATA)
+    write_netcdf(xr.DataTree(xr.Dataset(attrs=saved_tallies(first.table))), tmp_path / POSTERIOR)
+    saved = first._replace(table=Run(tmp_path, {}).data_to_update())
     updated = load(with_deaths(days[90:], 2030), earlier=saved)
     assert series(updated.table, "deaths") == by_year([0, 0, 10, 10, 10])
 

@@ -12,7 +12,7 @@ CASE_LIST = "case list"
 COHORT = "cohort"
 """The column in which a list's reader hands its cohorts on."""
 TALLIES = "list_tallies"
-"""The column of a run's data.csv that keeps its cohorts, for an update."""
+"""The table's column that holds its cohorts. A run keeps them beside its draws, for an update."""
 LATER_EVENTS = ("deaths", "new_aids_cases")
 """These count by their own year, so each year's figure draws on all earlier cohorts."""
 
@@ -83,6 +83,6 @@ def from_text(text: str, origin: str) -> list[Cohort]:
         ]
     except (ValueError, LookupError, TypeError):
         raise InputError(
-            f"In {origin}, the column {TALLIES} of data.csv is damaged. Restore it, or fit the "
+            f"In {origin}, the tallies in posterior.nc are damaged. Restore it, or fit the "
             "whole list with 'hivcal run'."
         ) from None
