@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from hivcal.data.errors import first_few
-
 
 class Retired(NamedTuple):
     """A setting of [fit] that chose between today's structure and one that is gone."""
@@ -89,13 +87,16 @@ DEFAULT_PRIORS: dict[str, dict[str, tuple[str | float, str]]] = {
 
 def earlier_defaults(model: str, priors: Mapping[str, Any]) -> list[str]:
     """Those of the `priors` that are as an earlier hivcal shipped them."""
-    return [
-        name
-        for name, default in DEFAULT_PRIORS.get(model, {}).items()
-        if isinstance(entry := priors.get(name), Mapping)
-        if (entry.get("prior"), entry.get("source", "")) == default
-    ]
+    defaults = DEFAULT_PRIORS.get(model, {})
+    sources = {
+        name: entry.get("source", "")
+        for name, (prior, _) in defaults.items()
+        if isinstance(entry := priors.get(name), Mapping) and entry.get("prior") == prior
+    }
+    found = [name for name, source in sources.items() if source == defaults[name][1]]
+    # Format 4 put those with no source down to the analyst, when it gave them with the rest.
+    return [name for name in sources if name in found or (found and not defaults[name][1])]
 
 
 def other_priors(names: list[str]) -> str:
-    return f"it has other priors for {first_few(names, len(names))}"
+    return f"it has other priors for {', '.join(names)}"

@@ -17,7 +17,7 @@ from hivcal.calibration.runs.summary import LABELS
 from hivcal.data.formats.dated import RECENT
 from hivcal.data.values.subgroups import strata_in
 from hivcal.workflows import validation
-from hivcal.workflows.workflow import workflow_of, workflow_to_refit
+from hivcal.workflows.workflow import load_workflow, workflow_of, workflow_to_refit
 from tests.conftest import TESTS
 from tests.folders import contents
 
@@ -165,6 +165,15 @@ def test_a_new_fit_keeps_the_analysts_priors_and_renews_the_defaults():
     assert again.priors["stage3_recorded_share"].prior == "95% between 0.5 and 0.97"
     assert again.priors["acute_stage_days"].prior == 70
     assert workflow_to_refit(run, {"fit.testing_groups": 1}).fit.testing_groups == 1
+
+
+def test_a_format_4_run_of_a_workflow_with_no_format_is_fitted_again_as_a_new_one():
+    again = workflow_to_refit(hivcal.load(FIXTURES / "format_4/published_errors"), {})
+    today = load_workflow(FIXTURES / "format_4/published_errors.toml", {})
+    assert again.fit == today.fit
+    assert {x: y.prior for x, y in again.priors.items()} == {
+        x: y.prior for x, y in today.priors.items()
+    }
 
 
 def test_a_papers_structure_that_was_chosen_is_fitted_again(tmp_path, caplog):
