@@ -5,12 +5,12 @@ import os
 import re
 import shutil
 import stat
+import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
-from typing import TypeGuard
 
 from filelock import FileLock, Timeout
 
@@ -23,6 +23,7 @@ _RESERVED = re.compile(
 )
 _LONGEST_NAME = 56
 """Of a file in a run, with its subfolder."""
+_FULL, _TRIAL_BYTES = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG), 2**20
 _PAUSES = (0.1, 0.2, 0.4, 0.8, 1.6)
 """Seconds. Virus scanners and file sync hold a new file open for a moment."""
 
@@ -38,13 +39,16 @@ def unwritable(path: Path, error: OSError, remedy: str) -> InputError:
     return InputError(f"{path}: cannot be written to ({error.strerror}). {remedy}.")
 
 
-def is_full(error: BaseException) -> TypeGuard[OSError]:
-    return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-
-
-def no_room(path: Path, error: OSError, note: str = "") -> InputError:
-    remedy = "Free some space, or give --out on another disk."
-    return InputError(f"{path}: could not be saved ({error.strerror}). {remedy} {note}".strip())
+def lack_of_room(error: BaseException, folder: Path) -> str:
+    """The system's words for it, if that is why writing in `folder` failed."""
+    if isinstance(error, Exception) and not isinstance(error, OSError | InputError):
+        # A library may fail again as it tidies up, and raise only that.
+        try:
+            with tempfile.TemporaryFile(dir=folder) as trial:
+                trial.write(bytes(_TRIAL_BYTES))
+        except OSError as cause:
+            error = cause
+    return str(error.strerror) if isinstance(error, OSError) and error.errno in _FULL else ""
 
 
 @contextmanager

@@ -134,9 +134,12 @@ def working_folder(target: Path) -> Iterator[Path]:
     try:
         yield folder
     except BaseException as error:
-        note = _salvage(folder)
-        if disk.is_full(error):
-            raise disk.no_room(target, error, note) from error
+        lack, note = disk.lack_of_room(error, folder), _salvage(folder)
+        if lack:
+            message = (
+                f"{target}: could not be saved ({lack}). Free some space, or use another disk."
+            )
+            raise InputError(f"{message} {note}".strip()) from error
         if note:
             error.add_note(note)
         raise
