@@ -1,3 +1,4 @@
+import json
 import shutil
 
 import pandas as pd
@@ -6,7 +7,9 @@ import pytest
 import hivcal
 from hivcal.data.errors import InputError
 from hivcal.data.files.text import BUNDLED
+from hivcal.workflows import update
 from hivcal.workflows.workflow import load_workflow
+from tests.conftest import TESTS
 
 WORKFLOWS = hivcal.list()["workflows"]
 WEEKS = "date,cases\n2021-03-01,6\n2021-03-08,9\n2021-03-15,7\n2021-03-22,8\n"
@@ -29,7 +32,7 @@ def test_other_data_get_only_the_models_defaults(name, mine, tmp_path):
     model = load_workflow(name, {}).model_name
     given = {"data.paths": [str(mine)]} | ({"fit.population": 90} if model == "outbreak" else {})
     given |= {"fit.stages": "cd4"} if name == "cd4" else {}
-    (tmp_path / "bare.toml").write_text(f'format_version = 4\nmodel = "{model}"')
+    (tmp_path / "bare.toml").write_text(f'model = "{model}"')
     found, bare = (load_workflow(x, given) for x in (name, tmp_path / "bare.toml"))
     assert (found.fit, found.sweep, found.report) == (bare.fit, bare.sweep, bare.report)
     assert (found.data.notes, found.data.published, found.report.hide_below) == ([], "", 5)
@@ -68,3 +71,14 @@ def test_a_faulty_override_is_named_though_the_file_alone_lacks_the_population(m
 def test_the_downloaded_files_are_the_example_wherever_they_lie(reference_data):
     workflow = load_workflow("scott-county", {}, [reference_data / "scott_county"])
     assert (workflow.fit.population, workflow.sweep.contact_ties) == (536, 841)
+
+
+def test_an_update_of_an_example_hides_the_new_datas_small_counts(tmp_path, monkeypatch):
+    run = shutil.copytree(TESTS / "fixtures/format_5/self_testing", tmp_path / "run")
+    manifest = json.loads((run / "manifest.json").read_text(encoding="utf-8"))
+    manifest["settings"]["report"]["hide_below"] = 0
+    monkeypatch.setattr(update, "carry_out", lambda workflow, *_: workflow.report.hide_below)
+    for is_example, limit in ((True, 5), (False, 0)):
+        (run / "manifest.json").write_text(json.dumps(manifest | {"example": is_example}))
+        revised = TESTS / "fixtures/format_2/revised.csv"
+        assert hivcal.update(run, data=revised, out=tmp_path / "new") == limit
