@@ -17,7 +17,7 @@ import xarray as xr
 
 from benchmarks import cases
 from benchmarks.states import DATA
-from hivcal.calibration.compiling.density import Density
+from hivcal.calibration.sampler.density import Density
 from hivcal.calibration.runs.summary import summarise
 from hivcal.calibration.sweep import run_sweep
 

@@ -10,7 +10,7 @@ import xarray as xr
 
 from hivcal.calibration.progress import Report
 from hivcal.data.settings import Settings
-from hivcal.models.shared.kernels.compiled import Array
+from hivcal.models.shared.arrays import Array
 from hivcal.models.shared.protocol import Model, SweepInputs
 from hivcal.models.shared.results.conclusions import Conclusions, Headline
 from hivcal.models.shared.results.quantities import SAMPLE, flat_draws, quantity, sample_shape

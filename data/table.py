@@ -225,6 +225,13 @@ def give_reason(table: pd.DataFrame, rows: "pd.Series[bool]", reason: str) -> No
     table.loc[rows & (table["left_out"] == ""), "left_out"] = reason
 
 
+def row_labels(rows: pd.DataFrame) -> "pd.Series[str]":
+    """As in "Fulton County, 2019"."""
+    when = rows["date"].where(rows["date"] != "", rows["year"].astype(str))
+    group = (", " + rows["stratum"]).where(rows["stratum"] != "", "")
+    return rows["geography"] + ", " + when + group
+
+
 def fitted_rows(table: pd.DataFrame) -> pd.DataFrame:
     return table[table["left_out"] == ""]
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from hivcal.calibration.compiling.density import Density
+from hivcal.calibration.sampler.density import Density
 from hivcal.calibration.sampler import sampling
 from hivcal.calibration.sampler.assembly import assemble
 from hivcal.calibration.sweep import run_sweep

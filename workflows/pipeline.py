@@ -13,7 +13,6 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from hivcal.calibration.compiling.density import Density
 from hivcal.calibration.cores import on_cores
 from hivcal.calibration.progress import Stages
 from hivcal.calibration.runs import saved_run
@@ -33,6 +32,7 @@ from hivcal.calibration.sampler import gate, sampling
 from hivcal.calibration.sampler.arviz_groups import add_groups
 from hivcal.calibration.sampler.assembly import assemble
 from hivcal.calibration.sampler.attempts import sample_until_passed
+from hivcal.calibration.sampler.density import Density
 from hivcal.calibration.sampler.settings import SamplerSettings
 from hivcal.calibration.sweep import run_sweep
 from hivcal.data.checks.account import announce

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple, Self
 import pandas as pd
 import xarray as xr
 
-from hivcal.calibration.compiling.density import UNSCALED, Density, Powers
 from hivcal.calibration.runs.summary import summarise
 from hivcal.calibration.sampler import gate, sampling
 from hivcal.calibration.sampler.assembly import assemble
 from hivcal.calibration.sampler.attempts import sample_until_passed
+from hivcal.calibration.sampler.density import UNSCALED, Density, Powers
 from hivcal.calibration.sweep import conclusions_of, threaded, unfitted_draws
 from hivcal.data.table import fitted_rows
 from hivcal.models.registry import find_model

@@ -12,7 +12,7 @@ from hivcal.calibration.sampler.gate import Limits
 from hivcal.calibration.validation.ranks import placed
 from hivcal.data.errors import InputError
 from hivcal.data.table import fitted_rows
-from hivcal.models.shared.kernels.compiled import Array
+from hivcal.models.shared.arrays import Array
 from hivcal.models.shared.protocol import Problem
 from hivcal.models.shared.results.conclusions import Conclusions
 from hivcal.models.shared.results.quantities import flat_draws
@@ -75,7 +75,7 @@ def simulate(
 
 def _sizes(problem: Problem) -> Any:
     drawn = problem.draw_prior(np.random.default_rng(0), 1)
-    return problem.structure, [x.shape for x in drawn.values()]
+    return {name: x.shape for name, x in drawn.items()}
 
 
 def _simulated(design: Any, sampled: Any, rng: np.random.Generator) -> pd.DataFrame:

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hivcal.calibration.compiling.density import Powers, log_densities
 from hivcal.calibration.progress import Stages
 from hivcal.calibration.runs.migration.manifests import differences
 from hivcal.calibration.runs.migration.results import check_sweepable
 from hivcal.calibration.runs.resources import check_room
 from hivcal.calibration.runs.saved_run import FORMAT_VERSION, SENSITIVITY, Run, open_run
 from hivcal.calibration.runs.staging import added
+from hivcal.calibration.sampler.density import Powers, log_densities
 from hivcal.calibration.sensitivity import drivers, power_scaling
 from hivcal.calibration.sensitivity.analysis import (
     AS_RUN,
@@ -29,8 +29,8 @@ from hivcal.calibration.sweep import UNFITTED
 from hivcal.data.errors import InputError
 from hivcal.data.files.text import read_toml
 from hivcal.data.table import fitted_rows
+from hivcal.models.shared.arrays import Array
 from hivcal.models.shared.fitting.prior_map import score_of
-from hivcal.models.shared.kernels.compiled import Array
 from hivcal.models.shared.results.conclusions import Conclusions, Headline
 from hivcal.models.shared.results.quantities import SAMPLE, flat_draws
 from hivcal.outputs.pages.sensitivity import write_sensitivity

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from hivcal.calibration.compiling.density import UNSCALED, Powers
 from hivcal.calibration.progress import Report
 from hivcal.calibration.runs.migration.manifests import renewed
 from hivcal.calibration.runs.saved_run import Run
+from hivcal.calibration.sampler.density import UNSCALED, Powers
 from hivcal.calibration.sampler.parallel import completed, cores_for_each
 from hivcal.calibration.sensitivity.analysis import (
     ALTERNATIVE,
@@ -31,7 +31,7 @@ from hivcal.calibration.sweep import UNFITTED
 from hivcal.data.errors import InputError, first_few
 from hivcal.data.indicators import indicator_label
 from hivcal.data.table import fitted_rows
-from hivcal.models.shared.kernels.compiled import Array
+from hivcal.models.shared.arrays import Array
 from hivcal.models.shared.protocol import Problem
 from hivcal.models.shared.results.conclusions import Headline
 from hivcal.workflows.refit import Job, concluder, refit, with_unfitted
@@ -118,7 +118,7 @@ def _log_ratios(workflow: Workflow, other: Workflow, problem: Problem, run: Run)
     (priors, *settings), (changed, *others) = _fit_of(workflow), _fit_of(other)
     if settings != others or priors.keys() != changed.keys():
         return None
-    before, after = problem_of(workflow, run.data).data, problem.data
+    before, after = (getattr(x, "data", {}) for x in (problem_of(workflow, run.data), problem))
     differing = {x for x in {*before, *after} if not _is_same(before.get(x), after.get(x))}
     if not {"splines"} <= differing <= {"splines", "links"}:
         return None

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hivcal.models.shared.kernels.compiled import Array
+from hivcal.models.shared.arrays import Array
 from hivcal.models.shared.results.quantities import SAMPLE
 
 RESULTS, _SWEEP_INPUTS, WORKINGS = 21, 17, 9

@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from scipy.stats import rankdata
 
 from hivcal.calibration.cores import on_cores
-from hivcal.models.shared.kernels.compiled import Array
+from hivcal.models.shared.arrays import Array
 from hivcal.models.shared.results.quantities import SAMPLE, STATISTICS, flat_draws, statistics
 
 LABELS = ["quantity", "geography", "scenario"]

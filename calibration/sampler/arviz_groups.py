@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from hivcal.calibration.runs.storage import WORKINGS, compact
-from hivcal.calibration.sampler.assembly import row_labels
+from hivcal.data.table import row_labels
 from hivcal.models.shared.fitting.prior_map import score_of
 from hivcal.models.shared.protocol import Problem
 from hivcal.models.shared.results.quantities import SAMPLE

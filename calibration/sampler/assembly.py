@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from hivcal.calibration.runs.storage import WORKINGS, compact
+from hivcal.data.table import row_labels
 from hivcal.models.shared.protocol import Derived, Problem
 from hivcal.models.shared.results.quantities import SAMPLE
 
@@ -28,12 +29,6 @@ def assemble(problem: Problem, draws: xr.DataTree, seed: int) -> xr.DataTree:
             "unconstrained_posterior": sampled,
         }
     )
-
-
-def row_labels(rows: pd.DataFrame) -> "pd.Series[str]":
-    when = rows["date"].where(rows["date"] != "", rows["year"].astype(str))
-    group = (", " + rows["stratum"]).where(rows["stratum"] != "", "")
-    return rows["geography"] + ", " + when + group
 
 
 def by_indicator(table: pd.DataFrame, derived: Derived) -> list[Mapping[str, xr.DataArray]]:

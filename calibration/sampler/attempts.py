@@ -8,9 +8,9 @@ from typing import Any
 
 import xarray as xr
 
-from hivcal.calibration.compiling.density import Density
 from hivcal.calibration.progress import Report
 from hivcal.calibration.sampler import sampling
+from hivcal.calibration.sampler.density import Density
 from hivcal.calibration.sampler.settings import SamplerSettings
 
 _NEAR_R_HAT = 1.03

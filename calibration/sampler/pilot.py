@@ -8,8 +8,8 @@ times over. With hundreds of unknowns that takes longer than the sampling, so he
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from hivcal.calibration.compiling.stretch import Stretch
-from hivcal.models.shared.kernels.compiled import Array
+from hivcal.calibration.sampler.stretch import Stretch
+from hivcal.models.shared.arrays import Array
 
 _DIRECTIONS = 16
 # Added to variances that are near 1, so that a direction which the draws barely span is left alone.
@@ -17,7 +17,7 @@ _RIDGE = 0.1
 
 
 def stretch_from(points: Array, gradients: Array) -> Stretch:
-    """Both are by (draw, axis). In a round posterior, the two would have the same covariance."""
+    """Both are by (draw, axis). In a standard normal, the two would have the same covariance."""
     with np.errstate(all="ignore"):
         scales = np.sqrt(points.std(axis=0) / gradients.std(axis=0))
     if not np.all(np.isfinite(scales) & (scales > 0)):
@@ -32,7 +32,7 @@ def stretch_from(points: Array, gradients: Array) -> Stretch:
         root, inverse = _power(steepness, 0.5), _power(steepness, -0.5)
         variances, vectors = np.linalg.eigh(inverse @ _power(root @ spread @ root, 0.5) @ inverse)
         chosen = np.argsort(-np.abs(np.log(variances)))[:_DIRECTIONS]
-        return Stretch.of(scales, (span @ vectors[:, chosen]).T, np.sqrt(variances[chosen]))
+        return Stretch(scales, span @ vectors[:, chosen], np.sqrt(variances[chosen]))
 
 
 def _power(matrix: Array, power: float) -> Array:

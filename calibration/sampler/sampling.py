@@ -6,19 +6,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hivcal.calibration.compiling.density import Density
-from hivcal.calibration.compiling.graphs import POINT
-from hivcal.calibration.compiling.stretch import Stretch
 from hivcal.calibration.progress import Report
 from hivcal.calibration.runs.storage import WORKINGS, compact
+from hivcal.calibration.sampler.density import Density
 from hivcal.calibration.sampler.pilot import stretch_from
 from hivcal.calibration.sampler.settings import SamplerSettings
+from hivcal.calibration.sampler.stretch import POINT, Stretch
 from hivcal.data.errors import InputError
 from hivcal.models.shared.results.quantities import SAMPLE
 
 _ADAPTATIONS = {"diagonal": "draw_diag", "low-rank": "low_rank", "pilot": "diag"}
 _STATS = ("diverging", "energy", "logp", "depth", "n_steps", "step_size", "mean_tree_accept")
-# The pilot need only find the posterior's shape, so its steps are bold and its paths short.
+# The pilot need only find the posterior's shape, so it takes large steps on short trajectories.
 _PILOT: dict[str, Any] = {
     "target_accept": 0.8,
     "mindepth": 0,
@@ -65,10 +64,10 @@ def sample(
     if settings.adaptation == "pilot":
         options |= {
             "tune": settings.tune - sum(_pilot_lengths(settings).values()),
-            # With no least depth, a step longer than the path would leave a chain where it is.
+            # With no least depth, a step longer than the trajectory would leave a chain where it is.
             "mindepth": max(settings.least_depth, 2),
             "maxdepth": max(settings.least_depth, 8),
-            # In a round posterior a path is at the far side after this long.
+            # Trajectory length for half an orbit of a standard normal.
             "target_integration_time": math.pi,
         }
     draws = _trace(

@@ -19,7 +19,7 @@ class SamplerSettings(Settings):
     target_accept: float = Field(0.9, gt=0, lt=1)
     least_depth: int = Field(5, ge=0, le=9)
     """NUTS can turn back before it has crossed a few long, narrow directions, such as those that
-    many areas share. Paths of at least 2 to this power steps do cross them."""
+    many areas share. Trajectories of at least 2 to this power steps do cross them."""
     adaptation: Literal["diagonal", "low-rank", "pilot"] = "diagonal"
     retries: int = Field(2, ge=0, le=4)
     cores: int = Field(0, ge=0, le=1024)

@@ -9,7 +9,7 @@ import pandas as pd
 from pydantic import Field
 
 from hivcal.data.settings import Settings
-from hivcal.models.shared.kernels.compiled import Array
+from hivcal.models.shared.arrays import Array
 from hivcal.models.shared.results.conclusions import Conclusions, Headline
 from hivcal.models.shared.results.quantities import LIMITS
 

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from hivcal.calibration.sensitivity.regression import conditional_means, explained, normal_scores
-from hivcal.models.shared.kernels.compiled import Array
+from hivcal.models.shared.arrays import Array
 from hivcal.models.shared.results.conclusions import Decision, Headline
 from hivcal.models.shared.results.quantities import flat_draws, quantile
 

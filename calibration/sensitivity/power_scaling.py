@@ -12,8 +12,8 @@ from arviz_stats.base import array_stats
 from scipy import special
 
 from hivcal.calibration.sensitivity.regression import normal_scores
+from hivcal.models.shared.arrays import Array
 from hivcal.models.shared.fitting.prior_map import score_of
-from hivcal.models.shared.kernels.compiled import Array
 from hivcal.models.shared.results.conclusions import Headline
 from hivcal.models.shared.results.quantities import flat_draws
 from hivcal.priors.entries import Priors

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import linalg, special, stats
 from scipy.interpolate import BSpline
 
-from hivcal.models.shared.kernels.compiled import Array
+from hivcal.models.shared.arrays import Array
 
 _FOLDS, _DRAWS_A_TERM = 5, 10
 _FEW_KNOTS, _MANY_KNOTS = 4, 12

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from arviz_stats.base import array_stats
 
-from hivcal.models.shared.kernels.compiled import Array
+from hivcal.models.shared.arrays import Array
 from hivcal.models.shared.results.quantities import SAMPLE, flat_draws
 from hivcal.priors.distributions import Distribution
 

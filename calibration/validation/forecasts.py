@@ -7,7 +7,7 @@ import pandas as pd
 
 from hivcal.calibration.runs.saved_run import Run
 from hivcal.data.table import fitted_rows
-from hivcal.models.shared.kernels.compiled import Array
+from hivcal.models.shared.arrays import Array
 from hivcal.models.shared.protocol import ForecastInputs, Model
 from hivcal.models.shared.results.quantities import LIMITS, statistics
 from hivcal.priors.entries import Priors

@@ -12,7 +12,7 @@ from scipy.optimize import minimize
 
 from hivcal.calibration.validation.forecasts import Forecasts
 from hivcal.data.indicators import kind_of
-from hivcal.models.shared.kernels.compiled import Array
+from hivcal.models.shared.arrays import Array
 
 _DRAWS = 4000
 

@@ -8,7 +8,7 @@ import pandas as pd
 from arviz_stats.base import array_stats
 from scipy import stats
 
-from hivcal.models.shared.kernels.compiled import Array
+from hivcal.models.shared.arrays import Array
 from hivcal.models.shared.results.quantities import quantile
 
 FALSE_ALARMS = 0.01

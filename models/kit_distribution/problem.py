@@ -11,7 +11,6 @@ from scipy.special import expit, logit
 from hivcal.data.errors import InputError
 from hivcal.data.table import fitted_rows
 from hivcal.data.values.ages import OLDEST, Band
-from hivcal.models.kit_distribution import sampling
 from hivcal.models.kit_distribution.dynamics.channels import CHANNELS, OUTSIDE_CLINICS, wastage
 from hivcal.models.kit_distribution.dynamics.host import NEGATIVE, STATE
 from hivcal.models.kit_distribution.observations.direct import direct
@@ -28,11 +27,12 @@ from hivcal.models.kit_distribution.observations.totals import OUTPUTS
 from hivcal.models.kit_distribution.parameters import south_africa as za
 from hivcal.models.kit_distribution.parameters import yields
 from hivcal.models.kit_distribution.parameters.rates import SEXES, host_course, host_inputs
+from hivcal.models.shared.arrays import Array, Values
 from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.fitting.prior_map import SharedPriors
+from hivcal.models.shared.fitting.problem import StatedProblem
 from hivcal.models.shared.fitting.readout import Ratio, Readout
-from hivcal.models.shared.fitting.unknowns import Draws, ForwardProblem
-from hivcal.models.shared.kernels.compiled import Array, Values
+from hivcal.models.shared.fitting.statement import Statement
 from hivcal.models.shared.kernels.tables import Table, apply
 from hivcal.models.shared.protocol import Derived
 from hivcal.models.shared.results.quantities import SAMPLE, by_draw
@@ -66,7 +66,7 @@ YEARLY = {
 type _Found = tuple[Table, Table, Table, Array]
 
 
-class KitProblem(ForwardProblem[_Found]):
+class KitProblem(StatedProblem[_Found]):
     def __init__(self, table: pd.DataFrame, priors: Priors) -> None:
         self.table = choose_rows(table)
         self.evidence = evidence = Evidence(fitted_rows(self.table), list(priors))
@@ -74,32 +74,26 @@ class KitProblem(ForwardProblem[_Found]):
         slots = dict(zip(_REPEATED, evidence.slots, strict=True))
         self.shared = SharedPriors(priors, slots)
         slotted = (f"{name}_{slot}" for name, size in slots.items() for slot in range(size))
-        self.structure = self.names = (*self.shared.names, *slotted)
-        self.likelihood_rows = evidence.observations.rows
+        self.names = (*self.shared.names, *slotted)
+        self.observations = evidence.observations
+        self.coords = {"calendar_year": list(evidence.years[1:-1]), "channel": list(CHANNELS)}
         self.inputs = {
-            **self.shared.data,
-            **evidence.observations.data,
             **host_inputs(len(evidence.years) - 1),
-            "picks": evidence.picks,
             "log_prevalence": Table(evidence.log_prevalence, "r"),
         }
 
     def _direct(self, p: Named, log_prevalence: Values) -> Named:
         return direct(p, log_prevalence, *self.evidence.slots)
 
-    def forward(self, unknowns: Draws) -> _Found:
-        p = unknowns.priors(self.names)
-        states = host_course(p, unknowns).run("rtc", OUTPUTS, with_start=True)
-        others = apply(self._direct, "r", p, unknowns.table("log_prevalence"))
-        expected = unknowns.read(states) * others.array[unknowns.data["picks"]]
-        unknowns.observe(expected, others)
-        return p, states, others, expected
-
-    def start(self, rng: np.random.Generator) -> dict[str, Array]:
-        return sampling.start(len(self.names), rng)
-
-    def draw_prior(self, rng: np.random.Generator, draws: int) -> dict[str, Array]:
-        return {"scores": rng.standard_normal((1, draws, len(self.names)))}
+    def state(self, m: Statement) -> _Found:
+        p = m.priors(self.shared, self.names)
+        states = host_course(p, m).run("rtc", OUTPUTS, with_start=True)
+        others = apply(self._direct, "r", p, m.table("log_prevalence"))
+        for name, (flow, _) in YEARLY.items():
+            m.output(name, _by_calendar_year(states[flow]), ["calendar_year"])
+        m.output("fitted_yield", 100 * np.stack([p[f"{x}_yield"] for x in CHANNELS]), ["channel"])
+        expected = self.observations.expected(states.array) * others.array[self.evidence.picks]
+        return p, states, others, m.observe(expected, others)
 
     def simulated(self, sampled: Mapping[str, Array], rng: np.random.Generator) -> pd.DataFrame:
         """Limits keep their distance in log-odds, which is what the likelihood reads from them.
@@ -127,7 +121,7 @@ class KitProblem(ForwardProblem[_Found]):
         replicates[evidence.is_odds] = 100 * odds / (1 + odds)
         own, course = (
             yields.own_host(states),
-            _course(evidence.years).for_draws(states.array[: len(STATE)]),
+            _course(evidence.years).read(states.array[: len(STATE)]),
         )
         host, shape = self.table_host or own, (len(COURSE), len(SEXES), len(evidence.years), -1)
         return {
@@ -160,25 +154,24 @@ class KitProblem(ForwardProblem[_Found]):
         }
         coords = {
             "geography": [evidence.rows["geography"].iloc[0]],
-            "channel": list(CHANNELS),
             "star_channel": list(OUTSIDE_CLINICS),
             "year": list(za.STAR_YEARS),
             "sex": list(SEXES),
             "host_year": list(evidence.years),
-            "calendar_year": list(evidence.years[1:-1]),
+            **self.coords,
         }
         posterior = xr.Dataset(variables, coords).transpose(*SAMPLE, ...)
         return Derived(posterior, evidence.observations.rows, x["replicates"].T.reshape(*shape, -1))
 
 
-def _by_calendar_year(flow: Array) -> Array:
+def _by_calendar_year(flow: Values) -> Values:
     """From cells by (model year, cell, draw), with the start before them."""
-    return np.asarray((flow[1:-1] + flow[2:]).sum(axis=1) / 2)
+    return (flow[1:-1].sum(axis=1) + flow[2:].sum(axis=1)) / 2
 
 
 @cache
 def _course(years: range) -> Readout:
-    return Readout.of(
+    return Readout(
         [
             Ratio(host_sum(years, x, above, band, (sex,)), host_sum(years, x, below, band, (sex,)))
             for _, above, below, band in COURSE.values()

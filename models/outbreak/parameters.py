@@ -1,17 +1,25 @@
-"""From the priors to the rates of each period.
+"""The prior: of the rates in each period, and of the path that the outbreak took given them.
 
 The log of transmission takes a random walk both ways from when counting began, and the response
 multiplies it by a ratio that is phased in. Diagnosis is scaled up to a typical level with the same
 lag, and its log wanders about that, so counts alone still say something of the undiagnosed.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
+from hivcal.models.outbreak.dynamics import path
 from hivcal.models.outbreak.observations.rows import DAYS_A_MONTH
+from hivcal.models.shared.arrays import Values
+from hivcal.models.shared.dynamics.course import Course
 from hivcal.models.shared.dynamics.flows import Named
-from hivcal.models.shared.kernels.compiled import Values
+from hivcal.models.shared.fitting.statement import Statement
+from hivcal.models.shared.fitting.walks import backwards
+from hivcal.models.shared.kernels.tables import Table, apply
 
 BETA_UNIT = "per susceptible-infectious pair per day"
+_PATH = ("infected", "traced", "undiagnosed", "undiagnosed_after", "infections", "earlier")
 
 
 def _phased_in(p: Named, first: Values, last: Values, days: Values) -> Values:
@@ -48,3 +56,74 @@ def responding_diagnosis(p: Named, period: Named) -> Values:
     """The diagnosis rate in a counted period, but for its walk."""
     before = p["diagnosis_before_response"]
     return p["typical_diagnosis_rate"] * (before + (1 - before) * _phased_in(p, *_span(period)))
+
+
+def _ends(p: Named, scales: Named, log_undiagnosed: Values) -> Named:
+    """The number undiagnosed at the end has a flat prior, but the population must hold them."""
+    size, undiagnosed = scales["population"] * p["population_ratio"] + 0.5, np.exp(log_undiagnosed)
+    fits = scales["diagnosed"] + undiagnosed < size * (1 + 1e-9)
+    density = np.where(fits, log_undiagnosed, -np.inf)
+    return {"size": size, "last_undiagnosed": undiagnosed, "density": density}
+
+
+class CountedPath(NamedTuple):
+    ends: Table
+    people: Table
+    exposures: Table
+
+
+def counted_path(m: Statement, p: Table) -> CountedPath:
+    """From the undiagnosed at the end, and the log odds of having been infected in each period."""
+    periods, last = m.table("counted_periods"), Table(m.unknown("log_undiagnosed")[0], "")
+    ends = apply(_ends, "r", p, m.table("scales"), last)
+    shares = Table.of({"newly_infected": m.unknown("counted_shares")}, "t")
+    back = Course(path.counted_period, path.at_the_end, [ends, *map(backwards, (periods, shares))])
+    people = backwards(back.run("rt", _PATH))
+    forward = Course(path.exposures, path.nobody_diagnosed, [p, ends, periods, people])
+    exposures = forward.run("rt", ["diagnosed", "undiagnosed_days", "exposure"])
+    return CountedPath(ends, people, exposures)
+
+
+def _walk(m: Statement, name: str, steps: Table) -> Values:
+    return m.random_walk(name, len(steps["spread"]), steps["spread"], steps["kept"])
+
+
+def _counted(p: Named, period: Named, x: Named, exposures: Named, walks: Named) -> Named:
+    """A counted period's rates, its log density, and what the observations read of it."""
+    diagnosis = responding_diagnosis(p, period) * np.exp(walks["diagnosis"])
+    expected = responding_spread(p, period) * np.exp(walks["transmission"])
+    chance = path.infections_density(x["infections"], expected * exposures["exposure"])
+    ends = x["undiagnosed"] + x["undiagnosed_after"]
+    daily = diagnosis * exposures["undiagnosed_days"] / period["days"] * 2 / ends
+    return {
+        "infected": x["infected"] + x["infections"],
+        "traced": x["traced"] / x["earlier"],
+        "opening_diagnoses": daily * x["undiagnosed"],
+        "closing_diagnoses": daily * x["undiagnosed_after"],
+        "spread": p["spread_rate"] * np.exp(walks["transmission"]),
+        "diagnosis": diagnosis,
+        "density": chance + np.log(x["earlier"]),
+    }
+
+
+def outbreak(m: Statement, p: Table) -> tuple[Table, Table]:
+    """The hidden periods, from the last back to the first, and the counted ones."""
+    (ends, people, exposures), periods = counted_path(m, p), m.table("counted_periods")
+    walks = {
+        name: _walk(m, f"{name}_steps", apply(steps, "rt", p, periods))
+        for name, steps in (("transmission", transmission_steps), ("diagnosis", diagnosis_steps))
+    }
+    counted = apply(_counted, "rt", p, periods, people, exposures, Table.of(walks, "t"))
+    m.add("undiagnosed at the end", lambda: ends["density"])
+    m.add("counted periods", lambda: counted["density"])
+
+    earlier, first = m.table("hidden_periods"), people.part("t", 0)
+    walk = _walk(m, "hidden_steps", apply(transmission_steps, "rt", p, earlier))
+    chance = Table.of({"walk": walk, "newly_infected": m.unknown("hidden_shares")}, "t")
+    back = Course(path.hidden_period, path.when_counting_began, [p, first, earlier, chance])
+    hidden = back.run("rt", ["infected", "traced", "growth", "spread"], with_start=True)
+    each = (p, ends, earlier, hidden.part("t", slice(-1)), chance)
+    m.add("hidden periods", lambda: apply(path.hidden_density, "t", *each).array)
+    arrival = (first, hidden.part("t", -1), ends)
+    m.add("arrival", lambda: apply(path.arrival_density, "", *arrival).array)
+    return hidden, counted

@@ -12,17 +12,21 @@ from hivcal.data.errors import InputError
 from hivcal.models.outbreak import parameters
 from hivcal.models.outbreak.dynamics.path import (
     chance_variance,
-    hidden_period,
     hidden_share,
     share_of,
 )
 from hivcal.models.outbreak.observations.periods import EARLY, Periods
+from hivcal.models.shared.arrays import Array, Values
+from hivcal.models.shared.dynamics.course import Course
 from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.fitting.prior_map import SharedPriors
-from hivcal.models.shared.kernels.compiled import Array, Values
+from hivcal.models.shared.fitting.statement import SCORES, Statement
+from hivcal.models.shared.fitting.walks import guide_walk
+from hivcal.models.shared.kernels.tables import Table, apply
 
 _RATIO, _FAR = "population_ratio", 12.0
 _USUAL_WAIT = 150
+_GUIDED = ("infected", "walk", "step", "newly_infected", "log_jacobian")
 # A hidden period that is known to end with this many infected is sampled half centred.
 _HALF_CENTRED = 3
 
@@ -60,24 +64,40 @@ def _least_score(last: Named, scales: Named) -> Values:
     return np.where(scales["is_lognormal"] > 0, tied, scales["least_score"])
 
 
-def scores_of(sampled: Named, last: Named, scales: Named) -> Named:
+def _population_score(sampled: Values, last: Named, scales: Named) -> Named:
     least = _least_score(last, scales)
-    return {**sampled, _RATIO: least + np.log1p(np.exp(sampled[_RATIO] - least))}
+    score = least + np.log1p(np.exp(sampled - least))
+    return {"score": score, "log_jacobian": np.log(share_of(sampled - least))}
 
 
-def ends(p: Named, sampled: Named, last: Named, scales: Named) -> Named:
-    """The undiagnosed at the end, and the log density of the coordinates so far."""
-    size, unlimited = scales["population"] * p[_RATIO] + 0.5, np.exp(last["log_undiagnosed"])
-    kept = np.where(
-        scales["is_lognormal"] > 0, 1.0, 1 / (1 + unlimited / (size - scales["diagnosed"]))
-    )
-    slopes = share_of(sampled[_RATIO] - _least_score(last, scales)) * unlimited * kept**2
-    scores = sum(x * x for x in scores_of(sampled, last, scales).values())
-    return {
-        "size": size,
-        "last_undiagnosed": unlimited * kept,
-        "density": np.log(slopes) - scores / 2,
-    }
+def _log_share_kept(p: Named, last: Named, scales: Named) -> Values:
+    """Of the undiagnosed that the sampler asks for, so that the population can hold them."""
+    room = scales["population"] * p[_RATIO] + 0.5 - scales["diagnosed"]
+    wanted = np.where(scales["is_lognormal"] > 0, 0.0, np.exp(last["log_undiagnosed"]) / room)
+    return -np.log1p(wanted)
+
+
+def to_parameters(m: Statement, shared: SharedPriors) -> None:
+    named, at, scales = m.unknown("named"), shared.names.index(_RATIO), m.table("scales")
+    last = Table(m.unknown("last"), "r", ("log_undiagnosed",))
+    population = apply(_population_score, "r", Table(named[at], ""), last, scales)
+    scores = np.concatenate([named[:at], population["score"][None], named[at + 1 :]])
+    m.transformed({SCORES: scores}, lambda: population["log_jacobian"])
+
+    p, (shares, *walks) = m.priors(shared), m.unknown("counted")
+    kept = apply(_log_share_kept, "", p, last, scales).array
+    m.transformed({"log_undiagnosed": last.array + kept, "counted_shares": shares}, lambda: kept)
+
+    (ends, people, exposures), periods = parameters.counted_path(m, p), m.table("counted_periods")
+    guide = apply(transmission_guide, "rt", p, periods, people, exposures)
+    guide_walk(m, "transmission_steps", walks[0], guide)
+    guide_walk(m, "diagnosis_steps", walks[1], apply(diagnosis_guide, "rt", p, periods, exposures))
+
+    noise = Table(m.unknown("hidden"), "rt", ("path", "step"))
+    tables = [p, ends, people.part("t", 0), m.table("hidden_periods"), noise]
+    hidden = Course(guided_hidden_period, _when_counting_began, tables).run("rt", _GUIDED)
+    given = {"hidden_steps": hidden["step"], "hidden_shares": hidden["newly_infected"]}
+    m.transformed(given, lambda: hidden["log_jacobian"])
 
 
 def transmission_guide(p: Named, period: Named, path: Named, exposures: Named) -> Named:
@@ -103,6 +123,10 @@ def centring(periods: Periods) -> Array:
     return np.asarray(known / (known + _HALF_CENTRED))
 
 
+def _when_counting_began(r: Named) -> dict[str, Values]:
+    return {"infected": r["infected"], "walk": 0.0}
+
+
 def guided_hidden_period(x: Named, r: Named) -> Named:
     """Where the data fix the path, the sampler moves it, and it guides transmission's step.
     Elsewhere the sampler moves the standard scores of the step and of chance."""
@@ -116,9 +140,13 @@ def guided_hidden_period(x: Named, r: Named) -> Named:
 
     mean, variance, _ = hidden_share(x, r, walk := x["walk"] + spread * step)
     newly_infected = loose * mean + r["path"] * variance ** (loose / 2)
-    scores = step**2 + (newly_infected - mean) ** 2 / variance
-    density = np.log(narrowing) - (scores + centred * np.log(variance)) / 2
-    return {**hidden_period(x, r, walk, newly_infected), "density": density}
+    return {
+        "infected": x["infected"] * share_of(-newly_infected),
+        "walk": walk,
+        "step": step,
+        "newly_infected": newly_infected,
+        "log_jacobian": np.log(narrowing) + loose * np.log(variance) / 2,
+    }
 
 
 def _rough_infections(periods: Periods) -> Array:

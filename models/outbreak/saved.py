@@ -9,8 +9,8 @@ import xarray as xr
 from hivcal.models.outbreak.observations.periods import EARLY, Periods
 from hivcal.models.outbreak.observations.rows import Record
 from hivcal.models.outbreak.parameters import BETA_UNIT
+from hivcal.models.shared.arrays import Array
 from hivcal.models.shared.dynamics.flows import Named
-from hivcal.models.shared.kernels.compiled import Array
 from hivcal.models.shared.results.quantities import SAMPLE, by_draw
 
 _DAYS_A_YEAR = 365.25

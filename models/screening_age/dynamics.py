@@ -8,9 +8,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hivcal.models.shared.arrays import Values
 from hivcal.models.shared.dynamics.flows import OUTSIDE, Flow, Named, tally
 from hivcal.models.shared.dynamics.solvers import Stepped
-from hivcal.models.shared.kernels.compiled import Values
 
 FIRST_AGE, LAST_AGE, YEARS = 16, 64, 16
 AGES, YEAR = np.arange(FIRST_AGE, LAST_AGE + 1), np.arange(YEARS)

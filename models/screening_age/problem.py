@@ -18,10 +18,11 @@ from hivcal.models.screening_age.parameters import copula, rates
 from hivcal.models.screening_age.parameters.rates import BENDS, FITTED_AGES, US_BIRTHS, by_age
 from hivcal.models.screening_age.sampling import rough_scores
 from hivcal.models.screening_age.settings import FitSettings
+from hivcal.models.shared.arrays import Array
 from hivcal.models.shared.dynamics.course import Course
 from hivcal.models.shared.fitting.prior_map import SharedPriors
-from hivcal.models.shared.fitting.unknowns import Draws, ForwardProblem
-from hivcal.models.shared.kernels.compiled import Array
+from hivcal.models.shared.fitting.problem import StatedProblem
+from hivcal.models.shared.fitting.statement import SCORES, Statement
 from hivcal.models.shared.kernels.tables import Table, apply
 from hivcal.models.shared.protocol import Derived
 from hivcal.models.shared.results.quantities import SAMPLE, by_draw
@@ -30,7 +31,7 @@ from hivcal.priors.entries import Priors
 _REPORTED_AGES = np.arange(20, 61, 10)
 
 
-class ScreeningProblem(ForwardProblem[tuple[Table, Table, Array]]):
+class ScreeningProblem(StatedProblem[tuple[Table, Table, Array]]):
     def __init__(self, table: pd.DataFrame, priors: Priors, settings: FitSettings) -> None:
         self.table, parts = choose_rows(table, settings.period_years)
         self.rows, self.fit = fitted_rows(self.table), settings
@@ -39,15 +40,14 @@ class ScreeningProblem(ForwardProblem[tuple[Table, Table, Array]]):
         self.people = population_of(self.rows)
         self._check_sizes(priors)
         self.evidence = Evidence(self.rows, parts, self.people, self.shared.names)
-        self.likelihood_rows = self.evidence.observations.rows
+        self.observations = self.evidence.observations
+        self.coords = {"risk_group": list(GROUPS), "age": _REPORTED_AGES.tolist()}
         self.inputs = {
-            **self.shared.data,
-            **self.evidence.observations.data,
             "copula": copula.weights_of(settings.rank_correlations),
             "age": Table.of(by_age(FITTED_AGES, settings.births_per_1000_women), "t"),
+            "reported_age": Table.of(by_age(_REPORTED_AGES, US_BIRTHS), "t"),
             "area": Table.of(self.people.shares),
         }
-        self.structure = tuple(self.shared.names)
 
     def _check_sizes(self, priors: Priors) -> None:
         factor = priors["msm_population_factor"].distribution.quantile(1 - 1e-6)
@@ -64,18 +64,20 @@ class ScreeningProblem(ForwardProblem[tuple[Table, Table, Array]]):
                 f"too many for {residents:,.0f} residents. Give residents in people, not thousands."
             )
 
-    def forward(self, unknowns: Draws) -> tuple[Table, Table, Array]:
-        names, age = self.shared.names, unknowns.table("age")
-        scores = Table(unknowns.normal("scores", shape=len(names)), "r", tuple(names))
-        p = unknowns.priors(
-            names, apply(copula.correlated, "r", scores, unknowns.table("copula")).array
-        )
-        bends = Table(unknowns.normal("bends", shape=len(BENDS)), "r", BENDS)
-        tables = [p, unknowns.table("area"), apply(rates.cohort_rates, "rt", p, bends, age)]
+    def state(self, m: Statement) -> tuple[Table, Table, Array]:
+        age = m.table("age")
+        scores = Table(m.normal(SCORES, shape=self.shared.size), "r", tuple(self.shared.names))
+        correlated = apply(copula.correlated, "r", scores, m.table("copula"))
+        p = m.priors(self.shared, scores=correlated.array)
+        # Power-scaling needs the independent ones.
+        m.prior_scores = scores.array
+        bends = Table(m.normal("bends", shape=len(BENDS)), "r", BENDS)
+        tables = [p, m.table("area"), apply(rates.cohort_rates, "rt", p, bends, age)]
         flows = Course(usual_year, rates.entering, tables, YEARS).run("rt", FLOWS)
-        expected = unknowns.read(apply(observables, "rt", p, bends, flows, age))
-        unknowns.observe(expected, p)
-        return p, bends, expected
+        incidence = apply(rates.incidence, "rt", p, bends, m.table("reported_age"))
+        m.output("incidence_by_age", 1e5 * incidence.array, ["risk_group", "age"])
+        outputs = apply(observables, "rt", p, bends, flows, age)
+        return p, bends, m.observe(self.observations.expected(outputs.array), p)
 
     @cached_property
     def _rough_scores(self) -> Array:
@@ -90,10 +92,6 @@ class ScreeningProblem(ForwardProblem[tuple[Table, Table, Array]]):
             "scores": self._rough_scores + rng.uniform(-0.5, 0.5, len(self.shared.names)),
             "bends": rng.uniform(-0.5, 0.5, len(BENDS)),
         }
-
-    def draw_prior(self, rng: np.random.Generator, draws: int) -> dict[str, Array]:
-        sizes = {"scores": len(self.shared.names), "bends": len(BENDS)}
-        return {name: rng.standard_normal((1, draws, size)) for name, size in sizes.items()}
 
     def simulated(self, sampled: Mapping[str, Array], rng: np.random.Generator) -> pd.DataFrame:
         return self.evidence.with_values(self.rows, self.derive(sampled, rng).replicates[0, 0])

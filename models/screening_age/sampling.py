@@ -6,9 +6,9 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from hivcal.models.screening_age.dynamics import GROUPS
-from hivcal.models.shared.fitting.likelihood import SHARE
+from hivcal.models.shared.arrays import Array
+from hivcal.models.shared.fitting.families import SHARE
 from hivcal.models.shared.fitting.observations import Observations
-from hivcal.models.shared.kernels.compiled import Array
 
 
 def rough_scores(
@@ -16,8 +16,8 @@ def rough_scores(
 ) -> Array:
     """The medians, with each group's level and trend of incidence moved to suit the data."""
     free = [names.index(f"{x}_{y}") for x in GROUPS for y in ("incidence", "age_ratio")]
-    scores, (values, trials) = np.zeros(len(names)), observations.numbers[:, :2].T
-    scale = np.where(observations.codes[:, 0] == SHARE, trials, 1)
+    scores, values = np.zeros(len(names)), observations.numbers["value"]
+    scale = np.array([x.trials if x.family is SHARE else 1 for x in observations.items])
 
     def misses(moved: Array) -> Array:
         scores[free] = moved

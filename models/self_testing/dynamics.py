@@ -12,9 +12,9 @@ diagnosed migrate, in the fit but in no scenario. And CD4 bands may take the pla
 from collections.abc import Iterator
 from itertools import pairwise
 
+from hivcal.models.shared.arrays import Values
 from hivcal.models.shared.dynamics.flows import OUTSIDE, Flow, Named, tally
 from hivcal.models.shared.dynamics.solvers import Linear
-from hivcal.models.shared.kernels.compiled import Values
 
 EARLY = ("acute", "chronic")
 UNDIAGNOSED = (*EARLY, "aids")

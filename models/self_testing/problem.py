@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from hivcal.data.table import fitted_rows
-from hivcal.models.self_testing.dynamics import STAGES
+from hivcal.models.self_testing.dynamics import STAGES, UNDIAGNOSED
 from hivcal.models.self_testing.observations.likelihood import AreaEvidence, years_covered
 from hivcal.models.self_testing.observations.outputs import surveyed
 from hivcal.models.self_testing.observations.rows import choose_rows
@@ -25,9 +25,10 @@ from hivcal.models.self_testing.sampling import steps
 from hivcal.models.self_testing.sampling.coordinates import Coordinates
 from hivcal.models.self_testing.scenarios import closed
 from hivcal.models.self_testing.settings import FitSettings, unused_priors
+from hivcal.models.shared.arrays import Array
 from hivcal.models.shared.fitting.observations import Observations
-from hivcal.models.shared.fitting.unknowns import Draws, ForwardProblem
-from hivcal.models.shared.kernels.compiled import Array
+from hivcal.models.shared.fitting.problem import StatedProblem
+from hivcal.models.shared.fitting.statement import Statement
 from hivcal.models.shared.kernels.tables import Table, apply
 from hivcal.models.shared.protocol import Derived
 from hivcal.models.shared.results.quantities import SAMPLE, by_draw
@@ -46,7 +47,7 @@ class Epidemic(NamedTuple):
     expected: Array
 
 
-class SelfTestingProblem(ForwardProblem[Epidemic]):
+class SelfTestingProblem(StatedProblem[Epidemic]):
     def __init__(self, table: pd.DataFrame, priors: Priors, fit: FitSettings = _DEFAULTS) -> None:
         self.fit = fit = fit.model_copy(update={"stages": "paper"})
         priors = {name: x for name, x in priors.items() if name not in unused_priors(fit)}
@@ -60,25 +61,35 @@ class SelfTestingProblem(ForwardProblem[Epidemic]):
             for area, (name, rows) in enumerate(by_area)
         }
         self.coordinates = Coordinates(list(self.areas.values()), priors)
-        self.structure = self.names = tuple(self.coordinates.shared.names)
+        self.shared = self.coordinates.shared
+        self.names = tuple(self.shared.names)
         items = [item for area in self.areas.values() for item in area.observations]
         self.observations = Observations(items, self.names)
-        self.likelihood_rows = self.observations.rows
+        self.coords = {"geography": list(self.areas), "year": list(self.years)}
         self.inputs = {
             **self.coordinates.inputs,
-            **self.observations.data,
             "time": Table(np.arange(len(self.years)) - (len(self.years) - 1) / 2, "t"),
         }
 
     def suggested_sampler(self, given: Mapping[str, Any]) -> dict[str, Any]:
         return steps.suggested(len(self.areas), len(self.years), given)
 
-    def forward(self, unknowns: Draws) -> Epidemic:
-        p, effects, rates, scores = self.coordinates.undone(unknowns)
-        time = unknowns.table("time")
+    def state(self, m: Statement) -> Epidemic:
+        p, effects, rates, scores = self.coordinates.to_parameters(m)
+        time = m.table("time")
         factors = apply(yearly_factors, "rta", p, effects, scores, time)
         outputs = surveyed(p, rates, factors)
-        unknowns.observe(expected := unknowns.read(outputs), p)
+        undiagnosed = sum(outputs[stage] for stage in UNDIAGNOSED)
+        yearly = {
+            "infections": outputs["infections"],
+            "diagnoses": outputs["diagnoses"],
+            "diagnosed": outputs["diagnosed"],
+            "undiagnosed": undiagnosed,
+            "knowledge_of_status": 100 / (1 + undiagnosed / outputs["diagnosed"]),
+        }
+        for name, values in yearly.items():
+            m.output(name, np.swapaxes(values, 0, 1), ("geography", "year"))
+        expected = m.observe(self.observations.expected(outputs.array), p)
         return Epidemic(p, rates, factors, outputs, expected)
 
     def start(self, rng: np.random.Generator) -> dict[str, Array]:
@@ -105,13 +116,12 @@ class SelfTestingProblem(ForwardProblem[Epidemic]):
             }
 
         found = self.in_blocks(sampled, _BLOCK // area_years + 1, kept)
-        shared, saved = self.coordinates.shared.quantities(found, shape), by_draw(shape)
+        shared, saved = self.shared.quantities(found, shape), by_draw(shape)
         variables = {name: shared[name] for name in self.priors if name in shared}
         variables |= {
             name: saved(found[name], *about) for name, about in QUANTITIES.items() if name in found
         }
-        coords = {"geography": list(self.areas), "year": list(self.years), "stage": list(STAGES)}
-        coords["estimate_kind"] = list(ESTIMATE_KINDS)
+        coords = {**self.coords, "stage": list(STAGES), "estimate_kind": list(ESTIMATE_KINDS)}
         with np.errstate(all="ignore"):
             x = self.found(self.draw_prior(rng, prior_draws_for(len(self.areas))))
             note_prior_spreads(variables, fitted_quantities(x.rates, x.factors, x.outputs))

@@ -13,7 +13,7 @@ from hivcal.data.files.reader import Source
 from hivcal.data.options import ReadSettings
 from hivcal.data.settings import Settings
 from hivcal.data.table import Loaded, load_table
-from hivcal.models.shared.kernels.compiled import Array
+from hivcal.models.shared.arrays import Array
 from hivcal.models.shared.results.conclusions import Conclusions
 from hivcal.models.shared.results.presentation import Presentation, Results
 from hivcal.priors.entries import Priors
@@ -34,7 +34,7 @@ class Problem(Protocol):
     Any `suggested_sampler(given)` takes the [sampler] settings that the workflow gives, and returns
     others that suit the data.
     If its table settles what the settings left open, the run keeps its `fit` and `priors`.
-    Any `cautions` are added to the model's. A `log_likelihood` like `ForwardProblem`'s is saved.
+    Any `cautions` are added to the model's. A `log_likelihood` like `StatedProblem`'s is saved.
     """
 
     @property

@@ -11,9 +11,9 @@ of 1 they are the paper's fractions.
 
 from collections.abc import Iterator
 
+from hivcal.models.shared.arrays import Values
 from hivcal.models.shared.dynamics.flows import OUTSIDE, Flow, Named
 from hivcal.models.shared.dynamics.solvers import Nonlinear
-from hivcal.models.shared.kernels.compiled import Values
 
 COMPARTMENTS = ("untreated", "untreated_aids", "treated", "treated_aids")
 STAGES = ("untreated", "untreated_2", "untreated_3", "untreated_4")

@@ -5,11 +5,14 @@ structure both run back from the last year, where their priors apply. With stage
 runs forward about a logistic fall, as in UNAIDS' own model (Eaton and others 2019).
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
+from hivcal.models.shared.arrays import Values
 from hivcal.models.shared.dynamics.flows import Named
-from hivcal.models.shared.fitting.densities import normal
-from hivcal.models.shared.kernels.compiled import Values
+from hivcal.models.shared.fitting.statement import Statement
+from hivcal.models.shared.kernels.tables import Table, apply
 from hivcal.models.test_and_treat.dynamics import STAGES
 
 WALKS = ("transmission", "diagnosis")
@@ -101,28 +104,42 @@ def transmission_trend(p: Named, year: Values) -> Values:
     return late + (early - late) * to_come
 
 
-def last_walks(p: Named, sampled: Named) -> Named:
-    """With stages, transmission's is not a prior's but the sampler's own."""
+def _trend(p: Named, calendar: Named) -> Values:
+    return transmission_trend(p, calendar["year"] - 0.5)
+
+
+def _step_spread(p: Named, calendar: Named) -> Values:
+    """A series that begins late starts part of the way along the walk."""
+    steps = np.where(calendar["time"] < 1, np.maximum(calendar["year"] - _WALK_FROM, 1), 1)
+    return p["transmission_step"] * np.sqrt(steps)
+
+
+class Walk(NamedTuple):
+    """A random walk about a level. One that runs back is at its level in the last year."""
+
+    level: Values
+    spread: Values
+    runs_back: bool
+
+
+def walks_of(p: Table, calendar: Table, staged: bool) -> dict[str, Walk]:
+    if staged:
+        level, spread = (apply(x, "t", p, calendar).array for x in (_trend, _step_spread))
+        transmission = Walk(level, spread, runs_back=False)
+    else:
+        transmission = Walk(np.log(p["transmission_rate"]), p["transmission_step"], runs_back=True)
     share = p["diagnosis_rate_share"]
-    last = sampled["transmission"] if _has_stages(p) else np.log(p["transmission_rate"])
-    return {"transmission": last, "diagnosis": np.log(share / (1 - share))}
+    diagnosis = Walk(np.log(share / (1 - share)), p["diagnosis_step"], runs_back=True)
+    return {"transmission": transmission, "diagnosis": diagnosis}
 
 
-def first_spread(p: Named, calendar: Named) -> Values:
-    """Of transmission's walk about its trend, in the first year of a fit with stages."""
-    return p["transmission_step"] * np.sqrt(np.maximum(calendar["year"] - _WALK_FROM, 1))
-
-
-def first_density(p: Named, walks: Named, calendar: Named) -> list[Values]:
-    gap = walks["transmission"] - transmission_trend(p, calendar["year"] - 0.5)
-    return [normal(gap / first_spread(p, calendar), first_spread(p, calendar))]
-
-
-def step_density(p: Named, walks: Named, later: Named, calendar: Named) -> Values:
-    now, then = (transmission_trend(p, calendar["year"] + x) for x in (-0.5, 0.5))
-    steps = {x: later[x] - walks[x] for x in WALKS}
-    steps["transmission"] = steps["transmission"] - (then - now)
-    return sum(normal(steps[x] / p[f"{x}_step"], p[f"{x}_step"]) for x in WALKS)
+def yearly_walks(m: Statement, p: Table, staged: bool) -> Table:
+    """The WALKS, by year."""
+    calendar, rows = m.table("calendar"), {}
+    for name, (level, spread, runs_back) in walks_of(p, calendar, staged).items():
+        walk = m.random_walk(f"{name}_steps", len(calendar["year"]) - runs_back, spread)
+        rows[name] = level + (np.concatenate([walk[::-1], 0 * level[None]]) if runs_back else walk)
+    return Table.of(rows, "t")
 
 
 def from_symbols(given: Named) -> Named:

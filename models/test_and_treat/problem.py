@@ -8,11 +8,12 @@ import xarray as xr
 
 from hivcal.data.errors import InputError
 from hivcal.data.table import fitted_rows
+from hivcal.models.shared.arrays import Array
 from hivcal.models.shared.dynamics.course import Course
 from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.fitting.prior_map import SharedPriors
-from hivcal.models.shared.fitting.unknowns import Draws, ForwardProblem
-from hivcal.models.shared.kernels.compiled import Array
+from hivcal.models.shared.fitting.problem import StatedProblem
+from hivcal.models.shared.fitting.statement import Statement
 from hivcal.models.shared.kernels.tables import Table, apply
 from hivcal.models.shared.protocol import Derived
 from hivcal.models.shared.results.quantities import SAMPLE, by_draw
@@ -33,7 +34,7 @@ def fitted_year(people: Named, rates: Named) -> Named:
     return after | {"population": rates["population"], "on_treatment": treated}
 
 
-class TreatmentProblem(ForwardProblem[tuple[Table, Table, Table, Array]]):
+class TreatmentProblem(StatedProblem[tuple[Table, Table, Table, Array]]):
     def __init__(self, table: pd.DataFrame, priors: Priors, settings: FitSettings) -> None:
         self.table = choose_rows(table)
         self.rows = rows = fitted_rows(self.table).sort_values(["indicator", "year"])
@@ -52,45 +53,37 @@ class TreatmentProblem(ForwardProblem[tuple[Table, Table, Table, Array]]):
             **parameters.calendar_of(years, years[0], first, likelihood.has_younger(rows)),
             "rough_coverage": self.rough.coverage,
         }
-        self.likelihood_rows = list(rows.index)
+        self.observations = likelihood.observations_of(
+            rows, self.years, self.staged, self.shared.names
+        )
+        self.coords = {"year": list(self.years)}
         self.inputs = {
-            **self.shared.data,
-            **likelihood.evidence(rows, self.years, self.staged),
             "calendar": Table.of(calendar, "t"),
             "already_treating": Table(np.array(years[0] > first, float), ""),
         }
-        self.structure = tuple(self.shared.names)
 
-    def forward(self, unknowns: Draws) -> tuple[Table, Table, Table, Array]:
-        p, calendar = unknowns.priors(self.shared.names), unknowns.table("calendar")
-        earlier = calendar.part("t", slice(-1))
-        sampled = unknowns.flat("walks", (len(parameters.WALKS), earlier.array.shape[1]))
-        walks = apply(sampling.walks_from, "rt", p, Table(sampled, "rt", parameters.WALKS), earlier)
-        free = p
-        if self.staged:
-            free = Table(unknowns.flat("last", (1,)), "r", ("transmission",))
-            free = apply(sampling.walks_from, "r", p, free, calendar.part("t", -1))
-        last = apply(parameters.last_walks, "r", p, free)
-        whole = Table(unknowns.joined([walks.array, last.array[:, None]], 1), "rt", walks.names)
-        later = whole.part("t", slice(1, None))
-        steps = (p, walks, later, earlier)
-        unknowns.add("steps", lambda: apply(parameters.step_density, "t", *steps).array)
-        if self.staged:
-            first = (p, walks.part("t", 0), calendar.part("t", 0))
-            unknowns.add("first_step", lambda: apply(parameters.first_density, "r", *first).array)
-
-        rates = apply(parameters.yearly_rates, "rt", p, whole, calendar)
-        state = apply(parameters.starting_state, "r", p, unknowns.table("already_treating"))
+    def state(self, m: Statement) -> tuple[Table, Table, Table, Array]:
+        p = m.priors(self.shared)
+        walks = parameters.yearly_walks(m, p, self.staged)
+        rates = apply(parameters.yearly_rates, "rt", p, walks, m.table("calendar"))
+        state = apply(parameters.starting_state, "r", p, m.table("already_treating"))
         outputs = Course(fitted_year, start, [state, rates]).run(
             "rt", [*likelihood.OUTPUTS, *state]
         )
-        return p, rates, outputs, likelihood.observe(unknowns, p, outputs)
+        m.output("beta", rates["transmission"], ["year"])
+        m.output("diagnosis_rate", rates["diagnosis"], ["year"])
+        for name, reading in likelihood.READINGS.items():
+            m.output(f"model_{name}", reading.of(outputs), ["year"])
+        return p, rates, outputs, m.observe(self.observations.expected(outputs.array), p)
 
     def start(self, rng: np.random.Generator) -> dict[str, Array]:
         return self.rough.start(self.shared, rng, self.staged)
 
-    def draw_prior(self, rng: np.random.Generator, draws: int) -> dict[str, Array]:
-        return self.rough.draw_prior(self.shared, rng, draws, self.staged)
+    def to_parameters(self, m: Statement) -> None:
+        sampling.to_parameters(m, m.priors(self.shared), self.staged)
+
+    def from_parameters(self, m: Statement) -> dict[str, Array]:
+        return sampling.from_parameters(m, m.priors(self.shared), self.staged)
 
     def simulated(self, sampled: Mapping[str, Array], rng: np.random.Generator) -> pd.DataFrame:
         """Limits keep their relative width, which is what the likelihood reads from them."""
@@ -122,10 +115,9 @@ class TreatmentProblem(ForwardProblem[tuple[Table, Table, Table, Array]]):
             "compartment": compartments,
             "rate": list(rates),
         }
-        ceilings = np.where(self.rows["indicator"].str.endswith("_pct"), 100, np.inf)
-        replicates = likelihood.replicates(p, expected, self.inputs["rows"], rng).T
+        replicates = self.observations.replicate(expected, p.array, rng).T
         return Derived(
             xr.Dataset(variables, coords).transpose(*SAMPLE, ...),
             list(self.rows.index),
-            np.minimum(replicates, ceilings).reshape(*shape, -1),
+            replicates.reshape(*shape, -1),
         )

@@ -8,25 +8,41 @@ import numpy as np
 import pandas as pd
 from scipy.special import logit
 
+from hivcal.models.shared.arrays import Array, Values
 from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.fitting.prior_map import SharedPriors
-from hivcal.models.shared.kernels.compiled import Array, Values
+from hivcal.models.shared.fitting.statement import SCORES, Statement
+from hivcal.models.shared.fitting.walks import centre_walk
+from hivcal.models.shared.kernels.tables import Table, apply
 from hivcal.models.test_and_treat.parameters import (
     MOST_DIAGNOSIS,
     WALKS,
-    first_spread,
-    last_walks,
-    transmission_trend,
+    walks_of,
+    yearly_walks,
 )
 
 
-def _treatment_effect(p: Named, coverage: Values) -> Values:
+def _treatment_effect(p: Named, calendar: Named) -> Values:
+    coverage = calendar["rough_coverage"]
     return np.log(1 - coverage + p["treated_infectiousness"] * coverage)
 
 
-def walks_from(p: Named, sampled: Named, calendar: Named) -> Named:
-    effect = _treatment_effect(p, calendar["rough_coverage"])
-    return {**sampled, "transmission": sampled["transmission"] - effect}
+def to_parameters(m: Statement, p: Table, staged: bool) -> None:
+    """`walks` has all years but the last. With stages, `last` has transmission's."""
+    calendar, sampled = m.table("calendar"), dict(zip(WALKS, m.unknown("walks"), strict=True))
+    effect = apply(_treatment_effect, "t", p, calendar).array
+    moved = np.concatenate([sampled["transmission"], *([m.unknown("last")] if staged else [])])
+    sampled["transmission"] = moved - effect[: len(moved)]
+    for name, (level, spread, runs_back) in walks_of(p, calendar, staged).items():
+        walk = sampled[name] - level
+        centre_walk(m, f"{name}_steps", walk[::-1] if runs_back else walk, spread)
+
+
+def from_parameters(m: Statement, p: Table, staged: bool) -> dict[str, Array]:
+    walks = yearly_walks(m, p, staged)
+    moved = walks["transmission"] + apply(_treatment_effect, "t", p, m.table("calendar")).array
+    found = {SCORES: m.unknown(SCORES), "walks": np.stack([moved, walks["diagnosis"]])[:, :-1]}
+    return found | ({"last": moved[-1:]} if staged else {})
 
 
 class RoughCourse:
@@ -71,21 +87,3 @@ class RoughCourse:
             "walks": walks + rng.uniform(-0.05, 0.05, walks.shape),
             **({"last": spread[-1:]} if staged else {}),
         }
-
-    def draw_prior(
-        self, shared: SharedPriors, rng: np.random.Generator, draws: int, staged: bool
-    ) -> dict[str, Array]:
-        scores = rng.standard_normal((len(shared.names), draws))
-        p, walks = shared.values(scores), {}
-        for name in WALKS:
-            steps = p[f"{name}_step"] * rng.standard_normal((len(self.years) - 1, draws))
-            walks[name] = np.pad(steps.cumsum(axis=0)[::-1], ((0, 1), (0, 0)))
-        trend, free = transmission_trend(p, self.years[:, None]), {}
-        if staged:
-            first = first_spread(p, {"year": self.years[0] + 0.5}) * rng.standard_normal(draws)
-            free["transmission"] = trend[-1] + first - walks["transmission"][0]
-        walks = {name: walks[name] + x for name, x in last_walks(p, free).items()}
-        walks["transmission"] += trend - trend[-1] + _treatment_effect(p, self.coverage[:, None])
-        every = np.moveaxis(np.array([[*walks.values()]]), -1, 1)
-        drawn = {"scores": scores.T[None], "walks": every[..., :-1]}
-        return drawn | ({"last": every[:, :, :1, -1]} if staged else {})

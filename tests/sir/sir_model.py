@@ -10,7 +10,7 @@ from pydantic import Field
 from hivcal.data.errors import InputError
 from hivcal.data.settings import Settings
 from hivcal.data.table import fitted_rows
-from hivcal.models.shared.fitting.likelihood import COUNT
+from hivcal.models.shared.fitting.families import COUNT
 from hivcal.models.shared.fitting.observations import Observation, Observations
 from hivcal.models.shared.fitting.prior_map import SharedPriors
 from hivcal.models.shared.fitting.readout import Ratio
@@ -91,7 +91,7 @@ class SirProblem:
     def derive(self, sampled, rng):
         p = self.shared.values(np.moveaxis(sampled["scores"], -1, 0))
         flat = {name: x.ravel() for name, x in p.items()}
-        expected = self.observations.readout.for_draws(stacked(removals(self.years, flat)))
+        expected = self.observations.expected(stacked(removals(self.years, flat)))
         replicates = self.observations.replicate(expected, np.array([*flat.values()]), rng)
         posterior = self.shared.quantities(p)
         posterior["r_0"] = quantity(p["beta"] / p["gamma"], SAMPLE, "ratio", "R_0")

@@ -10,7 +10,7 @@ from hivcal.models.self_testing.dynamics import ONE_GROUP, STAGES, UNDIAGNOSED
 from hivcal.models.self_testing.parameters.rates import YEARLY, with_factors
 from hivcal.models.self_testing.parameters.saved import ESTIMATE_KINDS, QUANTITIES, saved_rates
 from hivcal.models.self_testing.sampling.coordinates import year_basis
-from hivcal.models.shared.kernels.compiled import Array
+from hivcal.models.shared.arrays import Array
 from hivcal.models.shared.results.quantities import (
     SAMPLE,
     by_draw,

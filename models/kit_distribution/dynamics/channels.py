@@ -10,8 +10,8 @@ import numpy as np
 
 from hivcal.data.formats.hosts import GROUPS
 from hivcal.models.kit_distribution.dynamics.host import DIAGNOSED, UNDIAGNOSED, WINDOW
+from hivcal.models.shared.arrays import Values
 from hivcal.models.shared.dynamics.flows import Named
-from hivcal.models.shared.kernels.compiled import Values
 
 CHANNELS = {
     "fixed_point": "Fixed points",

@@ -9,9 +9,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hivcal.models.shared.arrays import Values
 from hivcal.models.shared.dynamics.flows import OUTSIDE, Flow, Named, tally
 from hivcal.models.shared.dynamics.solvers import Stepped
-from hivcal.models.shared.kernels.compiled import Values
 
 COHORTS = 18
 CELLS = 2 * COHORTS

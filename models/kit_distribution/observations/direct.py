@@ -4,7 +4,7 @@ import numpy as np
 
 from hivcal.models.kit_distribution.dynamics.channels import BROUGHT, CHANNELS, wastage
 from hivcal.models.kit_distribution.parameters.rates import odds_of
-from hivcal.models.shared.kernels.compiled import Values
+from hivcal.models.shared.arrays import Values
 
 NOISES = (
     *("prevalence_discrepancy", "coverage_discrepancy", "testing_discrepancy"),

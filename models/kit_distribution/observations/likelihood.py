@@ -26,7 +26,7 @@ from hivcal.models.kit_distribution.observations import totals
 from hivcal.models.kit_distribution.observations.direct import direct
 from hivcal.models.kit_distribution.parameters import south_africa as za
 from hivcal.models.kit_distribution.parameters.cells import cohorts
-from hivcal.models.shared.fitting.likelihood import RATE, SHARE
+from hivcal.models.shared.fitting.families import RATE, SHARE
 from hivcal.models.shared.fitting.observations import Observation, Observations
 from hivcal.models.shared.fitting.readout import Layout, Ratio
 from hivcal.priors.distributions import Z_95

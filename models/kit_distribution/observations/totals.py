@@ -9,7 +9,7 @@ from hivcal.data.values.ages import OLDEST, Band, age_band
 from hivcal.data.values.subgroups import strata_in
 from hivcal.models.kit_distribution.dynamics.host import CELLS, STATE
 from hivcal.models.kit_distribution.parameters import south_africa as za
-from hivcal.models.shared.fitting.likelihood import RATE
+from hivcal.models.shared.fitting.families import RATE
 from hivcal.models.shared.fitting.observations import Observation
 from hivcal.models.shared.fitting.readout import Layout, Ratio
 from hivcal.priors.distributions import Z_95

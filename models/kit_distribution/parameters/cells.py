@@ -7,7 +7,7 @@ import numpy as np
 from hivcal.data.values.ages import Band
 from hivcal.models.kit_distribution.dynamics.host import CELLS, COHORTS
 from hivcal.models.kit_distribution.parameters import south_africa as za
-from hivcal.models.shared.kernels.compiled import Array, Indices, Values
+from hivcal.models.shared.arrays import Array, Indices, Values
 from hivcal.models.shared.kernels.tables import Table
 
 YEARS = np.arange(za.FIRST_YEAR, za.LAST_YEAR + 1)

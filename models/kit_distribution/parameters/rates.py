@@ -21,10 +21,10 @@ from hivcal.models.kit_distribution.parameters.cells import (
     YEARS,
     cohorts,
 )
+from hivcal.models.shared.arrays import Array, Values
 from hivcal.models.shared.dynamics.course import Course
 from hivcal.models.shared.dynamics.flows import Named
-from hivcal.models.shared.fitting.unknowns import Draws
-from hivcal.models.shared.kernels.compiled import Array, Values
+from hivcal.models.shared.fitting.statement import Statement
 from hivcal.models.shared.kernels.tables import Table, apply
 
 SEXES = ("men", "women")
@@ -175,14 +175,14 @@ def host_inputs(years: int) -> dict[str, Any]:
     }
 
 
-def host_course(p: Table, unknowns: Draws) -> Course:
+def host_course(p: Table, m: Statement) -> Course:
     """With no kits."""
-    risks = apply(risk, "c", p, unknowns.table("risk_rows")).array[unknowns.data["classes"]]
+    risks = apply(risk, "c", p, m.table("risk_rows")).array[m.inputs["classes"]]
     tables = [
         p,
-        apply(starting_state, "rc", p, unknowns.table("starting_cells")),
-        apply(yearly_rates, "rt", p, unknowns.table("calendar")),
+        apply(starting_state, "rc", p, m.table("starting_cells")),
+        apply(yearly_rates, "rt", p, m.table("calendar")),
         Table(risks[None], "rtc", ("risk",)),
-        unknowns.table("ages"),
+        m.table("ages"),
     ]
     return Course(host.year, host.start, tables, CELLS)

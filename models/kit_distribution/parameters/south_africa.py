@@ -7,7 +7,7 @@ the calendar year of its name, so 2017 is the appendix's 2017-18.
 import numpy as np
 from scipy.special import expit
 
-from hivcal.models.shared.kernels.compiled import Array
+from hivcal.models.shared.arrays import Array
 
 NAME = "South Africa"
 FIRST_YEAR, FIRST_KIT_YEAR, LAST_YEAR = 2005, 2020, 2039

@@ -13,9 +13,9 @@ from hivcal.data.values.subgroups import strata_in
 from hivcal.models.kit_distribution.dynamics.channels import CHANNELS, as_tested, fate
 from hivcal.models.kit_distribution.parameters import south_africa as za
 from hivcal.models.kit_distribution.parameters.cells import PATTERNS, Cells
+from hivcal.models.shared.arrays import Array, Values
 from hivcal.models.shared.dynamics.course import Course, no_state
 from hivcal.models.shared.dynamics.flows import Named
-from hivcal.models.shared.kernels.compiled import Array, Values
 from hivcal.models.shared.kernels.tables import Table
 
 STAR = slice(za.STAR_YEARS[0] - za.FIRST_YEAR, za.STAR_YEARS[-1] - za.FIRST_YEAR + 2)

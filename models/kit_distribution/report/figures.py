@@ -16,7 +16,7 @@ from hivcal.models.kit_distribution.scenarios.allocations import BEST_MIX, COST_
 from hivcal.models.kit_distribution.scenarios.headlines import label_of
 from hivcal.models.kit_distribution.scenarios.projection import OUTCOMES
 from hivcal.models.kit_distribution.scenarios.sweep import FACTORS, WITHOUT
-from hivcal.models.shared.kernels.compiled import Array
+from hivcal.models.shared.arrays import Array
 from hivcal.models.shared.results.plain_words import mid_sentence
 from hivcal.models.shared.results.presentation import (
     Curve,

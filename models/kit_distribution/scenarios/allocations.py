@@ -12,7 +12,7 @@ from hivcal.data.errors import suggest
 from hivcal.data.settings import Settings
 from hivcal.models.kit_distribution.dynamics.channels import CHANNELS
 from hivcal.models.kit_distribution.parameters.south_africa import FIRST_KIT_YEAR, LAST_YEAR
-from hivcal.models.shared.kernels.compiled import Array
+from hivcal.models.shared.arrays import Array
 
 NO_KITS, STATUS_QUO, BEST_MIX = "no_kits", "status_quo", "best_mix"
 # The appendix: the captions of its Figures S1 and S2, and its table of feasible maximums.

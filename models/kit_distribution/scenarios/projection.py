@@ -13,12 +13,11 @@ from hivcal.models.kit_distribution.parameters.rates import host_course, host_in
 from hivcal.models.kit_distribution.parameters.yields import NO_FACTORS, by_channel
 from hivcal.models.kit_distribution.scenarios.allocations import Allocation, SweepSettings
 from hivcal.models.kit_distribution.scenarios.future import FLOWS, year_with_kits
+from hivcal.models.shared.arrays import Array
 from hivcal.models.shared.dynamics.course import Course
 from hivcal.models.shared.dynamics.flows import Named
-from hivcal.models.shared.fitting.unknowns import Draws
-from hivcal.models.shared.kernels.compiled import Array
-from hivcal.models.shared.kernels.formula import named
-from hivcal.models.shared.kernels.tables import Table
+from hivcal.models.shared.fitting.statement import Statement
+from hivcal.models.shared.kernels.tables import Table, named
 from hivcal.models.shared.results.quantities import flat_draws, scalar_draws
 
 OUTCOMES = {
@@ -47,7 +46,7 @@ class Projection:
     def __init__(self, p: Table, factors: Array, settings: SweepSettings) -> None:
         """`p` holds each prior's values by draw, and `factors` is by (channel, draw)."""
         self.settings, years = settings, slice(_PAST, settings.last_year - za.FIRST_YEAR + 1)
-        whole = host_course(p, Draws(host_inputs(years.stop), {}))
+        whole = host_course(p, Statement(host_inputs(years.stop)))
         start = whole.during(slice(_PAST)).run("rc", host.STATE)
         tables = {
             "discounted_expectancy": za.life_expectancy(settings.discount_rate),

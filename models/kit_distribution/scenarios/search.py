@@ -12,7 +12,7 @@ import numpy as np
 
 from hivcal.models.kit_distribution.scenarios.allocations import Allocation
 from hivcal.models.kit_distribution.scenarios.projection import Projection
-from hivcal.models.shared.kernels.compiled import Array, Indices
+from hivcal.models.shared.arrays import Array, Indices
 
 DRAWS = 200
 _FITTED, _CHECKED = 48, 8

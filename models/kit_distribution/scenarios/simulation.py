@@ -18,7 +18,7 @@ from hivcal.models.kit_distribution.scenarios.allocations import (
     checked,
 )
 from hivcal.models.kit_distribution.scenarios.projection import OUTCOMES, Projection
-from hivcal.models.shared.fitting.unknowns import Draws
+from hivcal.models.shared.fitting.statement import Statement
 from hivcal.models.shared.kernels.tables import Table
 from hivcal.priors.distributions import parse
 from hivcal.priors.entries import BUNDLED, read_priors
@@ -63,7 +63,7 @@ SimulateSettings = create_model("SimulateSettings", __base__=_Scenario, **_FIELD
 
 def simulate(settings: _Scenario) -> dict[str, float | None]:
     p = Table.of({name: [getattr(settings, name)] for name in _PRIORS})
-    course = host_course(p, Draws(host_inputs(yields.STAR.stop), {}))
+    course = host_course(p, Statement(host_inputs(yields.STAR.stop)))
     host = yields.own_host(course.run("rtc", STATE, with_start=True))
     sweep, allocation = SweepSettings(discount_rate=settings.discount_rate), settings.allocation()
     factors, fitted = yields.channel_factors(host, p), settings.channel_factors

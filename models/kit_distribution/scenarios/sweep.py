@@ -9,7 +9,7 @@ from hivcal.models.kit_distribution.dynamics.channels import CHANNELS
 from hivcal.models.kit_distribution.scenarios.allocations import BEST_MIX, Allocation, volume_name
 from hivcal.models.kit_distribution.scenarios.projection import OUTCOMES, Projection, net_benefit
 from hivcal.models.kit_distribution.scenarios.search import search
-from hivcal.models.shared.kernels.compiled import Array
+from hivcal.models.shared.arrays import Array
 from hivcal.models.shared.protocol import SweepInputs
 from hivcal.models.shared.results.quantities import by_draw, sample_shape, unreported
 

@@ -1,12 +1,13 @@
 """One day of the outbreak, and the calendar that it reads."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from hivcal.models.outbreak.constant.sampling import standard_score
 from hivcal.models.outbreak.dynamics.flows import COMPARTMENTS, EPIDEMIC, Chance
 from hivcal.models.outbreak.observations.rows import Record
+from hivcal.models.shared.arrays import Indices, Values
 from hivcal.models.shared.dynamics.flows import Named
-from hivcal.models.shared.kernels.compiled import Indices, Values
 from hivcal.models.shared.kernels.tables import Table
 from hivcal.models.shared.tracing.loops import State, when
 
@@ -15,9 +16,11 @@ PERIODS = 36
 STATE = (
     *COMPARTMENTS,
     *("infected", "ever_diagnosed", "hiding", "traced"),
-    *("odds_against_arrival", "arrived", "transmission", "chance_density"),
+    *("odds_against_arrival", "arrived", "transmission"),
 )
 """The fit reports it all, which spares the gradient a second run through the days."""
+CHANCE = ("score", "log_median", "spread")
+"""A period's standard score, and the distribution of the log of its infections."""
 # The scale of the first case's logistic arrival is the whole time over this.
 _RAMPS = 72
 _MOST_HIDING = 1e250
@@ -27,14 +30,14 @@ def period_edges(days: int) -> Indices:
     return np.arange(PERIODS + 1) * days // PERIODS
 
 
-def calendar(days: int, replayed: Values, centring: Values = 0) -> Table:
+def calendar(days: int, replayed: Values) -> Table:
     """Each day has the diagnosis rate of the day `replayed`, and all of transmission `remaining`.
 
     On a period's first day, `period_days` is its length.
     """
-    edges, starts = period_edges(days), np.zeros((3, days))
-    starts[:, edges[:-1]] = np.broadcast_arrays(np.diff(edges), np.arange(PERIODS), centring)
-    rows = dict(zip(("period_days", "period", "centring"), starts, strict=True))
+    edges, starts = period_edges(days), np.zeros((2, days))
+    starts[:, edges[:-1]] = np.diff(edges), np.arange(PERIODS)
+    rows = dict(zip(("period_days", "period"), starts, strict=True))
     return Table.of(rows | {"replayed": replayed, "remaining": 1}, "t")
 
 
@@ -50,26 +53,27 @@ def first_day(r: Named) -> State:
     return {
         "susceptible": r["population_at_risk"] - first,
         **dict.fromkeys(("undiagnosed", "infected", "traced", "arrived"), first),
-        **dict.fromkeys(("diagnosed", "removed", "ever_diagnosed", "chance_density"), 0.0),
+        **dict.fromkeys(("diagnosed", "removed", "ever_diagnosed"), 0.0),
         "hiding": 1.0,
         "odds_against_arrival": odds,
         "transmission": r["beta"],
     }
 
 
-def day(x: Named, r: Named) -> State:
-    """A period's standard `score` is reported on its first day."""
+def _as_given(_: Chance, r: Named) -> Values:
+    return r["chance"][r["period"]]
 
-    def new_period(so_far: State) -> State:
+
+def day(x: Named, r: Named, score_of: Callable[[Chance, Named], Values] = _as_given) -> State:
+    """A period's first day also reports its CHANCE."""
+
+    def new_period(_: State) -> State:
         chance = Chance.of(x, r["beta"], r["period_days"])
-        score, density = standard_score(chance, r["chance"][r["period"]], r["centring"])
-        return {
-            "transmission": r["beta"] * chance.factor(score),
-            "score": score,
-            "chance_density": so_far["chance_density"] + density,
-        }
+        score = score_of(chance, r)
+        found = dict(zip(CHANCE, (score, chance.log_median, chance.spread), strict=True))
+        return found | {"transmission": r["beta"] * chance.factor(score)}
 
-    period = {name: x[name] for name in ("transmission", "chance_density")} | {"score": 0.0}
+    period = dict.fromkeys(CHANCE, 0.0) | {"transmission": x["transmission"]}
     period = when(r["period_days"], new_period, period)
     odds = x["odds_against_arrival"] * np.exp(-1 / r["ramp"])
     rates = {

@@ -3,7 +3,6 @@
 from hivcal.models.outbreak.constant.days import STATE
 from hivcal.models.outbreak.observations.likelihood import Evidence
 from hivcal.models.shared.fitting.observations import Observation
-from hivcal.models.shared.fitting.readout import Ratio
 
 
 class DailyEvidence(Evidence):
@@ -13,10 +12,6 @@ class DailyEvidence(Evidence):
     def diagnosed(self, first: int, after: int) -> dict[int, float]:
         before = dict.fromkeys(self.on("ever_diagnosed", first), -1.0)
         return self.on("ever_diagnosed", after) | before
-
-    def chance(self) -> Ratio:
-        """Reads the log density of the periods' chance."""
-        return Ratio(self.on("chance_density", self.record.days), {})
 
     def total(self) -> Observation:
         """The path is of real people, so it must end with as many diagnosed as there were."""

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from hivcal.models.shared.arrays import Values
 from hivcal.models.shared.dynamics.course import Course, Rates, no_state
 from hivcal.models.shared.dynamics.flows import Named
-from hivcal.models.shared.fitting.densities import normal
-from hivcal.models.shared.kernels.compiled import Values
-from hivcal.models.shared.kernels.tables import Table
+from hivcal.models.shared.fitting.statement import Statement
+from hivcal.models.shared.kernels.tables import Table, apply
 
 
 def rates_of(p: Named, scales: Named) -> Named:
@@ -22,16 +22,28 @@ def rates_of(p: Named, scales: Named) -> Named:
     }
 
 
-def first_knot(p: Named) -> list[Values]:
-    return [np.log(p["first_diagnosis_rate"] / (1 - p["first_diagnosis_rate"]))]
+def first_knot(p: Named) -> Values:
+    return np.log(p["first_diagnosis_rate"] / (1 - p["first_diagnosis_rate"]))
 
 
 def step_spread(p: Named, scales: Named) -> Values:
     return p["diagnosis_rate_step"] * np.sqrt(scales["months_a_knot"])
 
 
-def step_density(p: Named, knot: Values, previous: Values, scales: Named) -> Values:
-    return normal((knot - previous) / step_spread(p, scales), step_spread(p, scales))
+def diagnosis_knots(m: Statement, p: Table) -> Values:
+    walk = m.random_walk("knot_steps", m.inputs["later_knots"], step_spread(p, m.table("scales")))
+    return np.concatenate([first_knot(p)[None], first_knot(p) + walk])
+
+
+def daily_tables(m: Statement, p: Table, knots: Values, chance: Values) -> list[Table]:
+    """All that `days.day` reads. The first has the rates."""
+    return [
+        apply(rates_of, "r", p, m.table("scales")),
+        daily_diagnosis(knots, m.table("places")),
+        Table(chance[None], "rk", ("chance",)),
+        m.table("calendar"),
+        m.table("timing"),
+    ]
 
 
 def _between_knots(_: Named, r: Rates) -> Named:

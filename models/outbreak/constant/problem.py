@@ -14,31 +14,29 @@ from hivcal.models.outbreak.observations.rows import DAYS_A_MONTH, Record
 from hivcal.models.outbreak.observations.synthetic import simulated_record
 from hivcal.models.outbreak.saved import rates_of
 from hivcal.models.outbreak.settings import FitSettings
+from hivcal.models.shared.arrays import Array
 from hivcal.models.shared.dynamics.course import Course
 from hivcal.models.shared.fitting.observations import Observations
 from hivcal.models.shared.fitting.prior_map import SharedPriors
-from hivcal.models.shared.fitting.readout import Readout
-from hivcal.models.shared.fitting.unknowns import Draws, ForwardProblem
-from hivcal.models.shared.kernels.compiled import Array
-from hivcal.models.shared.kernels.tables import Table, apply
+from hivcal.models.shared.fitting.problem import StatedProblem
+from hivcal.models.shared.fitting.statement import Statement
+from hivcal.models.shared.kernels.tables import Table
 from hivcal.models.shared.protocol import Derived
 from hivcal.models.shared.results.quantities import SAMPLE, by_draw
 from hivcal.priors.entries import Priors
 
 _BLOCK = 256
-# Prior draws hold chance as standard scores, since the sampler's own depend on the path so far.
-_STANDARD_CHANCE = "standard_chance"
 
 
 class Outbreak(NamedTuple):
     p: Table
     rates: Table
     knots: Array
-    course: Course
+    chance: Array
     outputs: Table
 
 
-class ConstantProblem(ForwardProblem[Outbreak]):
+class ConstantProblem(StatedProblem[Outbreak]):
     def __init__(self, table: pd.DataFrame, priors: Priors, settings: FitSettings) -> None:
         self.table = table.assign(left_out="")
         self.record = record = Record(table, settings)
@@ -50,57 +48,35 @@ class ConstantProblem(ForwardProblem[Outbreak]):
             "first_case": record.first_case,
             "months_a_knot": (record.knots[1] - record.knots[0]) / DAYS_A_MONTH,
         }
-        centring = sampling.centring_of(record, self.edges)
-        self.likelihood_rows = [x.row for x in items]
+        self.observations = Observations(items, self.shared.names)
+        self.coords = {"date": [record.date(day).isoformat() for day in range(record.days + 1)]}
         self.inputs = {
-            **self.shared.data,
-            **Observations(items, self.shared.names).data,
-            # Read with the rest, as slicing the outputs would cost a gradient of their size.
-            **Readout.of([*(x.expected for x in items), self.evidence.chance()])._asdict(),
             "scales": Table.of(scales),
             "places": Table.of({"place": record.places}, "t"),
-            "later_knots": np.array([len(record.knots) - 1]),
-            "calendar": days.calendar(record.days, every_day, centring=centring),
+            "later_knots": len(record.knots) - 1,
+            "calendar": days.calendar(record.days, every_day),
             "timing": days.timing(record),
+            "centring": Table.of({"centring": sampling.centring_of(record, self.edges)}, "k"),
         }
-        self.structure = tuple(self.shared.names)
 
-    def forward(self, unknowns: Draws) -> Outbreak:
-        p, scales = unknowns.priors(self.shared.names), unknowns.table("scales")
-        later = unknowns.flat("knots", (unknowns.data["later_knots"][0],))
-        knots = unknowns.joined([apply(parameters.first_knot, "r", p).array, later])
-        steps = (Table(later, "t"), Table(knots[:-1], "t"), scales)
-        unknowns.add("steps", lambda: apply(parameters.step_density, "t", p, *steps).array)
+    def state(self, m: Statement) -> Outbreak:
+        p = m.priors(self.shared)
+        knots, chance = parameters.diagnosis_knots(m, p), m.normal("chance_scores", shape=PERIODS)
+        tables = parameters.daily_tables(m, p, knots, chance)
+        outputs = Course(days.day, days.first_day, tables).run("rt", days.STATE, with_start=True)
+        m.output("infected_by", outputs["infected"], ["date"])
+        m.output("undiagnosed_on", outputs["undiagnosed"], ["date"])
+        m.observe(self.observations.expected(outputs.array), p)
+        return Outbreak(p, tables[0], knots, chance, outputs)
 
-        if _STANDARD_CHANCE in unknowns.values:
-            chance = unknowns.values[_STANDARD_CHANCE]
-            calendar = days.calendar(self.record.days, np.arange(self.record.days))
-        else:
-            chance, calendar = unknowns.flat("chance", PERIODS), unknowns.table("calendar")
-        rates = apply(parameters.rates_of, "r", p, scales)
-        diagnosis = parameters.daily_diagnosis(knots, unknowns.table("places"))
-        tables = [rates, diagnosis, Table(chance[None], "rk", ("chance",)), calendar]
-        course = Course(days.day, days.first_day, [*tables, unknowns.table("timing")])
-        outputs = course.run("rt", days.STATE, with_start=True)
-        read = unknowns.read(outputs)
-        unknowns.add("chance_density", lambda: read[-1])
-        unknowns.observe(read[:-1], p)
-        return Outbreak(p, rates, knots, course, outputs)
+    def to_parameters(self, m: Statement) -> None:
+        sampling.to_parameters(m, m.priors(self.shared))
+
+    def from_parameters(self, m: Statement) -> dict[str, Array]:
+        return sampling.from_parameters(m, m.priors(self.shared))
 
     def start(self, rng: np.random.Generator) -> dict[str, Array]:
         return sampling.start(self.record, self.edges, self.shared, rng)
-
-    def draw_prior(self, rng: np.random.Generator, draws: int) -> dict[str, Array]:
-        scores = rng.standard_normal((len(self.shared.names), draws))
-        p = self.shared.values(scores)
-        spread = parameters.step_spread(p, self.inputs["scales"])
-        steps = spread * rng.standard_normal((len(self.record.knots) - 1, draws))
-        drawn = {
-            "scores": scores,
-            "knots": parameters.first_knot(p)[0] + steps.cumsum(axis=0),
-            _STANDARD_CHANCE: rng.standard_normal((PERIODS, draws)),
-        }
-        return {name: array.T[None] for name, array in drawn.items()}
 
     def simulated(self, sampled: Mapping[str, Array], rng: np.random.Generator) -> pd.DataFrame:
         x = self.found(sampled)
@@ -112,12 +88,12 @@ class ConstantProblem(ForwardProblem[Outbreak]):
         counts = Observations(list(self.evidence.diagnoses()), self.shared.names)
 
         def kept(x: Outbreak) -> dict[str, Array]:
-            expected = counts.readout.for_draws(x.outputs.array)
+            expected = counts.expected(x.outputs.array)
             return {
                 **x.p,
                 **x.rates,
                 "knots": x.knots,
-                "chance": x.course.run("rt", ["score"])["score"][self.edges[:-1]],
+                "chance": x.chance,
                 "replicates": counts.replicate(expected, x.p.array, rng),
             }
 

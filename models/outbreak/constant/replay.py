@@ -6,8 +6,8 @@ import xarray as xr
 from hivcal.models.outbreak.constant import days
 from hivcal.models.outbreak.constant.parameters import daily_diagnosis
 from hivcal.models.outbreak.observations.rows import Record
+from hivcal.models.shared.arrays import Array
 from hivcal.models.shared.dynamics.course import Course
-from hivcal.models.shared.kernels.compiled import Array
 from hivcal.models.shared.kernels.tables import Table
 
 _PATH = ("infected", "ever_diagnosed", "diagnosed")

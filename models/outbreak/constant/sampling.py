@@ -8,21 +8,53 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.special import logit
 
+from hivcal.models.outbreak.constant import days, parameters
 from hivcal.models.outbreak.dynamics.flows import Chance
 from hivcal.models.outbreak.observations.rows import Record
+from hivcal.models.shared.arrays import Array, Indices, Values
+from hivcal.models.shared.dynamics.course import Course, Step
+from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.fitting.prior_map import SharedPriors
-from hivcal.models.shared.kernels.compiled import Array, Indices, Values
+from hivcal.models.shared.fitting.statement import SCORES, Statement
+from hivcal.models.shared.fitting.walks import centre_walk
+from hivcal.models.shared.kernels.tables import Table
 
 # A period of this many infections is sampled halfway between its score and its count.
 _HALF_CENTRED = 0.3
 
 
-def standard_score(chance: Chance, sampled: Values, centring: Values) -> tuple[Values, Values]:
-    """With the log density of what was sampled."""
-    middle = np.log(chance.precision) + chance.growth - chance.spread**2 / 2
-    log_scale = centring * np.log(chance.spread)
-    score = (sampled - centring * middle) * np.exp(-log_scale)
-    return score, -(score**2) / 2 - log_scale
+def _standard_score(chance: Chance, r: Named) -> Values:
+    centring = r["centring"][r["period"]]
+    return (r["chance"][r["period"]] - centring * chance.log_median) / chance.spread**centring
+
+
+def _centred_day(x: Named, r: Named) -> Named:
+    return days.day(x, r, _standard_score)
+
+
+def _periods(m: Statement, p: Table, step: Step, chance: Values) -> Table:
+    """Each period's CHANCE."""
+    tables = parameters.daily_tables(m, p, parameters.diagnosis_knots(m, p), chance)
+    course = Course(step, days.first_day, [*tables, m.table("centring")])
+    first_days = np.flatnonzero(m.table("calendar")["period_days"])
+    return course.run("rt", (*days.STATE, *days.CHANCE)).part("t", first_days)
+
+
+def to_parameters(m: Statement, p: Table) -> None:
+    walk = m.unknown("knots") - parameters.first_knot(p)
+    centre_walk(m, "knot_steps", walk, parameters.step_spread(p, m.table("scales")))
+    x, centring = _periods(m, p, _centred_day, m.unknown("chance")), m.table("centring").array[0]
+    m.transformed({"chance_scores": x["score"]}, lambda: -centring * np.log(x["spread"]))
+
+
+def from_parameters(m: Statement, p: Table) -> dict[str, Array]:
+    x = _periods(m, p, days.day, m.unknown("chance_scores"))
+    centring = m.fixed(m.table("centring").array[0])
+    return {
+        SCORES: m.unknown(SCORES),
+        "knots": parameters.diagnosis_knots(m, p)[1:],
+        "chance": centring * x["log_median"] + x["score"] * x["spread"] ** centring,
+    }
 
 
 def _rough_infections(record: Record, edges: Indices) -> Array:

@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hivcal.models.shared.arrays import Values
 from hivcal.models.shared.dynamics.flows import Flow, Named
 from hivcal.models.shared.dynamics.solvers import Stepped
-from hivcal.models.shared.kernels.compiled import Values
 
 COMPARTMENTS = ("susceptible", "undiagnosed", "diagnosed", "removed")
 _MOST_GROWTH = 30.0
@@ -54,7 +54,11 @@ class Chance(NamedTuple):
         precision = 0.05 - (infectious(x) + 0.5) * np.expm1(-growth)
         return cls(growth, precision, np.sqrt(np.log1p(1 / precision)))
 
+    @property
+    def log_median(self) -> Values:
+        return np.log(self.precision) + self.growth - self.spread**2 / 2
+
     def factor(self, score: Values) -> Values:
         """On transmission, for a period with this standard score."""
-        luck = np.exp(self.spread * (score - self.spread / 2))
-        return np.log1p(luck * np.expm1(self.growth)) / self.growth
+        noise = np.exp(self.spread * (score - self.spread / 2))
+        return np.log1p(noise * np.expm1(self.growth)) / self.growth

@@ -9,9 +9,9 @@ process at the same rate, and HIV arrived where its last person goes.
 
 import numpy as np
 
+from hivcal.models.shared.arrays import Values
 from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.fitting.densities import normal
-from hivcal.models.shared.kernels.compiled import Values
 from hivcal.models.shared.tracing.loops import State
 
 _MOST_GROWTH = 20.0
@@ -84,7 +84,7 @@ def infections_density(infections: Values, expected: Values) -> Values:
 
 
 def when_counting_began(r: Named) -> State:
-    return {"infected": r["infected"], "traced": r["traced"], "walk": 0.0, "growth": 0.0}
+    return {"infected": r["infected"], "traced": r["traced"], "growth": 0.0}
 
 
 def _still_susceptible(size: Values, infected: Values) -> Values:
@@ -107,16 +107,21 @@ def hidden_share(x: Named, r: Named, walk: Values) -> tuple[Values, Values, Valu
     return mean, variance, growth + growth / gain
 
 
-def hidden_period(x: Named, r: Named, walk: Values, newly_infected: Values) -> Named:
-    """From its end to its start, given those log odds."""
-    spread_rate = r["spread_rate"] * np.exp(walk)
+def hidden_period(x: Named, r: Named) -> Named:
+    """From its end to its start, given those log odds and the walk."""
+    spread_rate, earlier = r["spread_rate"] * np.exp(r["walk"]), share_of(-r["newly_infected"])
     return {
-        "infected": x["infected"] * share_of(-newly_infected),
-        "traced": x["traced"] * share_of(-newly_infected),
-        "walk": walk,
+        "infected": x["infected"] * earlier,
+        "traced": x["traced"] * earlier,
         "growth": x["growth"] + spread_rate * r["days"],
         "spread": spread_rate,
     }
+
+
+def hidden_density(p: Named, ends: Named, period: Named, x: Named, r: Named) -> Values:
+    """Of those log odds."""
+    mean, variance, _ = hidden_share(x, {**p, **ends, **period}, r["walk"])
+    return normal((r["newly_infected"] - mean) / np.sqrt(variance), np.sqrt(variance))
 
 
 def arrival_density(first: Named, start: Named, r: Named) -> Values:

@@ -9,7 +9,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from hivcal.models.shared.kernels.compiled import Array, Indices, compiled
+from hivcal.models.shared.arrays import Array, Indices
+from hivcal.models.shared.kernels.compiled import compiled
 
 _STRIDE, _MIX, _REMIX = map(np.uint64, (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB))
 

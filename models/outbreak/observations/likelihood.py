@@ -8,7 +8,7 @@ import numpy as np
 
 from hivcal.models.outbreak.observations.periods import EARLY, Periods
 from hivcal.models.outbreak.observations.rows import Record
-from hivcal.models.shared.fitting.likelihood import BAND, COUNT, SHARE
+from hivcal.models.shared.fitting.families import BAND, COUNT, SHARE
 from hivcal.models.shared.fitting.observations import Observation
 from hivcal.models.shared.fitting.readout import Ratio
 

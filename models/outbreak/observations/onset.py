@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import stats
 
-from hivcal.models.shared.kernels.compiled import Array, Indices
+from hivcal.models.shared.arrays import Array, Indices
 
 SCALE_UP_DAYS = 150
 """In the paper, from the first diagnosis to the response's full strength."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hivcal.models.outbreak.observations.rows import DAYS_A_MONTH, Record
-from hivcal.models.shared.kernels.compiled import Array, Indices
+from hivcal.models.shared.arrays import Array, Indices
 from hivcal.models.shared.kernels.tables import Table
 
 EARLY = 20

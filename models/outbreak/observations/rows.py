@@ -12,7 +12,7 @@ from hivcal.data.formats.dated import BOUNDS, CASE, CASES, DIAGNOSES, LONG_TERM,
 from hivcal.data.formats.tallies import WEEK
 from hivcal.models.outbreak.observations.onset import onset
 from hivcal.models.outbreak.settings import FitSettings
-from hivcal.models.shared.kernels.compiled import Array, Indices
+from hivcal.models.shared.arrays import Array, Indices
 
 DAYS_A_MONTH = 365.25 / 12
 _MOST_DAYS = 20 * 365

@@ -14,18 +14,18 @@ from hivcal.models.outbreak.dynamics.people import run_on
 from hivcal.models.outbreak.observations.likelihood import BASE, SOFTNESS, WRONG, days_read
 from hivcal.models.outbreak.observations.periods import EARLY, Periods
 from hivcal.models.outbreak.observations.rows import Record
+from hivcal.models.shared.arrays import Array, Indices
 from hivcal.models.shared.dynamics.flows import Named
-from hivcal.models.shared.fitting.likelihood import BAND_DEGREES_OF_FREEDOM
+from hivcal.models.shared.fitting.families import BAND
 from hivcal.models.shared.fitting.prior_map import SharedPriors
 from hivcal.models.shared.fitting.walks import drawn_walk
-from hivcal.models.shared.kernels.compiled import Array, Indices
 
 # Most prior draws fizzle out, or infect everyone. A record is kept if its diagnoses are within this
 # factor of the real one's, and began within this many days of those. With moving transmission, so
 # must be its recency data at the response, but for a few people. The choice rests on the data
 # alone, so it leaves each posterior calibrated.
 _SIZE, _DAYS, _FEW = 2, 30, 5
-_ERROR = stats.t(BAND_DEGREES_OF_FREEDOM)
+_ERROR = stats.t(BAND.degrees_of_freedom)
 
 
 def from_the_priors(
@@ -102,7 +102,7 @@ def simulated_record(
 ) -> pd.DataFrame:
     """From one draw of a constant fit's outputs by day, as its likelihood would produce it."""
     expected = np.diff(path["ever_diagnosed"][record.edges])
-    slack = band_noise * (BASE + expected.sum()) * rng.standard_t(BAND_DEGREES_OF_FREEDOM)
+    slack = band_noise * (BASE + expected.sum()) * rng.standard_t(BAND.degrees_of_freedom)
     total = np.round(expected.sum() + slack)
     _check_size(record, total)
     weights = (expected.clip(0) + 1e-9) * rng.gamma(diagnoses_noise**-2, size=len(expected))

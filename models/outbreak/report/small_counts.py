@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from hivcal.data.small_counts import limit_of
 from hivcal.models.outbreak.observations.rows import Record
-from hivcal.models.shared.kernels.compiled import Array, Indices
+from hivcal.models.shared.arrays import Array, Indices
 from hivcal.models.shared.results.presentation import Results
 
 

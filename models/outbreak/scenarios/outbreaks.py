@@ -13,7 +13,7 @@ from hivcal.models.outbreak.observations.periods import Periods
 from hivcal.models.outbreak.observations.rows import Record
 from hivcal.models.outbreak.parameters import response_factor
 from hivcal.models.outbreak.scenarios.plan import Plan, Scenario
-from hivcal.models.shared.kernels.compiled import Array, Indices
+from hivcal.models.shared.arrays import Array, Indices
 
 
 @dataclass(frozen=True)

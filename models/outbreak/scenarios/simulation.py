@@ -25,7 +25,7 @@ class SimulateSettings(Settings):
 
 def simulate(x: SimulateSettings) -> dict[str, float | None]:
     responding = np.arange(x.days) >= x.response_day
-    no_chance = dict.fromkeys(("period_days", "period", "centring"), 0.0)
+    no_chance = dict.fromkeys(("period_days", "period"), 0.0)
     calendar = {
         **no_chance,
         "replayed": responding,

@@ -9,7 +9,7 @@ from hivcal.models.outbreak.observations.rows import DAYS_A_MONTH, Record
 from hivcal.models.outbreak.scenarios.bounds.responses import bounds_beside
 from hivcal.models.outbreak.scenarios.outbreaks import Outbreaks
 from hivcal.models.outbreak.scenarios.plan import Plan, Scenario
-from hivcal.models.shared.kernels.compiled import Array, Indices
+from hivcal.models.shared.arrays import Array, Indices
 from hivcal.models.shared.protocol import SweepInputs
 from hivcal.models.shared.results.quantities import (
     SAMPLE,

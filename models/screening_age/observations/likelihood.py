@@ -13,10 +13,10 @@ from hivcal.models.screening_age.observations.population import Population
 from hivcal.models.screening_age.observations.rows import LATE, size_of
 from hivcal.models.screening_age.observations.strata import KINDS, Cells
 from hivcal.models.screening_age.parameters.rates import COHORT_SIZE
-from hivcal.models.shared.fitting.likelihood import COUNT, RATE, SHARE
+from hivcal.models.shared.arrays import Array
+from hivcal.models.shared.fitting.families import COUNT, RATE, SHARE
 from hivcal.models.shared.fitting.observations import Observation, Observations
 from hivcal.models.shared.fitting.readout import Ratio
-from hivcal.models.shared.kernels.compiled import Array
 from hivcal.priors.distributions import Z_95
 
 # The paper's rule for an estimate with no limits: 20% either way is its 95% range.
@@ -77,10 +77,8 @@ class Evidence:
             if part.whole and item.family == RATE:
                 own = own * whole / size_of(part.whole, self.values)
             elif part.whole:
-                mean = expected[place].clip(1e-12, 1 - 1e-12)
-                extra = parameters[self.observations.codes[place, 1]] ** 2
-                share = rng.beta(1 / ((1 - mean) * extra), 1 / (mean * extra))
-                own = rng.binomial(whole.astype(int), share).astype(float)
+                noise = parameters[self.observations.noise[place]]
+                own = SHARE.draw(expected[place], noise, {"trials": whole}, rng)
             values[part.row] = own + size_of(part.less, values)
         return np.array(list(values.values()))
 

@@ -9,7 +9,7 @@ from hivcal.data.checks.consistency import describe, shown
 from hivcal.data.errors import InputError
 from hivcal.models.screening_age.dynamics import FIRST_AGE
 from hivcal.models.screening_age.observations.strata import ADULTS, KINDS, Cells, stratum_of
-from hivcal.models.shared.kernels.compiled import Array
+from hivcal.models.shared.arrays import Array
 from hivcal.priors.entries import BUNDLED, Prior, Priors, read_priors
 
 INPUTS = ("residents", "msm_share_pct")

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hivcal.models.shared.arrays import Array
 from hivcal.models.shared.dynamics.flows import Named
-from hivcal.models.shared.kernels.compiled import Array
 from hivcal.models.shared.kernels.tables import Table
 
 CORRELATED = (

@@ -3,8 +3,8 @@
 import numpy as np
 
 from hivcal.models.screening_age.dynamics import AGES, COMPARTMENTS, GROUPS
+from hivcal.models.shared.arrays import Array, Values
 from hivcal.models.shared.dynamics.flows import Named
-from hivcal.models.shared.kernels.compiled import Array, Values
 
 US_BIRTHS = [19.86, 72.16, 99.8, 100.22, 51.37, 11.12, 0.75]
 """For each 1,000 women of 15-19 to 45-49, in 2015-20 (UN World Population Prospects 2019)."""

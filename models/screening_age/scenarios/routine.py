@@ -6,9 +6,9 @@ import numpy as np
 
 from hivcal.models.screening_age.dynamics import AGES, COHORT, GROUPS, YEARS
 from hivcal.models.screening_age.parameters.rates import entering
+from hivcal.models.shared.arrays import Array, Values
 from hivcal.models.shared.dynamics.course import Course, Rates
 from hivcal.models.shared.dynamics.flows import Named
-from hivcal.models.shared.kernels.compiled import Array, Values
 from hivcal.models.shared.kernels.tables import Table
 from hivcal.models.shared.tracing.loops import State, repeat
 

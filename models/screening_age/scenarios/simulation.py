@@ -10,8 +10,7 @@ from hivcal.models.screening_age.dynamics import AGES, FIRST_AGE, LAST_AGE
 from hivcal.models.screening_age.observations.population import US_MSM_SHARE
 from hivcal.models.screening_age.parameters.rates import BENDS, US_BIRTHS, by_age, cohort_rates
 from hivcal.models.screening_age.scenarios.routine import BURDENS, OUTCOMES, outcomes_of
-from hivcal.models.shared.kernels.formula import named
-from hivcal.models.shared.kernels.tables import Table
+from hivcal.models.shared.kernels.tables import Table, named
 
 _Share = Annotated[float, Field(ge=0, le=1)]
 _Ratio = Annotated[float, Field(ge=0.001, le=1000)]

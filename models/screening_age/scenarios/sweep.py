@@ -10,9 +10,9 @@ from hivcal.models.screening_age.observations.outputs import FLOWS, ROUTES, usua
 from hivcal.models.screening_age.observations.population import population_of
 from hivcal.models.screening_age.parameters import rates as parameters
 from hivcal.models.screening_age.scenarios.routine import BURDENS, OUTCOMES, Outcomes, outcomes_of
+from hivcal.models.shared.arrays import Array
 from hivcal.models.shared.dynamics.course import Course
 from hivcal.models.shared.dynamics.flows import Named
-from hivcal.models.shared.kernels.compiled import Array
 from hivcal.models.shared.kernels.tables import Table
 from hivcal.models.shared.protocol import SweepInputs
 from hivcal.models.shared.results.quantities import (

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hivcal.models.shared.kernels.compiled import Array
+from hivcal.models.shared.arrays import Array
+from hivcal.models.shared.fitting.curves import matern, matern_basis
 
 FIRST_TESTS = 1984
 # Those diagnosed in the first year of data were infected before it, at rates that nothing shows.
@@ -45,7 +46,7 @@ def timeline(data_years: range, starts: Mapping[str, int | None]) -> Timeline:
     clocks = {"infections": np.cumsum(pace)}
     anchors = {"infections": len(data_years)}
     parts = [
-        _eigenvectors(clocks.get(x, middle), *scales, anchors.get(x, min(_RECENT, len(data_years))))
+        matern_basis(clocks.get(x, middle), *scales, anchors.get(x, min(_RECENT, len(data_years))))
         for x, scales in _SCALES.items()
     ]
     basis, at = np.zeros((len(parts), sum(map(len, parts)), len(years))), 0
@@ -61,24 +62,9 @@ def carried_on(
     """Its log in these further years, given its last ones. Both are by (year, draw)."""
     past = past[-_RECENT:]
     known, level = len(past), past.mean(axis=0)
-    covariance = _matern(np.arange(known + years, dtype=float), _SCALES[curve][0])
+    covariance = matern(np.arange(known + years, dtype=float), _SCALES[curve][0])
     # The fitted curve has the year's passing effects, and lacks the process's finest wiggles.
     root = np.linalg.cholesky(covariance + _ROUGHNESS**2 * np.eye(known + years))
     scores = np.linalg.solve(root[:known, :known], past - level)
     later = swing * rng.standard_normal((years, len(level)))
     return np.asarray(level + root[known:] @ np.concatenate([scores, later]))
-
-
-def _matern(times: Array, scale: float) -> Array:
-    apart = np.sqrt(3) * np.abs(np.subtract.outer(times, times)) / scale
-    return np.asarray((1 + apart) * np.exp(-apart))
-
-
-def _eigenvectors(times: Array, scale: float, spacing: float, anchor: int) -> Array:
-    """Of the process less its mean over the last `anchor` years, where its level has a prior."""
-    centring = np.eye(len(times))
-    centring[:, -anchor:] -= 1 / anchor
-    variances, vectors = np.linalg.eigh(centring @ _matern(times, scale) @ centring.T)
-    kept = min(int(np.ptp(times) / spacing) + 2, len(times) - 1)
-    vectors = (vectors * np.sqrt(variances.clip(0)))[:, ::-1][:, :kept]
-    return np.asarray((vectors * np.copysign(1, vectors[0])).T)

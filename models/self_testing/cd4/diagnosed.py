@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hivcal.models.shared.kernels.compiled import Array
+from hivcal.models.shared.arrays import Array
 
 
 def rolled(counts: Array, diagnoses: Array, deaths: Array, mortality: Array) -> Array:

@@ -6,9 +6,9 @@ import xarray as xr
 from hivcal.models.self_testing.cd4.curves import carried_on
 from hivcal.models.self_testing.cd4.outputs import surveyed_year
 from hivcal.models.self_testing.dynamics import banded_testers
+from hivcal.models.shared.arrays import Array, Values
 from hivcal.models.shared.dynamics.course import Course
 from hivcal.models.shared.dynamics.flows import Named
-from hivcal.models.shared.kernels.compiled import Array, Values
 from hivcal.models.shared.kernels.tables import Table
 from hivcal.models.shared.protocol import Forecast, ForecastInputs
 from hivcal.models.shared.results.quantities import flat_draws, rows_along, scalar_draws

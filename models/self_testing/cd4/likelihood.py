@@ -19,10 +19,10 @@ from hivcal.models.self_testing.cd4.rows import RECENT_YEARS
 from hivcal.models.self_testing.dynamics import BANDS
 from hivcal.models.self_testing.observations.likelihood import is_among
 from hivcal.models.self_testing.observations.rows import rough_values
-from hivcal.models.shared.fitting.likelihood import COUNT, SHARE
+from hivcal.models.shared.arrays import Array
+from hivcal.models.shared.fitting.families import COUNT, SHARE
 from hivcal.models.shared.fitting.observations import Observation
 from hivcal.models.shared.fitting.readout import Layout, Ratio
-from hivcal.models.shared.kernels.compiled import Array
 
 LATEST_FIRST = {
     "stage3_at_diagnosis": BANDS[3:],

@@ -4,8 +4,8 @@ from itertools import pairwise
 
 from hivcal.models.self_testing.dynamics import BANDS
 from hivcal.models.self_testing.parameters.rates import DAYS_A_YEAR
+from hivcal.models.shared.arrays import Values
 from hivcal.models.shared.dynamics.flows import Named
-from hivcal.models.shared.kernels.compiled import Values
 
 _YEARS = ("cd4_years_500_plus", "cd4_years_350_499", "cd4_years_200_349", "cd4_years_under_200")
 _STARTS = ("cd4_start_500_plus", "cd4_start_350_499", "cd4_start_200_349")

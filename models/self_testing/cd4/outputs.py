@@ -6,9 +6,9 @@ from hivcal.models.self_testing.cd4.natural_history import acute_counts, natural
 from hivcal.models.self_testing.cd4.parameters import SIZE, yearly_rates
 from hivcal.models.self_testing.dynamics import BANDS, ONE_BANDED, banded_testers, stage_of
 from hivcal.models.self_testing.observations.outputs import assay_recent_share, found_while_recent
+from hivcal.models.shared.arrays import Values
 from hivcal.models.shared.dynamics.course import Course
 from hivcal.models.shared.dynamics.flows import Named
-from hivcal.models.shared.kernels.compiled import Values
 from hivcal.models.shared.kernels.tables import Table
 
 _FLOWS = (

@@ -6,8 +6,8 @@ import numpy as np
 
 from hivcal.models.self_testing.cd4.natural_history import natural_history, value
 from hivcal.models.self_testing.dynamics import BANDS, banded_testers, lab_detection
+from hivcal.models.shared.arrays import Values
 from hivcal.models.shared.dynamics.flows import Named
-from hivcal.models.shared.kernels.compiled import Values
 
 CURVES = ("infections", "routine", "symptom")
 _LOGGED = ("routine_testing", "symptom_testing", "late_count_odds", "mortality_rate")

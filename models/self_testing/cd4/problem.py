@@ -24,12 +24,14 @@ from hivcal.models.self_testing.parameters.saved import (
 )
 from hivcal.models.self_testing.scenarios import closed
 from hivcal.models.self_testing.settings import FitSettings, unused_priors
+from hivcal.models.shared.arrays import Array, Values
 from hivcal.models.shared.fitting import whitening
 from hivcal.models.shared.fitting.observations import Observations
 from hivcal.models.shared.fitting.prior_map import SharedPriors
-from hivcal.models.shared.fitting.unknowns import Draws, ForwardProblem
-from hivcal.models.shared.kernels.compiled import Array, Values
+from hivcal.models.shared.fitting.problem import StatedProblem, as_sampled
+from hivcal.models.shared.fitting.statement import Statement
 from hivcal.models.shared.kernels.tables import Table, apply
+from hivcal.models.shared.kernels.traced import einsum
 from hivcal.models.shared.protocol import Derived
 from hivcal.models.shared.results.quantities import SAMPLE, by_draw
 from hivcal.priors.entries import Priors
@@ -60,7 +62,7 @@ class Recorded(NamedTuple):
     expected: Values
 
 
-class BackCalculation(ForwardProblem[Recorded]):
+class BackCalculation(StatedProblem[Recorded]):
     def __init__(self, table: pd.DataFrame, priors: Priors, fit: FitSettings) -> None:
         self.table, self.fit = choose_rows(table, fit), fit
         used = fitted_rows(self.table)
@@ -84,10 +86,9 @@ class BackCalculation(ForwardProblem[Recorded]):
             priors |= {name: priors[name].held() for name in spreads}
         self.priors, self.shared = priors, SharedPriors(priors)
         self.names = tuple(self.shared.names)
-        self.structure = ("cd4", self.has_aids, *self.names)
         items = [item for area in self.areas.values() for item in area.observations]
         self.observations = Observations(items, self.names)
-        self.likelihood_rows = self.observations.rows
+        self.coords = {"geography": list(self.areas), "year": list(self.years)}
 
     def suggested_sampler(self, _: Mapping[str, Any]) -> dict[str, Any]:
         """The natural history has long, bent tails. They take many paths, fewer with many areas."""
@@ -107,8 +108,6 @@ class BackCalculation(ForwardProblem[Recorded]):
             self.priors["stage_misfit"].distribution.median if "stage_misfit" in self.names else 0
         )
         return {
-            **self.shared.data,
-            **self.observations.data,
             "shared_basis": basis,
             "own_basis": line.basis,
             "possible": Table.of({"begun": line.begun, "testable": line.testable}, "ta"),
@@ -120,8 +119,8 @@ class BackCalculation(ForwardProblem[Recorded]):
     @cached_property
     def _whitening(self) -> whitening.Whitening:
         def expect(shared: Array, own: Array) -> tuple[Array, Array]:
-            x = self._epidemic(u := Draws(self._given, {}), shared, own)
-            return self._recorded(u, x, shared[-_MISFITS:]).expected, x.p.array
+            x = self._epidemic(Statement(self._given), shared, own)
+            return self._recorded(x, shared[-_MISFITS:]).expected, x.p.array
 
         own = np.zeros((len(self.effects) + self.timeline.basis.shape[1], len(self.areas)))
         sizes = np.array([np.nanmean(area.diagnoses) for area in self.areas.values()])
@@ -134,47 +133,56 @@ class BackCalculation(ForwardProblem[Recorded]):
     @cached_property
     def inputs(self) -> dict[str, Any]:  # type: ignore[override]
         def terms(shared: Array, own: Array) -> Array:
-            return np.asarray(self._epidemic(Draws(self._given, {}), shared, own).mean_log_shares)
+            return np.asarray(self._epidemic(Statement(self._given), shared, own).mean_log_shares)
 
         tangent = whitening.Tangent.of(terms, self._whitening)
         return self._given | self._whitening._asdict() | tangent._asdict()
 
-    def forward(self, unknowns: Draws) -> Recorded:
-        shared, own = whitening.scores(unknowns)
-        x = self._epidemic(unknowns, shared, own)
-        misfit = shared[-_MISFITS:] - self._shear(unknowns, x, shared, own)
+    def state(self, m: Statement) -> Recorded:
+        shared, own = whitening.scores(m)
+        x = self._epidemic(m, shared, own)
+        misfit = shared[-_MISFITS:] - self._shear(m, x, shared, own)
         standard = (shared[:-_MISFITS], misfit, own)
-        unknowns.add("standard_scores", lambda: -sum((y**2).sum() for y in standard) / 2)
-        recorded = self._recorded(unknowns, x, misfit)
-        unknowns.observe(recorded.expected, x.p)
+        m.add("standard_scores", lambda: -sum((y**2).sum() for y in standard) / 2)
+        recorded = self._recorded(x, misfit)
+        scale, compartments = x.effects[SIZE] / x.mean_diagnoses, banded_testers(x.effects)
+        yearly = {
+            "expected_infections": x.levels["new_infections"],
+            "diagnoses": x.course["diagnoses"],
+            "undiagnosed": sum(x.course[name] for name in compartments.undiagnosed),
+        }
+        for name, values in yearly.items():
+            people = scale * values[-len(self.years) :]
+            m.output(name, np.swapaxes(people, 0, 1), ("geography", "year"))
+        m.observe(recorded.expected, x.p)
         return recorded
 
-    def _shear(self, u: Draws, x: Epidemic, shared: Values, own: Values) -> Values:
+    def _shear(self, m: Statement, x: Epidemic, shared: Values, own: Values) -> Values:
         """The data fix the stages' mean shares closely, along a curved ridge of the other scores.
         Moving the misfit's scores by the curvature straightens it, and changes no volume."""
-        return u.fixed("shear") * whitening.curvature(u, x.mean_log_shares, shared, own)
+        return m.fixed(m.inputs["shear"]) * whitening.curvature(m, x.mean_log_shares, shared, own)
 
-    def _epidemic(self, u: Draws, shared: Values, own: Values) -> Epidemic:
+    def _epidemic(self, m: Statement, shared: Values, own: Values) -> Epidemic:
         """The shared scores are the named priors', the curves', each year's shock and the misfit's.
         An area's are its effects', then its curves'."""
         named, lasting = len(self.names), len(self.effects)
-        p = u.priors(self.names, u.named("prior_scores", shared[:named]))
+        p = m.priors(self.shared, scores=shared[:named])
         effects = apply(parameters.area_effects, "ra", p, Table(own[:lasting], "ra", self.effects))
-        common = (u.fixed("shared_basis") * shared[None, named:-_MISFITS, None]).sum(axis=1)
-        apart = (u.fixed("own_basis")[:, :, :, None] * own[None, lasting:, None]).sum(axis=1)
+        common = einsum("rst,s->rt", m.inputs["shared_basis"], shared[named:-_MISFITS])
+        apart = einsum("rst,sa->rta", m.inputs["own_basis"], own[lasting:])
         curves = Table(common, "rt", (*CURVES, "shock")), Table(apart, "rta", CURVES)
-        levels = apply(parameters.yearly_levels, "rta", p, effects, *curves, u.table("possible"))
+        levels = apply(parameters.yearly_levels, "rta", p, effects, *curves, m.table("possible"))
         course = outputs.undiagnosed_course(p, effects, levels)
-        mean = (course["diagnoses"] * u.fixed("year_shares")).sum(axis=0)
+        mean = einsum("ta,ta->a", m.inputs["year_shares"], course["diagnoses"])
         shares = apply(outputs.stage_shares, "rta", p, course)
-        mean_logs = (np.log(shares.array) * u.fixed("stage_weights")[None]).sum(axis=1)
+        mean_logs = einsum("ta,rta->ra", m.inputs["stage_weights"], np.log(shares.array))
         return Epidemic(p, effects, levels, course, mean, shares, mean_logs)
 
-    def _recorded(self, u: Draws, x: Epidemic, misfit: Values) -> Recorded:
+    def _recorded(self, x: Epidemic, misfit: Values) -> Recorded:
         untreated = outputs.untreated_course(x.p, x.levels) if self.has_aids else x.course
         given = (x.stage_shares, Table(misfit, "r", STAGES_FOUND), Table(x.mean_diagnoses, "a"))
         records = apply(outputs.records, "rta", x.p, x.effects, x.course, untreated, *given)
-        return Recorded(x, records, u.read(records))
+        return Recorded(x, records, self.observations.expected(records.array))
 
     def start(self, rng: np.random.Generator) -> dict[str, Array]:
         shapes = {name: self.inputs[f"{name}_mode"].shape for name in ("shared", "own")}
@@ -185,10 +193,10 @@ class BackCalculation(ForwardProblem[Recorded]):
         x = self._whitening
         shared, own = (rng.standard_normal((*y.shape, draws)) for y in (x.shared_mode, x.own_mode))
         own[0] = x.own_mode[0, :, None]
-        u = Draws(self.inputs, {})
+        m = Statement(self.inputs)
         with np.errstate(all="ignore"):
-            shared[-_MISFITS:] += self._shear(u, self._epidemic(u, shared, own), shared, own)
-        return Draws({}, x.whitened(shared, own)).sampled
+            shared[-_MISFITS:] += self._shear(m, self._epidemic(m, shared, own), shared, own)
+        return as_sampled(x.whitened(shared, own))
 
     def simulated(self, sampled: Mapping[str, Array], rng: np.random.Generator) -> pd.DataFrame:
         x, rows = self.found(sampled), fitted_rows(self.table)
@@ -230,8 +238,7 @@ class BackCalculation(ForwardProblem[Recorded]):
         with np.errstate(all="ignore"):
             drawn = self.draw_prior(rng, prior_draws_for(len(self.areas)))
             note_prior_spreads(variables, self.in_blocks(drawn, self._block, self._quantities))
-        coords = {"geography": list(self.areas), "year": list(self.years)}
-        coords["compartment"] = list(banded_testers(found).undiagnosed)
+        coords = {**self.coords, "compartment": list(banded_testers(found).undiagnosed)}
         posterior = xr.Dataset(variables, coords).transpose(*SAMPLE, ...)
         return Derived(posterior, self.observations.rows, found["replicates"].T.reshape(*shape, -1))
 

@@ -12,8 +12,8 @@ from hivcal.models.self_testing.cd4.rows import TREATMENT_YEAR
 from hivcal.models.self_testing.dynamics import STAGES, UNDIAGNOSED, banded_testers, stage_of
 from hivcal.models.self_testing.parameters import saved as paper
 from hivcal.models.self_testing.parameters.rates import transmission_ratios
+from hivcal.models.shared.arrays import Array, Values
 from hivcal.models.shared.dynamics.flows import Named
-from hivcal.models.shared.kernels.compiled import Array, Values
 from hivcal.models.shared.results.quantities import flat_draws, rows_along, scalar_draws
 
 _AREA, _YEARLY = ("geography",), ("geography", "year")

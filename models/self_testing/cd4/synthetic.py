@@ -33,7 +33,7 @@ def simulated_rows(
         items = [x for area in areas for x in area.observations if indicator[x.row] in indicators]
         if items:
             step = Observations(items, p.names)
-            drawn = step.replicate(step.readout.for_draws(records.array), p.array, rng)[:, 0]
+            drawn = step.replicate(step.expected(records.array), p.array, rng)[:, 0]
             if np.isnan(drawn).any():
                 raise InputError("Some figures were not finite.")
             table.loc[step.rows, "value"] = drawn

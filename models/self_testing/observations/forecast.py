@@ -10,9 +10,9 @@ from hivcal.models.self_testing.observations.rows import COHORT
 from hivcal.models.self_testing.parameters.rates import YEARLY
 from hivcal.models.self_testing.parameters.saved import saved_rates
 from hivcal.models.self_testing.sampling.coordinates import year_basis
+from hivcal.models.shared.arrays import Array
 from hivcal.models.shared.fitting.observations import Observations
 from hivcal.models.shared.fitting.shared_effects import continued
-from hivcal.models.shared.kernels.compiled import Array
 from hivcal.models.shared.kernels.tables import Table
 from hivcal.models.shared.protocol import Forecast, ForecastInputs
 from hivcal.models.shared.results.quantities import flat_draws, scalar_draws
@@ -35,7 +35,7 @@ def forecast(inputs: ForecastInputs) -> Forecast:
         area = posterior.sel(geography=name)
         evidence = AreaEvidence(fitted[name], 0, 1, years)
         observations = Observations([evidence.observation(x) for x in later.itertuples()], list(p))
-        expected = observations.readout.for_draws(_outputs(area, p, shared, time))
+        expected = observations.expected(_outputs(area, p, shared, time))
         lasting = flat_draws(area["lasting_error"])
         parameters = np.array(list(p.values()))
         draws.append(observations.replicate(expected, parameters, inputs.rng, lasting))

@@ -10,7 +10,8 @@ import pandas as pd
 
 from hivcal.models.self_testing.observations.outputs import OUTPUTS
 from hivcal.models.self_testing.observations.rows import COHORT, SIZES, WINDOW, rough_values
-from hivcal.models.shared.fitting.likelihood import COUNT, ESTIMATE, LEVEL, RATE, SHARE
+from hivcal.models.shared.fitting.estimates import ESTIMATE
+from hivcal.models.shared.fitting.families import COUNT, LEVEL, RATE, SHARE
 from hivcal.models.shared.fitting.observations import Observation
 from hivcal.models.shared.fitting.readout import Layout, Ratio
 from hivcal.priors.distributions import Z_95

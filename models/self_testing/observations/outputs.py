@@ -4,9 +4,9 @@ import numpy as np
 
 from hivcal.models.self_testing.dynamics import EARLY, STAGES, testers_in
 from hivcal.models.self_testing.parameters.rates import DAYS_A_YEAR, with_factors
+from hivcal.models.shared.arrays import Values
 from hivcal.models.shared.dynamics.course import Course
 from hivcal.models.shared.dynamics.flows import Named
-from hivcal.models.shared.kernels.compiled import Values
 from hivcal.models.shared.kernels.tables import Table
 
 OUTPUTS = (

@@ -9,8 +9,8 @@ from hivcal.data.errors import InputError
 from hivcal.data.indicators import kind_of
 from hivcal.models.self_testing.observations.likelihood import AreaEvidence
 from hivcal.models.self_testing.observations.rows import WHOLES, rough_values
+from hivcal.models.shared.arrays import Array
 from hivcal.models.shared.fitting.observations import Observations
-from hivcal.models.shared.kernels.compiled import Array
 
 _SHARES = WHOLES | {"recent_at_diagnosis": "diagnoses"}
 
@@ -40,7 +40,7 @@ def simulated_rows(
     for chosen, is_noisy in _steps(real):
         if chosen.any():
             step = observed(table, chosen)
-            expected = step.readout.for_draws(outputs)
+            expected = step.expected(outputs)
             drawn = step.replicate(expected, values, rng) if is_noisy else expected
             if np.isnan(drawn).any():
                 raise InputError("Some figures were not finite.")

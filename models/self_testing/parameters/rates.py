@@ -14,8 +14,8 @@ from hivcal.models.self_testing.dynamics import (
     testers_in,
 )
 from hivcal.models.self_testing.parameters.start import one_group, two_groups
+from hivcal.models.shared.arrays import Values
 from hivcal.models.shared.dynamics.flows import Named
-from hivcal.models.shared.kernels.compiled import Values
 
 DAYS_A_YEAR = 365.25
 YEARLY = ("transmission", "testing", "mortality")

@@ -7,8 +7,8 @@ import xarray as xr
 
 from hivcal.models.self_testing.dynamics import EARLY, STAGES, TWO_GROUPS, UNDIAGNOSED, testers_in
 from hivcal.models.self_testing.parameters.rates import course_of_infection, with_factors
+from hivcal.models.shared.arrays import Array, Values
 from hivcal.models.shared.dynamics.flows import Named
-from hivcal.models.shared.kernels.compiled import Array, Values
 from hivcal.models.shared.results.quantities import flat_draws, rows_along, scalar_draws
 
 ESTIMATE_KINDS = ("incidence", "prevalence")

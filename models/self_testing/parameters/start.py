@@ -7,8 +7,8 @@ each diagnosis, and `more_aids` multiplies the steady number with AIDS.
 import numpy as np
 
 from hivcal.models.self_testing.dynamics import EARLY, TWO_GROUPS, lab_detection
+from hivcal.models.shared.arrays import Values
 from hivcal.models.shared.dynamics.flows import Named
-from hivcal.models.shared.kernels.compiled import Values
 
 # Each round leaves about a third of the error in the rate of testing.
 _ROUNDS = 5

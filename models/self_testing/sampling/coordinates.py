@@ -1,4 +1,7 @@
-"""The coordinates that the sampler moves in. They change its speed, and not the posterior.
+"""The priors of the areas' effects, with their pooling, in the coordinates that the sampler moves.
+
+Unlike other models' coordinates, these are part of the model: they hold the pooling, and the
+Student's t prior of an area's hazard with its cap.
 
 An effect that an area's data pin down samples best as itself (centred), and one that they say
 little about as a standard score (non-centred). Each effect of each area takes a weight between
@@ -17,11 +20,13 @@ from hivcal.models.self_testing.observations.likelihood import AreaEvidence
 from hivcal.models.self_testing.parameters import rates as parameters
 from hivcal.models.self_testing.parameters.start import one_group
 from hivcal.models.self_testing.sampling.tuning import SHIFTED, rotation, weights_and_shifts
+from hivcal.models.shared.arrays import Array, Values
 from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.fitting.prior_map import SharedPriors, score_of
-from hivcal.models.shared.fitting.unknowns import Draws
-from hivcal.models.shared.kernels.compiled import Array, Values
+from hivcal.models.shared.fitting.problem import as_sampled
+from hivcal.models.shared.fitting.statement import Statement
 from hivcal.models.shared.kernels.tables import Table, apply
+from hivcal.models.shared.kernels.traced import einsum
 from hivcal.priors.entries import Priors
 
 _SIZE = "diagnosed_people"
@@ -39,45 +44,43 @@ class Coordinates:
         ordered = {name: priors[name] for name in (*SHIFTED, *priors)}
         self.shared = SharedPriors(ordered, {_SIZE: len(areas)})
         self.inputs = {
-            **self.shared.data,
             **rotation(areas, priors, self.shared.names[len(SHIFTED) :]),
             **weights_and_shifts(areas, priors),
             "year_basis": year_basis(len(areas[0].years)),
         }
 
-    def undone(self, u: Draws) -> tuple[Table, Table, Table, Table]:
+    def to_parameters(self, m: Statement) -> tuple[Table, Table, Table, Table]:
         """The shared parameters, each area's effects and rates, and each year's scores."""
-        names, first = self.shared.names, len(SHIFTED)
-        sampled, turns = u.normal("scores", shape=u.data["partners"].shape), u.fixed("turns")
-        scores = turns[0] * sampled + turns[1] * sampled[u.data["partners"]]
-        others = u.priors(names[first:], scores, first)
-        shift = apply(_score_shifts, "r", others, u.table("coupling")).array
-        shifted = u.normal("shifted_scores", -shift)
-        p = u.priors(names, u.named("prior_scores", u.joined([shifted + shift, scores])))
+        names, first, paired = self.shared.names, len(SHIFTED), self.inputs["paired_index"]
+        sampled, turn = m.normal("scores", shape=len(paired)), m.fixed(self.inputs["rotation"])
+        scores = turn[0] * sampled + turn[1] * sampled[paired]
+        others = Table(self.shared.at_scores(scores, first), "r", tuple(names[first:]))
+        shift = apply(_score_shifts, "r", others, m.table("coupling")).array
+        shifted = m.normal("shifted_scores", -shift)
+        p = m.priors(self.shared, scores=np.concatenate([shifted + shift, scores]))
 
-        weights, shifts = u.table("centring"), u.table("shifts")
+        weights, shifts = m.table("centring"), m.table("shifts")
         means, sds = (apply(x, "ra", p, weights) for x in (_effect_means, _effect_deviations))
-        centred = Table(u.normal("area_effects", means.array, sds.array), "ra", weights.names)
-        u.add("tails", lambda: apply(_heavier_tails, "a", centred, means, sds).array)
+        centred = Table(m.normal("area_effects", means.array, sds.array), "ra", weights.names)
+        m.add("tails", lambda: apply(_heavier_tails, "a", centred, means, sds).array)
         effects = apply(_effects, "ra", p, centred, means, sds)
         about = apply(_level_priors, "ra", p, effects, shifts).array
-        levels = Table(u.normal("area_levels", about[:2], about[2:]), "ra", LEVELS)
+        levels = Table(m.normal("area_levels", about[:2], about[2:]), "ra", LEVELS)
         sizes = Table(p.array[len(names) :], "a")
         rates = apply(_area_rates, "ra", p, effects, levels, sizes, shifts)
         effects = apply(_with_leaning_trend, "ra", p, effects, levels, shifts)
 
-        waves = u.normal(
-            "year_waves", shape=(len(parameters.YEARLY), u.data["year_basis"].shape[0])
-        )
-        by_year = (waves[:, :, None] * u.fixed("year_basis")).sum(axis=1)
+        basis = self.inputs["year_basis"]
+        waves = m.normal("year_waves", shape=(len(parameters.YEARLY), len(basis)))
+        by_year = einsum("wt,rw->rt", basis, waves)
         return p, effects, rates, Table(by_year, "rt", tuple(parameters.YEARLY))
 
     def _scattered(self, scatter: Callable[[str, Any], Array], size: float) -> dict[str, Array]:
         sizes = np.array([area.rough_prevalence * area.rough_awareness for area in self.areas])
-        scores = scatter("scores", self.inputs["partners"].shape)
+        scores = scatter("scores", self.inputs["paired_index"].shape)
         scores[-len(sizes) :] = score_of(self.size_prior, size * sizes)[:, None]
-        self.undone(unknowns := Draws(self.inputs, {"scores": scores}, scatter))
-        return unknowns.sampled
+        self.to_parameters(m := Statement(self.inputs, {"scores": scores}, scatter))
+        return as_sampled(m.values)
 
     def start(self, rng: np.random.Generator) -> dict[str, Array]:
         """Sizes and levels from the data, and the rest scattered about the priors' medians."""

@@ -17,7 +17,7 @@ def suggested(areas: int, years: int, given: Mapping[str, Any]) -> dict[str, Any
         return usual
     if areas < _MANY_AREAS:
         return usual | {"adaptation": "pilot", "tune": 450}
-    # Steps shrink as areas are added, and below a tenth each path would take twice as many.
+    # Steps shrink as areas are added, and below a tenth NUTS would double its trajectory.
     accept = 0.9 if areas < _HUNDREDS_OF_AREAS else 0.8
     usual |= {"adaptation": "pilot", "tune": 300, "least_depth": 4, "target_accept": accept}
     # A draw then costs less to make than to sweep and to store.

@@ -12,8 +12,9 @@ from hivcal.models.self_testing.observations.likelihood import (
     AreaEvidence,
 )
 from hivcal.models.self_testing.parameters import rates as parameters
-from hivcal.models.shared.fitting.likelihood import ESTIMATE, LEVEL
-from hivcal.models.shared.kernels.compiled import Values
+from hivcal.models.shared.arrays import Values
+from hivcal.models.shared.fitting.estimates import ESTIMATE
+from hivcal.models.shared.fitting.families import LEVEL
 from hivcal.models.shared.kernels.tables import Table
 from hivcal.priors.entries import Priors
 
@@ -21,8 +22,8 @@ SHIFTED = ("typical_years_to_aids", "typical_infections_per_diagnosis", "inciden
 
 
 def rotation(areas: Sequence[AreaEvidence], priors: Priors, names: Sequence[str]) -> dict[str, Any]:
-    """Pairs of shared parameters whose ratio the data fix better than either, turned so that the
-    ratio is one coordinate. Turning independent standard scores leaves their prior as it is."""
+    """Pairs of shared parameters whose ratio the data fix better than either, rotated so that the
+    ratio is one coordinate. Rotating independent standard scores leaves their prior as it is."""
     counted = np.mean([bool(area.mean("deaths")) * (1 - area.rough_awareness) for area in areas])
     estimated = any(_precisions(area)["diagnosis_hazard"] for area in areas)
     # The data fix the first of each pair, over the second to this power.
@@ -30,15 +31,18 @@ def rotation(areas: Sequence[AreaEvidence], priors: Priors, names: Sequence[str]
         ("typical_diagnosis_hazard", "undiagnosed_estimate_bias"): float(estimated),
         ("typical_mortality_rate", "chronic_mortality_ratio"): counted,
     }
-    partners, turns = np.arange(len(names) + len(areas)), np.zeros((2, len(names) + len(areas)))
-    turns[0] = 1
+    paired_index, weights = (
+        np.arange(len(names) + len(areas)),
+        np.zeros((2, len(names) + len(areas))),
+    )
+    weights[0] = 1
     for (first, second), power in pairs.items():
         spreads = priors[first].distribution.log_spread, priors[second].distribution.log_spread
         angle = math.atan(power * spreads[1] / spreads[0]) if spreads[0] else 0
         both = [names.index(first), names.index(second)]
-        partners[both] = both[::-1]
-        turns[:, both] = [[math.cos(angle)] * 2, [math.sin(angle), -math.sin(angle)]]
-    return {"partners": partners, "turns": turns}
+        paired_index[both] = both[::-1]
+        weights[:, both] = [[math.cos(angle)] * 2, [math.sin(angle), -math.sin(angle)]]
+    return {"paired_index": paired_index, "rotation": weights}
 
 
 def weights_and_shifts(areas: Sequence[AreaEvidence], priors: Priors) -> dict[str, Table]:

@@ -11,7 +11,7 @@ from hivcal.models.self_testing.scenarios.projection import (
     thresholds,
 )
 from hivcal.models.self_testing.scenarios.sweep import baseline_of, mean_reduction, programmes_of
-from hivcal.models.shared.kernels.compiled import Array
+from hivcal.models.shared.arrays import Array
 from hivcal.models.shared.protocol import SweepInputs
 from hivcal.models.shared.results.conclusions import Conclusions, Decision, Headline
 from hivcal.models.shared.results.quantities import flat_draws, quantile

@@ -9,7 +9,7 @@ from scipy.interpolate import PchipInterpolator
 
 from hivcal.models.self_testing.scenarios.kits import OUTCOMES, outcomes, yearly_diagnoses
 from hivcal.models.self_testing.settings import SweepSettings
-from hivcal.models.shared.kernels.compiled import Array, Values
+from hivcal.models.shared.arrays import Array, Values
 from hivcal.models.shared.kernels.tables import Table
 from hivcal.models.shared.protocol import SweepInputs
 from hivcal.models.shared.results.quantities import (

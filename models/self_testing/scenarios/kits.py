@@ -21,10 +21,10 @@ from hivcal.models.self_testing.dynamics import (
 )
 from hivcal.models.self_testing.scenarios.projection import pace
 from hivcal.models.self_testing.settings import SweepSettings
+from hivcal.models.shared.arrays import Array, Values
 from hivcal.models.shared.dynamics.course import Course, no_state
 from hivcal.models.shared.dynamics.flows import OUTSIDE, Flow, Named, tally
 from hivcal.models.shared.dynamics.solvers import Linear
-from hivcal.models.shared.kernels.compiled import Array, Values
 from hivcal.models.shared.kernels.tables import Table
 
 PRIORS = (

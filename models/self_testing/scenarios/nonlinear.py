@@ -7,10 +7,10 @@ import numpy as np
 
 from hivcal.models.self_testing.dynamics import STAGES, Testers, testers_in
 from hivcal.models.self_testing.scenarios.projection import scenario_rates
+from hivcal.models.shared.arrays import Values
 from hivcal.models.shared.dynamics.course import Course, no_state
 from hivcal.models.shared.dynamics.flows import OUTSIDE, Flow, Named
 from hivcal.models.shared.dynamics.solvers import Nonlinear
-from hivcal.models.shared.kernels.compiled import Values
 from hivcal.models.shared.kernels.tables import Table
 from hivcal.models.shared.tracing.loops import State, repeat
 from hivcal.models.shared.tracing.symbols import greatest

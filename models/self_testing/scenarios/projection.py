@@ -6,10 +6,10 @@ A baseline holds the starting state and the rates, with `parameters.self_tests`,
 import numpy as np
 
 from hivcal.models.self_testing.dynamics import EARLY, TWO_GROUPS, detection, testers_in
+from hivcal.models.shared.arrays import Array, Values
 from hivcal.models.shared.dynamics.course import Course, no_state
 from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.dynamics.roots import least_root
-from hivcal.models.shared.kernels.compiled import Array, Values
 from hivcal.models.shared.kernels.tables import Table
 
 # A threshold is taken not to exist if testing must rise by more than this many times itself.

@@ -20,7 +20,7 @@ from hivcal.models.self_testing.scenarios.projection import (
     thresholds,
 )
 from hivcal.models.self_testing.settings import SweepSettings, scenario_name
-from hivcal.models.shared.kernels.compiled import Array
+from hivcal.models.shared.arrays import Array
 from hivcal.models.shared.kernels.tables import Table
 from hivcal.models.shared.protocol import SweepInputs
 from hivcal.models.shared.results.quantities import (

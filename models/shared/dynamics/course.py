@@ -7,31 +7,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hivcal.models.shared.kernels.compiled import Kernel, Values
-from hivcal.models.shared.kernels.formula import Axes
-from hivcal.models.shared.kernels.tables import Table, in_graph
+from hivcal.models.shared.arrays import Values
+from hivcal.models.shared.kernels.formula import Axes, Lookup
+from hivcal.models.shared.kernels.tables import Table
+from hivcal.models.shared.kernels.traced import called, is_tracing
 from hivcal.models.shared.tracing.loops import State, repeat
 from hivcal.models.shared.tracing.objects import lane_count
-from hivcal.models.shared.tracing.program import IN_HAND
+from hivcal.models.shared.tracing.program import CURRENT_PROGRAM
 from hivcal.models.shared.tracing.routines import (
     AREAS,
     LOOKUP,
     ROWS,
     Buffer,
+    Kernel,
+    Lengths,
     Span,
     by_lanes,
-    kernel_of,
 )
 from hivcal.models.shared.tracing.symbols import Symbol, clamped, integers, where
 
 TIME, CELLS = "t", "c"
-
-
-class Lookup(NamedTuple):
-    at: Callable[[Values], Values]
-
-    def __getitem__(self, place: Values) -> Values:
-        return self.at(place)
 
 
 class Rates(Mapping[str, Values]):
@@ -112,13 +107,10 @@ class Course:
         `with_start` puts the start before them, where all but the state is 0.
         """
         task = _Task(self.step, self.start, self.cells, tuple(names), with_start)
-        axes = [Axes(x.letters, tuple(x.names)) for x in self.tables]
-        if any(table.in_graph for table in self.tables):
-
-            def kernel(order: Sequence[int], differentiable: int) -> Kernel:
-                return _kernel(task, tuple(axes), output, tuple(order), differentiable)
-
-            return Table(in_graph(kernel, self.tables), output, task.names)
+        axes = [x.axes for x in self.tables]
+        if is_tracing():
+            found = called(_kernel(task, tuple(axes), output), [x.array for x in self.tables])
+            return Table(found, output, task.names)
 
         if self.effort is not None:
             alike = np.argsort(self.effort, axis=None, kind="stable")
@@ -138,8 +130,7 @@ class Course:
             else:
                 arrays.append(table.array)
             axes[place] = axes[place]._replace(letters=letters)
-        order, letters = tuple(range(len(axes))), self._with_lanes(_fixed(output))
-        found = _kernel(task, tuple(axes), letters, order, 0).forward(*arrays)
+        found = _kernel(task, tuple(axes), self._with_lanes(_fixed(output)))(*arrays)
         found = np.moveaxis(found, 0, -1) if self.cells else found
         found = found.reshape(*found.shape[:-1], *shape) if AREAS in output else found
         return Table(found, output, task.names)
@@ -161,13 +152,11 @@ class _Task(NamedTuple):
 
 
 @lru_cache(200)
-def _kernel(
-    task: _Task, axes: tuple[Axes, ...], output: str, order: tuple[int, ...], differentiable: int
-) -> Kernel:
-    def body(buffers: Sequence[Buffer], out: Buffer) -> dict[str, int | str]:
-        IN_HAND.get().in_lanes = not task.cells
+def _kernel(task: _Task, axes: tuple[Axes, ...], output: str) -> Kernel:
+    def body(buffers: Sequence[Buffer], out: Buffer) -> Sequence[str]:
+        CURRENT_PROGRAM.get().in_lanes = not task.cells
         rows = {
-            name: (buffers[order.index(place)], row)
+            name: (buffers[place], row)
             for place, table in enumerate(axes)
             for row, name in enumerate(table.names)
         }
@@ -180,12 +169,15 @@ def _kernel(
             _run(task, Rates(rows, place, spans), out, place, spans.get(output[-1], Span()))
 
         if AREAS in output:
-            by_lanes(block, out, 1 if task.cells else lane_count())
+            by_lanes(block, out.shape[AREAS], 1 if task.cells else lane_count())
         else:
             block(0, Span())
-        return {ROWS: len(task.names), TIME: f"{TIME} + {task.with_start:d}", CELLS: task.cells}
+        return task.names
 
-    return kernel_of(body, [axes[place].letters for place in order], output, differentiable)
+    def resized(lengths: Lengths) -> Lengths:
+        return {TIME: lengths.get(TIME, 1) + task.with_start, CELLS: task.cells}
+
+    return Kernel(body, [x.letters for x in axes], output, resized)
 
 
 def _run(task: _Task, rates: Rates, out: Buffer, place: State, span: Span) -> None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hivcal.models.shared.kernels.compiled import Values
+from hivcal.models.shared.arrays import Values
 from hivcal.models.shared.tracing.loops import State
 from hivcal.models.shared.tracing.symbols import is_zero
 

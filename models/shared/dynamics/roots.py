@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hivcal.models.shared.kernels.compiled import Values
+from hivcal.models.shared.arrays import Values
 from hivcal.models.shared.tracing.loops import State, repeat, when
 from hivcal.models.shared.tracing.symbols import greatest
 

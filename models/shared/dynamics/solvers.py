@@ -5,8 +5,8 @@ from functools import reduce
 
 import numpy as np
 
+from hivcal.models.shared.arrays import Values
 from hivcal.models.shared.dynamics.flows import Dynamics, Named, counted, move, outcome
-from hivcal.models.shared.kernels.compiled import Values
 from hivcal.models.shared.tracing.loops import State, repeat
 from hivcal.models.shared.tracing.symbols import constant, greatest, is_zero
 

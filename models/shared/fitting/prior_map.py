@@ -14,7 +14,10 @@ import xarray as xr
 from scipy import special
 from scipy.interpolate import CubicSpline
 
-from hivcal.models.shared.kernels.compiled import Array, Indices, Kernel, compiled
+from hivcal.models.shared.arrays import Array, Values
+from hivcal.models.shared.dynamics.flows import Named
+from hivcal.models.shared.kernels.formula import Lookup
+from hivcal.models.shared.kernels.tables import Table, apply
 from hivcal.models.shared.results.quantities import SAMPLE, quantity
 from hivcal.priors.distributions import Distribution
 from hivcal.priors.entries import Priors
@@ -23,6 +26,7 @@ _EDGE = 6.0
 _STEP = 0.125
 _KNOTS = np.arange(-_EDGE, _EDGE + _STEP / 2, _STEP)
 _PLAIN, _LOG, _LOG_ODDS = 0, 1, 2
+_LARGEST_EXPONENT = 709.0
 
 
 def prior_table(distributions: Sequence[Distribution]) -> tuple[Array, Array]:
@@ -50,54 +54,21 @@ def score_of(distribution: Distribution, values: Array) -> Array:
     return np.asarray(np.interp(values, distribution.at_score(_KNOTS), _KNOTS))
 
 
-@compiled
-def _value_and_slope(score: float, spline: Array, link: Array) -> tuple[float, float]:
-    if math.isnan(score):
-        return math.nan, math.nan
-    inside = min(max(score, -_EDGE), _EDGE)
-    knot = min(int((inside + _EDGE) / _STEP), len(spline) - 2)
-    t = (inside + _EDGE) / _STEP - knot
-    rise = spline[knot + 1, 0] - spline[knot, 0]
-    left, right = spline[knot, 1] * _STEP, spline[knot + 1, 1] * _STEP
+def _value_at(score: Values, prior: Named, splines: Lookup) -> Values:
+    """By cubic Hermite interpolation. Past the table's edge the curve goes on straight."""
+    inside = np.clip(score, -_EDGE, _EDGE)
+    knot = np.minimum(np.floor((inside + _EDGE) / _STEP), len(_KNOTS) - 2)
+    t, at = (inside + _EDGE) / _STEP - knot, 2 * (prior["row"] * len(_KNOTS) + knot)
+    rise, left, right = splines[at + 2] - splines[at], splines[at + 1], splines[at + 3]
+    left, right = left * _STEP, right * _STEP
     square, cube = 3 * rise - 2 * left - right, left + right - 2 * rise
-    slope = (left + t * (2 * square + 3 * t * cube)) / _STEP
-    # Past the table's edge the curve goes on straight.
-    value = spline[knot, 0] + t * (left + t * (square + t * cube)) + slope * (score - inside)
-    if link[0] == _LOG:
-        value = math.exp(value)
-        slope *= value
-    elif link[0] == _LOG_ODDS:
-        value = 1 / (1 + math.exp(-value))
-        slope *= value * (1 - value)
-    return link[1] + link[2] * value, link[2] * slope
-
-
-@compiled
-def values_at(scores: Array, rows: Indices, splines: Array, links: Array) -> Array:
-    """The value of prior `rows[i]` at `scores[i]`."""
-    values = np.empty(len(scores))
-    for i in range(len(scores)):
-        values[i] = _value_and_slope(scores[i], splines[rows[i]], links[rows[i]])[0]
-    return values
-
-
-@compiled
-def _pullback(
-    scores: Array, rows: Indices, splines: Array, links: Array, values: Array, gradient: Array
-) -> tuple[Array]:
-    result = np.empty(len(scores))
-    for i in range(len(scores)):
-        result[i] = gradient[i] * _value_and_slope(scores[i], splines[rows[i]], links[rows[i]])[1]
-    return (result,)
-
-
-PRIOR_MAP = Kernel(values_at, _pullback, differentiable=1, output_ndim=1)
-
-
-def prior_values(scores: Array, data: Mapping[str, Any]) -> Array:
-    """From scores by (prior, ...), for the `SharedPriors` whose `data` these are."""
-    rows = np.repeat(data["prior_rows"], scores[0].size)
-    return values_at(scores.ravel(), rows, data["splines"], data["links"]).reshape(scores.shape)
+    beyond = np.where(score < 0, left, right) / _STEP * (score - inside)
+    linked = splines[at] + t * (left + t * (square + t * cube)) + beyond
+    is_plain, is_log = prior["link"] == _PLAIN, prior["link"] == _LOG
+    exponent = np.where(is_plain, 0.0, np.where(is_log, linked, -linked))
+    power = np.exp(np.minimum(exponent, _LARGEST_EXPONENT))
+    value = np.where(is_plain, linked, np.where(is_log, power, 1 / (1 + power)))
+    return prior["offset"] + prior["width"] * value
 
 
 class SharedPriors:
@@ -111,10 +82,20 @@ class SharedPriors:
         splines, links = prior_table([priors[x].distribution for x in (*self.names, *repeats)])
         rows = np.arange(len(links)).repeat([1] * len(self.names) + list(repeats.values()))
         self.data: dict[str, Any] = {"prior_rows": rows, "splines": splines, "links": links}
+        self.size = len(rows)
+
+    def at_scores(self, scores: Values, first: int = 0) -> Values:
+        """Of the priors from the `first` on. Scores are by prior, and then by draw if they have
+        any."""
+        rows = self.data["prior_rows"][first:]
+        links = dict(zip(("link", "offset", "width"), self.data["links"][rows].T, strict=True))
+        priors, splines = Table.of({"row": rows, **links}, "i"), self.data["splines"].ravel()
+        return apply(_value_at, "i", Table(scores, "i"), priors, Table(splines, "k")).array
 
     def values(self, scores: Array) -> dict[str, Array]:
         """From scores by (prior, ...)."""
-        return dict(zip(self.names, prior_values(scores, self.data), strict=False))
+        values = self.at_scores(scores.reshape(len(scores), -1)).reshape(scores.shape)
+        return dict(zip(self.names, values, strict=False))
 
     def start(self, rng: np.random.Generator, **guesses: float) -> Array:
         """Scores about the priors' medians, or close to the values guessed."""

@@ -1,7 +1,6 @@
 """What each observation should be, as a ratio of two weighted sums of a model's outputs.
 
 A count is one output, a share is one over another, and a three-year rate is a sum over a sum.
-One compiled operation serves them all, and which cells were observed is data, not graph.
 """
 
 from collections.abc import Iterable, Sequence
@@ -10,7 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from hivcal.models.shared.kernels.compiled import Array, Indices, Kernel, compiled
+from hivcal.models.shared.arrays import Values
+from hivcal.models.shared.kernels.tables import Table, apply
+from hivcal.models.shared.kernels.traced import product
 
 
 class Ratio(NamedTuple):
@@ -39,72 +40,23 @@ class Layout(NamedTuple):
         }
 
 
-class Readout(NamedTuple):
-    """Sparse rows: 2i is observation i's numerator, and 2i + 1 its denominator."""
-
-    starts: Indices
-    cells: Indices
-    weights: Array
-    constants: Array
-
-    @classmethod
-    def of(cls, ratios: Sequence[Ratio]) -> "Readout":
-        sums = [terms for ratio in ratios for terms in (ratio.numerator, ratio.denominator)]
-        return cls(
-            np.cumsum([0, *map(len, sums)], dtype=np.int64),
-            np.array([cell for terms in sums for cell in terms], dtype=np.int64),
-            np.array([weight for terms in sums for weight in terms.values()], dtype=float),
-            np.array([(r.offset, not r.denominator) for r in ratios], dtype=float).ravel(),
-        )
-
-    def for_draws(self, outputs: Array) -> Array:
-        """From outputs with draws last, to expected values by (observation, draw)."""
-        outputs = outputs.reshape(-1, outputs.shape[-1])
-        shape = (len(self.constants), len(outputs))
-        matrix = sparse.csr_array((self.weights, self.cells, self.starts), shape=shape)
-        sums = matrix @ outputs + self.constants[:, None]
-        return np.asarray(sums[0::2] / sums[1::2])
+def _quotient(sums: Values, constants: Values) -> Values:
+    return (sums[0] + constants[0]) / (sums[1] + constants[1])
 
 
-@compiled
-def _sum(row: int, outputs: Array, starts: Indices, cells: Indices, weights: Array) -> float:
-    total = 0.0
-    for term in range(starts[row], starts[row + 1]):
-        total += weights[term] * outputs[cells[term]]
-    return total
+class Readout:
+    def __init__(self, ratios: Sequence[Ratio]) -> None:
+        sums = [*(x.numerator for x in ratios), *(x.denominator for x in ratios)]
+        cells = np.array([cell for terms in sums for cell in terms], np.int64)
+        weights = np.array([weight for terms in sums for weight in terms.values()], float)
+        starts, shape = np.cumsum([0, *map(len, sums)]), (len(sums), cells.max(initial=0) + 1)
+        self.matrix = sparse.csr_array((weights, cells, starts), shape)
+        """The numerators' rows, and then the denominators'."""
+        constants = [[x.offset for x in ratios], [not x.denominator for x in ratios]]
+        self.constants = Table(np.array(constants, float), "ra")
 
-
-@compiled
-def _expected(
-    outputs: Array, starts: Indices, cells: Indices, weights: Array, constants: Array
-) -> Array:
-    expected, flat = np.empty(len(constants) // 2), outputs.ravel()
-    for i in range(len(expected)):
-        above = constants[2 * i] + _sum(2 * i, flat, starts, cells, weights)
-        below = constants[2 * i + 1] + _sum(2 * i + 1, flat, starts, cells, weights)
-        expected[i] = above / below
-    return expected
-
-
-@compiled
-def _pullback(
-    outputs: Array,
-    starts: Indices,
-    cells: Indices,
-    weights: Array,
-    constants: Array,
-    expected: Array,
-    gradient: Array,
-) -> tuple[Array]:
-    result, flat = np.zeros(outputs.size), outputs.ravel()
-    for i in range(len(expected)):
-        below = constants[2 * i + 1] + _sum(2 * i + 1, flat, starts, cells, weights)
-        pull = gradient[i] / below
-        for term in range(starts[2 * i], starts[2 * i + 1]):
-            result[cells[term]] += pull * weights[term]
-        for term in range(starts[2 * i + 1], starts[2 * i + 2]):
-            result[cells[term]] -= pull * expected[i] * weights[term]
-    return (result.reshape(outputs.shape),)
-
-
-READOUT = Kernel(_expected, _pullback, differentiable=1, output_ndim=1)
+    def read(self, outputs: Values) -> Values:
+        """Each ratio's value. Draws stay along their last axis."""
+        sums = product(self.matrix, outputs)
+        sides = Table(sums.reshape(2, -1, *sums.shape[1:]), "ra")
+        return apply(_quotient, "a", sides, self.constants).array

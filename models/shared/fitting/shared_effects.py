@@ -7,7 +7,7 @@ series is Gaussian, so those are drawn from their priors, and weighed by how wel
 
 import numpy as np
 
-from hivcal.models.shared.kernels.compiled import Array
+from hivcal.models.shared.arrays import Array
 from hivcal.priors.entries import Priors
 
 _CANDIDATES, _DRAWS_AT_ONCE = 4000, 250

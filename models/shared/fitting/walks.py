@@ -1,16 +1,11 @@
-"""A Gaussian walk, in coordinates that suit the sampler whether the data say much or little.
-
-Each value is `kept` times the last, plus a normal step of size `spread`. A rough `guess` at each,
-with a `weight` of 1 over its variance, gives a normal approximation to the walk's posterior, and
-the sampler moves in that one's standard scores. Guesses may depend on other unknowns. They change
-only the sampler's speed.
-"""
+"""Coordinates for a `Statement.random_walk`, whose own unknowns are its steps' standard scores."""
 
 import numpy as np
 
+from hivcal.models.shared.arrays import Array, Values
 from hivcal.models.shared.dynamics.course import Course, Rates
 from hivcal.models.shared.dynamics.flows import Named
-from hivcal.models.shared.kernels.compiled import Array, Values
+from hivcal.models.shared.fitting.statement import Statement
 from hivcal.models.shared.kernels.tables import Table
 
 
@@ -38,14 +33,26 @@ def _step(x: Named, r: Named) -> Named:
     last, precision = r["kept"] * x["walk"], 1 + r["spread"] ** 2 * r["all_weight"]
     score = r["spread"] * (r["all_pull"] - r["all_weight"] * last) / precision
     score = score + r["sampled"] / np.sqrt(precision)
-    return {"walk": last + r["spread"] * score, "density": -(score**2 + np.log(precision)) / 2}
+    return {"walk": last + r["spread"] * score, "score": score, "precision": precision}
 
 
-def guided_walk(sampled: Values, steps: Table) -> Table:
-    """The `walk` from 0, and each step's log `density`. `steps` has the four rows named above."""
+def guide_walk(m: Statement, name: str, sampled: Values, steps: Table) -> None:
+    """These suit the sampler whether the data say much or little.
+
+    `steps` has the walk's `kept` and `spread`, a rough `guess` at each value, and a `weight` of 1
+    over its variance. They give a normal approximation to the walk's posterior, and `sampled` are
+    that one's standard scores. Guesses may depend on other unknowns.
+    """
     known = Course(_gather, _nothing_yet, [backwards(steps)]).run("rt", ["all_weight", "all_pull"])
     tables = [steps, backwards(known), Table(sampled[None], "rt", ("sampled",))]
-    return Course(_step, _origin, tables).run("rt", ["walk", "density"])
+    found = Course(_step, _origin, tables).run("rt", ["walk", "score", "precision"])
+    m.transformed({name: found["score"]}, lambda: np.log(found["precision"]) / -2)
+
+
+def centre_walk(m: Statement, name: str, walk: Values, spread: Values) -> None:
+    """The sampler moves the walk's own values, which suits data that fix each of them."""
+    scores = (walk - np.concatenate([0 * walk[:1], walk[:-1]])) / spread
+    m.transformed({name: scores}, lambda: np.broadcast_to(-np.log(spread), walk.shape))
 
 
 def drawn_walk(steps: Named, rng: np.random.Generator) -> Array:

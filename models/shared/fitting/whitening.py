@@ -7,16 +7,19 @@ it is quick to find and to apply, however many areas there are.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from hivcal.models.shared.fitting.likelihood import COUNT, LIKELIHOOD
+from hivcal.models.shared.arrays import Array, Indices, Values
+from hivcal.models.shared.fitting.families import COUNT
 from hivcal.models.shared.fitting.observations import Observations
-from hivcal.models.shared.fitting.unknowns import Draws
-from hivcal.models.shared.kernels.compiled import Array, Indices, Values
+from hivcal.models.shared.fitting.statement import Statement
+from hivcal.models.shared.kernels.functions import TracedFunction
+from hivcal.models.shared.kernels.traced import einsum
 
-_NUDGE, _SHOVE = 1e-5, 0.01
+_NUDGE, _JITTER = 1e-5, 0.01
 _LONGEST_STEP, _MOST_ROUNDS, _SETTLED = 1.5, 30, 0.05
 _FRACTIONS = 0.5 ** np.arange(6)
 
@@ -39,13 +42,12 @@ class Whitening(NamedTuple):
         return {"shared": z, "own": found.swapaxes(0, 1)}
 
 
-def scores(u: Draws) -> tuple[Values, Values]:
+def scores(m: Statement) -> tuple[Values, Values]:
     """The shared scores and each area's, given a Whitening among the inputs. Add their prior."""
-    z, w = (u.flat(name, u.data[f"{name}_mode"].shape) for name in ("shared", "own"))
-    shared = u.fixed("shared_mode") + (u.fixed("shared_root") * z[None]).sum(axis=1)
-    own = u.fixed("own_mode") + (u.fixed("own_root") * w[None]).sum(axis=1)
-    own += (u.fixed("coupling") * z[None, :, None]).sum(axis=1)
-    return shared, own
+    x, z, w = m.inputs, m.unknown("shared"), m.unknown("own")
+    shared = m.fixed(x["shared_mode"]) + einsum("sn,n->s", x["shared_root"], z)
+    own = m.fixed(x["own_mode"]) + einsum("kja,ja->ka", x["own_root"], w)
+    return shared, own + einsum("kna,n->ka", x["coupling"], z)
 
 
 def _nudged(shared: Array, own: Array) -> tuple[Array, Array]:
@@ -73,10 +75,11 @@ class Tangent(NamedTuple):
         return cls(*map(_rounded, (offset - (own * at.own_mode).sum(axis=(1, 2)), shared, own)))
 
 
-def curvature(u: Draws, terms: Values, shared: Values, own: Values) -> Values:
+def curvature(m: Statement, terms: Values, shared: Values, own: Values) -> Values:
     """What the sums of `terms` have beyond the Tangent among the inputs."""
-    linear = u.fixed("tangent_offset") + (u.fixed("tangent_shared") * shared[None]).sum(axis=1)
-    return terms.sum(axis=1) - linear - (u.fixed("tangent_own") * own[None]).sum(axis=(1, 2))
+    x = m.inputs
+    linear = m.fixed(x["tangent_offset"]) + einsum("sn,n->s", x["tangent_shared"], shared)
+    return terms.sum(axis=1) - linear - einsum("ska,ka->s", x["tangent_own"], own)
 
 
 def _rounded(values: Array) -> Array:
@@ -104,7 +107,7 @@ class Posterior:
                 for x, y in zip((shared, own), steps, strict=True)
             ]
             expected, p = self.expect(*tried)
-            density = [self._likelihood(x, y)[0] for x, y in zip(expected.T, p.T, strict=True)]
+            density = [self._likelihood(x) for x in np.vstack([expected, p]).T]
             density += pull @ tried[0] - sum((x**2).reshape(-1, len(p.T)).sum(0) for x in tried) / 2
             best = int(np.argmax(np.nan_to_num(density, nan=-np.inf)))
             if not density[best] > density[0] + _SETTLED:
@@ -112,20 +115,25 @@ class Posterior:
             shared, own = (x[..., best] for x in tried)
         return Whitening(*map(_rounded, found))
 
-    def _likelihood(self, expected: Array, parameters: Array) -> Array:
-        x = self.observations
-        given = (*map(np.ascontiguousarray, (expected, parameters)), x.codes, x.numbers)
-        return np.asarray(LIKELIHOOD.forward(*given, x.correlations))
+    @cached_property
+    def _likelihood(self) -> TracedFunction:
+        """Of the expected values and then the parameters, end to end."""
+        seen, rows = self.observations, len(self.areas)
+        return TracedFunction(
+            lambda x, _: seen.log_likelihood(x[:rows], x[rows:]).sum(), rows + len(seen.names)
+        )
 
     def _information(self, expected: Array, parameters: Array) -> tuple[Array, Array]:
         """What each observation says of its mean, and what all say of each parameter of noise."""
-        (family, link), numbers = self.observations.codes.T, self.observations.numbers
-        trials, power, noise = np.maximum(numbers[:, 1], 1e-9), numbers[:, 6], parameters[link]
-        share = np.where(family == COUNT, 0, expected * (1 - expected))
-        chance = np.where(family == COUNT, expected, share * trials)
-        extra = (noise * np.where(family == COUNT, expected, share * trials)) ** 2
+        link, numbers = self.observations.noise, self.observations.numbers
+        is_count = np.array([x.family is COUNT for x in self.observations.items])
+        trials, power = np.maximum(numbers["trials"], 1e-9), numbers["power"]
+        noise = parameters[link]
+        share = np.where(is_count, 0, expected * (1 - expected))
+        chance = np.where(is_count, expected, share * trials)
+        extra = (noise * np.where(is_count, expected, share * trials)) ** 2
         of_noise = 2 * power * (extra / (chance + extra) / noise) ** 2
-        of_mean = power * np.where(family == COUNT, 1, trials**2) / (chance + extra)
+        of_mean = power * np.where(is_count, 1, trials**2) / (chance + extra)
         return of_mean, np.bincount(link, of_noise, len(parameters))
 
     def _by_area(self, slopes: Array, weights: Array, areas: int) -> Array:
@@ -149,13 +157,14 @@ class Posterior:
         slopes, named = (expected[:, :-1] - expected[:, -1:]) / _NUDGE, np.arange(len(p))
         expected, p, of_p = expected[:, -1], p[:, -1], (p[named, named] - p[:, -1]) / _NUDGE
         weights, of_noise = self._information(expected, p)
-        for_expected, for_p = np.split(self._likelihood(expected, p)[1:], [len(expected)])
+        gradient = self._likelihood.with_gradient(np.append(expected, p))[1]
+        for_expected, for_p = np.split(gradient, [len(expected)])
 
         # The joint mode overfits: it has too little noise, and spreads that are too wide.
         # Integrating the areas' scores out, by Laplace's method, pulls it back.
         pull, volume = np.zeros(n), self._log_volume(shared, own)
         for at in named[slopes[:, named].any(axis=0) | (of_noise * of_p != 0)]:
-            pull[at] = (self._log_volume(shared + _SHOVE * np.eye(n)[at], own) - volume) / _SHOVE
+            pull[at] = (self._log_volume(shared + _JITTER * np.eye(n)[at], own) - volume) / _JITTER
 
         blocks = self._by_area(slopes, weights, areas)
         inner = np.linalg.inv(blocks[:, n:, n:] + np.eye(k))

@@ -8,23 +8,22 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from pydantic import Field, create_model
 
 from hivcal.data.errors import InputError
 from hivcal.data.settings import Settings
 from hivcal.data.table import fitted_rows
+from hivcal.models.shared.arrays import Array, Values
 from hivcal.models.shared.dynamics.course import Course, Start, Step
 from hivcal.models.shared.dynamics.flows import Named
-from hivcal.models.shared.fitting.likelihood import COUNT
+from hivcal.models.shared.fitting.families import COUNT
 from hivcal.models.shared.fitting.observations import Observation, Observations
 from hivcal.models.shared.fitting.prior_map import SharedPriors
+from hivcal.models.shared.fitting.problem import StatedProblem
 from hivcal.models.shared.fitting.readout import Layout, Ratio
-from hivcal.models.shared.fitting.unknowns import Draws, ForwardProblem
-from hivcal.models.shared.kernels.compiled import Array, Values
+from hivcal.models.shared.fitting.statement import Statement
 from hivcal.models.shared.kernels.tables import Table
-from hivcal.models.shared.protocol import Derived, Model
-from hivcal.models.shared.results.quantities import SAMPLE, quantity
+from hivcal.models.shared.protocol import Model
 from hivcal.priors.distributions import parse
 from hivcal.priors.entries import Priors, read_priors
 
@@ -74,7 +73,7 @@ def _calendar(years: int) -> Table:
     return Table.of({"year": np.arange(years)}, "t")
 
 
-class YearlyProblem(ForwardProblem[tuple[Table, Array]]):
+class YearlyProblem(StatedProblem[None]):
     def __init__(self, epidemic: YearlyEpidemic, table: pd.DataFrame, priors: Priors) -> None:
         self.epidemic, self.shared, counts = epidemic, SharedPriors(priors), epidemic.counts
         wanted = " or ".join(counts)
@@ -90,27 +89,12 @@ class YearlyProblem(ForwardProblem[tuple[Table, Array]]):
             for row, x, year, value in rows[["indicator", "year", "value"]].itertuples()
         ]
         self.observations = Observations(items, self.shared.names)
-        self.inputs = {**self.shared.data, **self.observations.data}
-        self.inputs["calendar"] = _calendar(len(layout.times))
-        self.structure = (epidemic, *self.shared.names)
+        self.inputs = {"calendar": _calendar(len(layout.times))}
 
-    def forward(self, unknowns: Draws) -> tuple[Table, Array]:
-        p, epidemic = unknowns.priors(self.shared.names), self.epidemic
-        course = Course(epidemic.step, epidemic.start, [p, unknowns.table("calendar")])
-        unknowns.observe(expected := unknowns.read(course.run("rt", list(epidemic.counts))), p)
-        return p, expected
-
-    def start(self, rng: np.random.Generator) -> dict[str, Array]:
-        return {"scores": self.shared.start(rng)}
-
-    def draw_prior(self, rng: np.random.Generator, draws: int) -> dict[str, Array]:
-        return {"scores": rng.standard_normal((1, draws, len(self.shared.names)))}
-
-    def derive(self, sampled: Mapping[str, Array], rng: np.random.Generator) -> Derived:
-        (p, expected), shape = self.found(sampled), sampled["scores"].shape[:2]
-        posterior = self.shared.quantities(p, shape) | {
-            name: quantity(formula(p).reshape(shape), SAMPLE, unit, label)
-            for name, (formula, unit, label) in self.epidemic.derived.items()
-        }
-        replicates = self.observations.replicate(expected, p.array, rng).T.reshape(*shape, -1)
-        return Derived(xr.Dataset(posterior), self.observations.rows, replicates)
+    def state(self, m: Statement) -> None:
+        p, epidemic = m.priors(self.shared), self.epidemic
+        course = Course(epidemic.step, epidemic.start, [p, m.table("calendar")])
+        counts = course.run("rt", list(epidemic.counts))
+        for name, (formula, unit, label) in epidemic.derived.items():
+            m.output(name, formula(p), (), unit, label)
+        m.observe(self.observations.expected(counts.array), p)

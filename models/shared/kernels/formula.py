@@ -1,35 +1,32 @@
-"""A formula: NumPy arithmetic that is applied along the axes of its inputs.
-
-Spelled out in PyTensor operations it would make hundreds of graph nodes, and compile time grows
-with each. Traced, it makes two. The same Python function still runs on arrays of draws.
-"""
+"""A formula: NumPy arithmetic that is applied along the axes of its inputs, as one kernel."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from hivcal.models.shared.kernels.compiled import Kernel, Values
+from hivcal.models.shared.arrays import Values
 from hivcal.models.shared.tracing.loops import State, repeat
 from hivcal.models.shared.tracing.objects import lane_count
-from hivcal.models.shared.tracing.program import IN_HAND
-from hivcal.models.shared.tracing.routines import (
-    AREAS,
-    ROWS,
-    Buffer,
-    Routine,
-    Span,
-    by_lanes,
-    kernel_of,
-)
+from hivcal.models.shared.tracing.program import CURRENT_PROGRAM
+from hivcal.models.shared.tracing.routines import LOOKUP, ROWS, Buffer, Kernel, Span, by_lanes
+from hivcal.models.shared.tracing.symbols import clamped
 
 
 class Axes(NamedTuple):
     """An input's axes, a letter each. A leading `r` holds rows, which the formula picks by
-    number or by one of `names`. The formula is applied along every other axis."""
+    number or by one of `names`. `k` alone is a Lookup. The formula is applied along any other."""
 
     letters: str
     names: Sequence[str] = ()
+
+
+class Lookup(NamedTuple):
+    """Values that a formula picks by a place that it works out. Past either end it reads that."""
+
+    at: Callable[[Values], Values]
+
+    def __getitem__(self, place: Values) -> Values:
+        return self.at(place)
 
 
 class _Rows(Mapping[Any, Values]):
@@ -56,23 +53,28 @@ def rows_of(result: Values, output: str) -> dict[Any, Values]:
     return dict(enumerate(result if output.startswith(ROWS) else [result]))
 
 
-def traced_with_names(
-    function: Callable[..., Any],
-    inputs: Sequence[Axes],
-    output: str,
-    differentiable: int,
-    in_lanes: bool = False,
-) -> tuple[Kernel, tuple[Any, ...]]:
-    """`in_lanes` takes several areas at a time. They must be the last axis of all that have one."""
-    names: dict[Any, None] = {}
+def _argument(buffer: Buffer, names: Sequence[str], place: State, span: Span) -> Values:
+    if buffer.letters == LOOKUP:
+        return Lookup(lambda x: buffer.load({LOOKUP: clamped(x, buffer.shape[LOOKUP])}, Span()))
+    rows = _Rows(buffer, names, place, span)
+    return rows if ROWS in buffer.letters else rows[0]
 
-    def body(buffers: Sequence[Buffer], out: Buffer) -> dict[str, int]:
-        IN_HAND.get().in_lanes = in_lanes
+
+@lru_cache(500)
+def formula_kernel(function: Callable[..., Any], inputs: tuple[Axes, ...], output: str) -> Kernel:
+    """`function` returns its rows if `output` starts with `r`."""
+    # Several places go through together, along an axis that is last in all that have it.
+    last = output.removeprefix(ROWS)[-1:]
+    in_lanes = bool(last) and all(last not in x[:-1] and x != LOOKUP for x, _ in inputs)
+
+    def body(buffers: Sequence[Buffer], out: Buffer) -> tuple[Any, ...]:
+        CURRENT_PROGRAM.get().in_lanes = in_lanes
+        names: dict[Any, None] = {}
 
         def along(letters: str, place: State, span: Span) -> State:
-            if in_lanes and letters[:1] == AREAS:
+            if in_lanes and letters == last:
                 return by_lanes(
-                    lambda x, y: along(letters[1:], place | {AREAS: x}, y), out, lane_count()
+                    lambda x, y: along("", place | {last: x}, y), out.shape[last], lane_count()
                 )
             if letters:
                 here, within = letters[0], letters[1:]
@@ -80,36 +82,15 @@ def traced_with_names(
                     lambda x, _: along(within, place | {here: x}, span), {}, out.length(here)
                 )
             given = (
-                _Rows(x, y.names, place, span if AREAS in x.letters else Span())
+                _argument(x, y.names, place, span if last in x.letters else Span())
                 for x, y in zip(buffers, inputs, strict=True)
             )
-            result = function(*(x if ROWS in x.buffer.letters else x[0] for x in given))
-            for row, (name, value) in enumerate(rows_of(result, output).items()):
+            for row, (name, value) in enumerate(rows_of(function(*given), output).items()):
                 out.store(place | {ROWS: row}, span, value)
                 names[name] = None
             return {}
 
         along(output.removeprefix(ROWS), {}, Span())
-        return {ROWS: len(names)}
+        return tuple(names)
 
-    kernel = kernel_of(body, [x.letters for x in inputs], output, differentiable)
-    assert isinstance(kernel.forward, Routine)
-    assert kernel.forward.traced
-    return kernel, tuple(names)
-
-
-def traced(
-    function: Callable[..., Any], inputs: Sequence[Axes], output: str, differentiable: int
-) -> Kernel:
-    """The kernel of `function`, which returns its rows if `output` starts with `r`."""
-    return traced_with_names(function, inputs, output, differentiable)[0]
-
-
-def stacked(rows: Sequence[Any]) -> Any:
-    """A formula's rows as one array, when it ran on NumPy arrays."""
-    return np.stack(np.broadcast_arrays(*rows))
-
-
-def named(names: Sequence[str], rows: Any) -> dict[str, Any]:
-    """An array's rows as a formula takes them, when it runs on NumPy arrays."""
-    return dict(zip(names, rows, strict=True))
+    return Kernel(body, [x.letters for x in inputs], output)

@@ -1,7 +1,7 @@
 """Arrays with named rows and lettered axes, and formulas applied to them.
 
-A table holds either a variable of the sampler's graph, or NumPy draws along one more axis at the
-end. So a model's steps are written once, and serve both the fit and all that follows it.
+A table holds either a traced array, or NumPy draws along one more axis at the end.
+So a model's steps are written once, and serve both the fit and all that follows it.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from hivcal.models.shared.kernels.compiled import Kernel, Values
-from hivcal.models.shared.kernels.formula import Axes, rows_of, stacked, traced_with_names
-from hivcal.models.shared.tracing.routines import AREAS, ROWS
+from hivcal.models.shared.arrays import Values
+from hivcal.models.shared.kernels.formula import Axes, Lookup, formula_kernel, rows_of
+from hivcal.models.shared.kernels.traced import Traced, called, is_tracing
+from hivcal.models.shared.tracing.routines import LOOKUP, ROWS
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,8 +26,8 @@ class Table(Mapping[str, Values]):
 
     @classmethod
     def of(cls, rows: Mapping[str, Values], letters: str = "") -> "Table":
-        """From NumPy rows, with these axes."""
-        return cls(np.asarray(stacked(list(rows.values())), float), ROWS + letters, tuple(rows))
+        """From rows with these axes."""
+        return cls(stacked(list(rows.values())), ROWS + letters, tuple(rows))
 
     def __getitem__(self, name: str) -> Values:
         if name not in self.names:
@@ -40,8 +41,8 @@ class Table(Mapping[str, Values]):
         return len(self.names)
 
     @property
-    def in_graph(self) -> bool:
-        return not isinstance(self.array, np.ndarray)
+    def axes(self) -> Axes:
+        return Axes(self.letters, tuple(self.names))
 
     @property
     def has_draws(self) -> bool:
@@ -76,38 +77,34 @@ class Table(Mapping[str, Values]):
         return array if self.has_draws else array[..., None]
 
 
+def stacked(rows: Sequence[Values]) -> Values:
+    """Rows as one array, each broadcast to the shape of the largest."""
+    rows = [x if isinstance(x, Traced) else np.asarray(x, float) for x in rows]
+    shape = np.broadcast_shapes(*(x.shape for x in rows))
+    return np.stack([np.broadcast_to(x, shape) for x in rows])
+
+
+def named(names: Sequence[str], rows: Any) -> dict[str, Any]:
+    """An array's rows as a formula takes them, when it runs on NumPy arrays."""
+    return dict(zip(names, rows, strict=True))
+
+
 def apply(function: Callable[..., Values], output: str, *tables: Table) -> Table:
     """A formula's result, with the axes `output`. It takes each table's rows by name, or the table
     as one value if it has none, and returns its own in the same way."""
-    if any(table.in_graph for table in tables):
-        names: list[Any] = []
-
-        def kernel(order: Sequence[int], differentiable: int) -> Kernel:
-            def in_order(*given: Values) -> Values:
-                return function(*(given[order.index(place)] for place in range(len(given))))
-
-            axes = [Axes(tables[x].letters, tables[x].names) for x in order]
-            in_lanes = all(AREAS not in x[:-1] for x in (output, *(y.letters for y in axes)))
-            in_lanes &= AREAS in output
-            made, names[:] = traced_with_names(in_order, axes, output, differentiable, in_lanes)
-            return made
-
-        return Table(in_graph(kernel, tables), output, tuple(names))
-    arrays = [table.aligned(output.removeprefix(ROWS)) for table in tables]
-    given = (
-        dict(zip(table.names, array, strict=False)) if table.names else array
-        for table, array in zip(tables, arrays, strict=True)
-    )
-    rows = rows_of(function(*given), output)
-    shape = np.broadcast_shapes(*(x.shape[-len(output.removeprefix(ROWS)) - 1 :] for x in arrays))
+    if is_tracing():
+        kernel = formula_kernel(function, tuple(table.axes for table in tables), output)
+        return Table(called(kernel, [table.array for table in tables]), output, kernel.names)
+    letters = output.removeprefix(ROWS)
+    rows = rows_of(function(*(_for_draws(table, letters) for table in tables)), output)
+    shapes = (x.aligned(letters).shape[-len(letters) - 1 :] for x in tables if x.letters != LOOKUP)
+    shape = np.broadcast_shapes(*shapes)
     result = np.stack([np.broadcast_to(row, shape) for row in rows.values()], dtype=float)
     return Table(result if ROWS in output else result[0], output, tuple(rows))
 
 
-def in_graph(kernel: Callable[[Sequence[int], int], Kernel], tables: Sequence[Table]) -> Values:
-    """`kernel(order, count)` takes the tables in that order. The first `count` need gradients."""
-    from hivcal.models.shared.fitting.kernel_op import KernelOp, is_unknown  # imports PyMC
-
-    varies = [table.in_graph and is_unknown(table.array) for table in tables]
-    order = sorted(range(len(tables)), key=lambda place: not varies[place])
-    return KernelOp(kernel(order, sum(varies)))(*(tables[place].array for place in order))
+def _for_draws(table: Table, letters: str) -> Values:
+    if table.letters == LOOKUP:
+        return Lookup(lambda x: table.array.take(np.nan_to_num(x).astype(np.int64), mode="clip"))
+    array = table.aligned(letters)
+    return dict(zip(table.names, array, strict=False)) if table.names else array

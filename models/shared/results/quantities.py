@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import xarray as xr
 
-from hivcal.models.shared.kernels.compiled import Values
+from hivcal.models.shared.arrays import Values
 
 SAMPLE = ("chain", "draw")
 LIMITS = ("median", "lower", "upper")

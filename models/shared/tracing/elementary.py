@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from hivcal.models.shared.kernels.compiled import Values
+from hivcal.models.shared.arrays import Values
 
 # The logarithm of 2 in two parts. The first has so few digits that its multiples are exact.
 _LOG_2, _REST_OF_LOG_2 = 0.6931471803691238, 1.9082149292705877e-10

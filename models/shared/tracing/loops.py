@@ -1,14 +1,14 @@
 """Loops and conditions in a formula. On plain numbers they are Python's own.
 
-For a gradient a loop is run again, from its last turn to its first. Each turn is worked out afresh
-from the state that it began with, and then undone.
+The reverse pass runs a loop from its last iteration to its first. Each iteration is recomputed from
+a checkpoint of the state that it began with, and then differentiated.
 """
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 
-from hivcal.models.shared.kernels.compiled import Values
-from hivcal.models.shared.tracing.program import IN_HAND
+from hivcal.models.shared.arrays import Values
+from hivcal.models.shared.tracing.program import CURRENT_PROGRAM
 from hivcal.models.shared.tracing.symbols import (
     ADDRESS,
     INTEGER,
@@ -35,7 +35,7 @@ def repeat(
 
     `recall(number)` gives the state that a turn began with, where that is already stored.
     """
-    if IN_HAND.get(None) is not None:
+    if CURRENT_PROGRAM.get(None) is not None:
         return _Loop(turn, state, count, recall, False).written()
     for number in range(int(count)):
         after = turn(number, dict(state))
@@ -60,7 +60,7 @@ class _Loop:
         conditional: bool,
     ) -> None:
         self.turn, self.recall, self.conditional = turn, recall, conditional
-        self.program, self.count = IN_HAND.get(), integers("smax", count, 0)
+        self.program, self.count = CURRENT_PROGRAM.get(), integers("smax", count, 0)
         self.widths = self._settled({name: width_of(x) for name, x in state.items()})
         self.first = {name: widened(x, self.widths[name]) for name, x in state.items()}
         self.keeps = self.program.block.taped and bool(state) and not recall
@@ -96,25 +96,25 @@ class _Loop:
             for name, cell in cells.items():
                 cell.store(after[name])
         last = {name: _varying(cell.load()) for name, cell in cells.items()}
-        self.program.block.tape.append(lambda: self._undo(last))
+        self.program.block.tape.append(lambda: self._backward(last))
         return dict(last)
 
-    def _undo(self, last: dict[str, Symbol]) -> None:
-        slopes = {name: Cell(width) for name, width in self.widths.items()}
-        for name, cell in slopes.items():
-            cell.store(last[name].slope)
+    def _backward(self, last: dict[str, Symbol]) -> None:
+        adjoints = {name: Cell(width) for name, width in self.widths.items()}
+        for name, cell in adjoints.items():
+            cell.store(last[name].adjoint)
         with self._turns(backward=True) as number:
             before = {name: _varying(x) for name, x in self._recalled(number)}
             with self.program.records(True):
                 after = self.turn(number, dict(before))
                 ends = {name: widened(after[name], x) for name, x in self.widths.items()}
-            for name, cell in slopes.items():
-                ends[name].pull(cell.load())
-            self.program.undo()
-            for name, cell in slopes.items():
-                cell.store(before[name].slope)
-        for name, cell in slopes.items():
-            self.first[name].pull(cell.load())
+            for name, cell in adjoints.items():
+                ends[name].add_adjoint(cell.load())
+            self.program.backpropagate()
+            for name, cell in adjoints.items():
+                cell.store(before[name].adjoint)
+        for name, cell in adjoints.items():
+            self.first[name].add_adjoint(cell.load())
         if self.keeps and self.most is None:
             self.program.write(f"call void @free({self.history})")
 
@@ -160,5 +160,5 @@ class _Loop:
 
 
 def _varying(symbol: Symbol) -> Symbol:
-    symbol.varies = IN_HAND.get().differentiating
+    symbol.varies = CURRENT_PROGRAM.get().differentiating
     return symbol

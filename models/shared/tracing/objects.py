@@ -1,11 +1,10 @@
-"""Machine code: made from LLVM's language, kept on disk between runs, and linked."""
+"""Machine code: compiled from LLVM IR, kept on disk between runs, and linked."""
 
 import hashlib
 import os
 import tempfile
 import threading
 import zipfile
-from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -15,20 +14,19 @@ import llvmlite.binding as llvm
 
 from hivcal.data.files.downloads import cache_folder
 
-UNNAMED, PREFIX = "unnamed", "hivcal_"
-_KEPT_FILES = 500
+ENTRY = "entry"
+"""The name of the function in a text of LLVM IR that is called from outside."""
+_KEPT_FILES = 1000
 _CODE = "code.o"
 
 
-class Linked(NamedTuple):
-    code: bytes
+class _Linked(NamedTuple):
     address: int
     engine: Any
     """The address is good for as long as this lives."""
 
 
-LINKED: dict[str, Linked] = {}
-"""Every traced routine of this process, by the name under which compiled code can call it."""
+_linked: dict[str, _Linked] = {}
 _linking = threading.Lock()
 
 
@@ -53,23 +51,20 @@ def _machine() -> Any:
     return llvm.Target.from_triple(triple).create_target_machine(name, features, opt=2, jit=True)
 
 
-def name_of(text: str) -> str:
+def address_of(text: str) -> int:
+    """Of the ENTRY that `text` defines. Its machine code is kept under a digest of that text."""
     facts = (text, processor(), llvm.llvm_version_info, Path(__file__).read_bytes())
-    return PREFIX + hashlib.sha256(repr(facts).encode()).hexdigest()[:32]
-
-
-def address_of(name: str, text: str) -> int:
-    """Of the function that `text` defines as UNNAMED."""
+    key = hashlib.sha256(repr(facts).encode()).hexdigest()[:32]
     with _linking:
-        if name not in LINKED:
-            code = fetch("kernels", name).get(_CODE)
-            if code is None:
-                code = _compiled(text.replace(f"@{UNNAMED}(", f"@{name}("))
-                keep("kernels", name, {_CODE: code}, _KEPT_FILES)
-            engine = link([code])
-            LINKED[name] = Linked(code, engine.get_function_address(name), engine)
-            llvm.add_symbol(name, LINKED[name].address)
-        return LINKED[name].address
+        if key not in _linked:
+            file = cache_folder() / "kernels" / f"{key}.zip"
+            if (code := _fetch(file)) is None:
+                _keep(file, code := _compiled(text))
+            engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
+            engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+            engine.finalize_object()
+            _linked[key] = _Linked(engine.get_function_address(ENTRY), engine)
+        return _linked[key].address
 
 
 def _compiled(text: str) -> bytes:
@@ -84,33 +79,22 @@ def _compiled(text: str) -> bytes:
     return bytes(machine.emit_object(module))
 
 
-def link(objects: Iterable[bytes]) -> Any:
-    """In an engine of their own, as another process may have given other code the same names."""
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
-    for code in objects:
-        engine.add_object_file(llvm.ObjectFileRef.from_data(code))
-    engine.finalize_object()
-    return engine
-
-
-def keep(folder: str, key: str, parts: Mapping[str, bytes], most: int) -> None:
-    """Store these, if that can be done, among the newest `most`. Others see all of it or none."""
-    file = cache_folder() / folder / f"{key}.zip"
+def _keep(file: Path, code: bytes) -> None:
+    """If that can be done. Other processes see all of it or none."""
     with suppress(OSError):
         file.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=file.parent) as staging:
             with zipfile.ZipFile(Path(staging, file.name), "w") as archive:
-                for name, content in parts.items():
-                    archive.writestr(name, content)
+                archive.writestr(_CODE, code)
             Path(staging, file.name).replace(file)
-        for old in sorted(file.parent.glob("*.zip"), key=os.path.getmtime)[:-most]:
+        for old in sorted(file.parent.glob("*.zip"), key=os.path.getmtime)[:-_KEPT_FILES]:
             old.unlink()
 
 
-def fetch(folder: str, key: str) -> dict[str, bytes]:
-    """Nothing, unless it was kept and is sound. The archive's checksums show any damage."""
+def _fetch(file: Path) -> bytes | None:
+    """None unless it was kept and is sound. The archive's checksum shows any damage."""
     try:
-        with zipfile.ZipFile(cache_folder() / folder / f"{key}.zip") as archive:
-            return {name: archive.read(name) for name in archive.namelist()}
+        with zipfile.ZipFile(file) as archive:
+            return archive.read(_CODE)
     except (OSError, ValueError, KeyError, EOFError, RuntimeError, zipfile.BadZipFile):
-        return {}
+        return None

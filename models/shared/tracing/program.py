@@ -1,4 +1,4 @@
-"""A function being written out in LLVM's language, as nested blocks of instructions.
+"""A function being written out in LLVM IR, as nested blocks of instructions.
 
 Each instruction goes in the outermost block that holds its operands, and is written only once
 there. So nothing is worked out in a loop that could be worked out before it.
@@ -16,7 +16,7 @@ from typing import Any
 class Block:
     depth: int
     taped: bool
-    """Whether its steps will be undone, to give a gradient."""
+    """Whether its operations are taped for the reverse pass."""
     floor: "Block | None" = None
     """Nothing written here moves out of that block, which runs only under some condition."""
     on_trial: bool = False
@@ -66,16 +66,16 @@ class Program:
         yield
         self.recording = before
 
-    def undo(self) -> None:
-        """Carry the gradient back through the block in hand."""
+    def backpropagate(self) -> None:
+        """The reverse pass: carry the gradient back through the current block."""
         with self.records(False):
             while self.block.tape:
                 self.block.tape.pop()()
 
     def text(self, name: str, arguments: Iterable[str]) -> str:
-        head = f"define void @{name}({', '.join(arguments)}) nounwind {{"
+        head = f"define internal void @{name}({', '.join(arguments)}) nounwind {{"
         body = [*self._stack, *self.root.lines, "ret void", "}"]
         return "\n".join([*sorted(self.declarations), head, *body])
 
 
-IN_HAND: ContextVar[Program] = ContextVar("program")
+CURRENT_PROGRAM: ContextVar[Program] = ContextVar("program")

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from hivcal.models.shared.kernels.compiled import Values
+from hivcal.models.shared.arrays import Values
 from hivcal.models.shared.tracing.elementary import FOR_VECTORS
-from hivcal.models.shared.tracing.program import IN_HAND, Block
+from hivcal.models.shared.tracing.program import CURRENT_PROGRAM, Block
 
 NUMBER, TRUTH, INTEGER, ADDRESS = "double", "i1", "i64", "ptr"
 
@@ -22,8 +22,8 @@ class Symbol(np.lib.mixins.NDArrayOperatorsMixin):
         self.name, self.kind, self.width, self.block = name, kind, width, block
         self.varies = False
         self.integer: Symbol | None = None
-        """The same number as an integer, if it counts a loop's turns."""
-        self._slope: Values = 0.0
+        """The same number as an integer, if it counts a loop's iterations."""
+        self._adjoint: Values = 0.0
         self._from_loops: Cell | None = None
 
     def __str__(self) -> str:
@@ -38,12 +38,12 @@ class Symbol(np.lib.mixins.NDArrayOperatorsMixin):
     def __array_function__(self, function: Any, types: Any, operands: Any, options: Any) -> Values:
         return _operation(function.__name__)(*operands, **options)
 
-    def pull(self, amount: Values) -> None:
+    def add_adjoint(self, amount: Values) -> None:
         """Add to the gradient for this symbol."""
         if not self.varies or is_zero(amount):
             return
-        if IN_HAND.get().block is self.block:
-            self._slope = self._slope + amount
+        if CURRENT_PROGRAM.get().block is self.block:
+            self._adjoint = self._adjoint + amount
             return
         if self._from_loops is None:
             self._from_loops = Cell(self.width)
@@ -53,22 +53,25 @@ class Symbol(np.lib.mixins.NDArrayOperatorsMixin):
         self._from_loops.store(self._from_loops.load() + amount)
 
     @property
-    def slope(self) -> Values:
-        return self._slope + (self._from_loops.load() if self._from_loops else 0.0)
+    def adjoint(self) -> Values:
+        return self._adjoint + (self._from_loops.load() if self._from_loops else 0.0)
 
 
 class Cell:
-    """A variable, which carries a value from one turn of a loop to the next."""
+    """A variable, which carries a value from one iteration of a loop to the next."""
 
     def __init__(self, width: int) -> None:
         self.width, self.type = width, type_of(NUMBER, width)
-        self.address, self.zero = IN_HAND.get().reserve(self.type), f"{self.type} zeroinitializer"
+        self.address, self.zero = (
+            CURRENT_PROGRAM.get().reserve(self.type),
+            f"{self.type} zeroinitializer",
+        )
 
     def load(self) -> Symbol:
         return here(f"load {self.type}, ptr {self.address}", NUMBER, self.width)
 
     def store(self, value: Values) -> None:
-        IN_HAND.get().write(f"store {widened(value, self.width)}, ptr {self.address}")
+        CURRENT_PROGRAM.get().write(f"store {widened(value, self.width)}, ptr {self.address}")
 
 
 def type_of(kind: str, width: int) -> str:
@@ -92,24 +95,24 @@ def _is_one(value: Values) -> bool:
 
 def here(code: str, kind: str, width: int = 1) -> Symbol:
     """An instruction that must stay where it is written."""
-    program = IN_HAND.get()
+    program = CURRENT_PROGRAM.get()
     symbol = Symbol(f"%{program.fresh()}", kind, width, program.block)
     program.write(f"{symbol.name} = {code}")
     return symbol
 
 
 def written(
-    code: str, kind: str, width: int, *operands: Symbol, undo: Callable[..., None] | None = None
+    code: str, kind: str, width: int, *operands: Symbol, backward: Callable[..., None] | None = None
 ) -> Symbol:
-    """An instruction that depends only on its operands. `undo` takes its gradient and value."""
-    program = IN_HAND.get()
+    """An instruction that depends only on its operands. `backward` takes its gradient and value."""
+    program = CURRENT_PROGRAM.get()
     block = program.home(x.block for x in operands)
     if code not in block.known:
         block.known[code] = symbol = Symbol(f"%{program.fresh()}", kind, width, block)
         block.lines.append(f"{symbol.name} = {code}")
-        if undo and program.recording and any(x.varies for x in operands):
+        if backward and program.recording and any(x.varies for x in operands):
             symbol.varies = True
-            block.tape.append(lambda: None if is_zero(g := symbol.slope) else undo(g, symbol))
+            block.tape.append(lambda: None if is_zero(g := symbol.adjoint) else backward(g, symbol))
     return block.known[code]  # type: ignore[no-any-return]
 
 
@@ -119,7 +122,7 @@ def literal(values: Values, kind: str = NUMBER) -> Symbol:
         for x in np.ravel(values).astype(float)
     ]
     name = words[0] if len(words) == 1 else f"<{', '.join(f'{kind} {x}' for x in words)}>"
-    return Symbol(name, kind, len(words), IN_HAND.get().root)
+    return Symbol(name, kind, len(words), CURRENT_PROGRAM.get().root)
 
 
 def widened(value: Values, width: int, kind: str = NUMBER) -> Symbol:
@@ -133,7 +136,12 @@ def widened(value: Values, width: int, kind: str = NUMBER) -> Symbol:
     first = written(f"insertelement {vector} poison, {value}, i64 0", kind, width, value)
     code = f"shufflevector {first}, {vector} poison, <{width} x i32> zeroinitializer"
     return written(
-        code, kind, width, first, value, undo=lambda g, _: value.pull(_sum(widened(g, width)))
+        code,
+        kind,
+        width,
+        first,
+        value,
+        backward=lambda g, _: value.add_adjoint(_sum(widened(g, width))),
     )
 
 
@@ -141,7 +149,7 @@ def call(name: str, kind: str, width: int, *operands: Symbol, flags: str = "") -
     """The code that calls a function of the C library or of LLVM's, which is then declared."""
     result, types = type_of(kind, width), ", ".join(type_of(x.kind, x.width) for x in operands)
     pure = "" if name.startswith("llvm.") else " nounwind willreturn memory(none)"
-    IN_HAND.get().declarations.add(f"declare {result} @{name}({types}){pure}")
+    CURRENT_PROGRAM.get().declarations.add(f"declare {result} @{name}({types}){pure}")
     return f"call {flags} {result} @{name}({', '.join(map(str, operands))})"
 
 
@@ -203,6 +211,7 @@ _FUNCTIONS: dict[str, tuple[str, Callable[..., Values]]] = {
     "tanh": ("tanh", lambda x, v: 1 - v * v),
     "log1p": ("log1p", lambda x, v: 1 / (1 + x)),
     "expm1": ("expm1", lambda x, v: np.exp(x)),
+    "erfc": ("erfc", lambda x, v: -2 / np.sqrt(np.pi) * np.exp(-x * x)),
 }
 
 
@@ -217,19 +226,21 @@ def _arithmetic(instruction: str, left: Values, right: Values) -> Values:
     width = width_of(left, right)
     a, b = widened(left, width), widened(right, width)
 
-    def undo(gradient: Values, value: Symbol) -> None:
+    def backward(gradient: Values, value: Symbol) -> None:
         if instruction == "fdiv" and _is_one(left):  # which saves a slow division
-            b.pull(-gradient * value * value)
+            b.add_adjoint(-gradient * value * value)
             return
         for_a, for_b = _ARITHMETIC[instruction](gradient, a, b, value)
-        a.pull(for_a)
-        b.pull(for_b)
+        a.add_adjoint(for_a)
+        b.add_adjoint(for_b)
 
-    return written(f"{instruction} contract {a}, {b.name}", NUMBER, width, a, b, undo=undo)
+    return written(f"{instruction} contract {a}, {b.name}", NUMBER, width, a, b, backward=backward)
 
 
 def _negative(x: Symbol) -> Symbol:
-    return written(f"fneg contract {x}", NUMBER, x.width, x, undo=lambda g, _: x.pull(-g))
+    return written(
+        f"fneg contract {x}", NUMBER, x.width, x, backward=lambda g, _: x.add_adjoint(-g)
+    )
 
 
 def _element(vector: Symbol, place: Values) -> Symbol:
@@ -254,15 +265,20 @@ def _on_bits(x: Values, *steps: tuple[str, int]) -> Symbol:
 
 
 def _function(name: str, x: Symbol) -> Symbol:
-    (known_as, slope), operands = _FUNCTIONS[name], [x]
+    (known_as, derivative), operands = _FUNCTIONS[name], [x]
     if x.width > 1 and name in FOR_VECTORS:
         operands.append(FOR_VECTORS[name](constant(x), _on_bits))
         code = f"bitcast {operands[-1]} to {type_of(NUMBER, x.width)}"
     elif known_as.startswith("llvm."):
         code = call(f"{known_as}.{suffix(x.width)}", NUMBER, x.width, x)
+    elif x.width > 1:
+        operands.append(_gathered([_function(name, _element(x, i)) for i in range(x.width)]))
+        code = f"bitcast {operands[-1]} to {type_of(NUMBER, x.width)}"
     else:
         code = call(known_as, NUMBER, 1, x)
-    return written(code, NUMBER, x.width, *operands, undo=lambda g, v: x.pull(g * slope(x, v)))
+    return written(
+        code, NUMBER, x.width, *operands, backward=lambda g, v: x.add_adjoint(g * derivative(x, v))
+    )
 
 
 def _power(base: Values, exponent: Values) -> Values:
@@ -284,11 +300,11 @@ def where(condition: Values, if_true: Values, if_false: Values) -> Symbol:
     test = widened(condition, width, TRUTH)
     a, b = widened(if_true, width), widened(if_false, width)
 
-    def undo(gradient: Values, _: Symbol) -> None:
-        a.pull(where(test, gradient, 0.0))
-        b.pull(where(test, 0.0, gradient))
+    def backward(gradient: Values, _: Symbol) -> None:
+        a.add_adjoint(where(test, gradient, 0.0))
+        b.add_adjoint(where(test, 0.0, gradient))
 
-    return written(f"select {test}, {a}, {b}", NUMBER, width, test, a, b, undo=undo)
+    return written(f"select {test}, {a}, {b}", NUMBER, width, test, a, b, backward=backward)
 
 
 def _sum(x: Symbol) -> Symbol:
@@ -296,7 +312,7 @@ def _sum(x: Symbol) -> Symbol:
         return x
     name = f"llvm.vector.reduce.fadd.{suffix(x.width)}"
     code = call(name, NUMBER, 1, literal(-0.0), x, flags="reassoc")
-    return written(code, NUMBER, 1, x, undo=lambda g, _: x.pull(g))
+    return written(code, NUMBER, 1, x, backward=lambda g, _: x.add_adjoint(g))
 
 
 def _no_gradient(name: str, *_: Values) -> None:
@@ -309,16 +325,16 @@ def _extreme(which: str, x: Values) -> Symbol:
     if x.width == 1:
         return x  # type: ignore[no-any-return]
     code = call(f"llvm.vector.reduce.f{which}.{suffix(x.width)}", NUMBER, 1, x)
-    return written(code, NUMBER, 1, x, undo=partial(_no_gradient, f"np.{which}"))
+    return written(code, NUMBER, 1, x, backward=partial(_no_gradient, f"np.{which}"))
 
 
 def _over_cells(reduction: Callable[[Symbol], Symbol], x: Symbol) -> Symbol:
     """A lane is one area or draw, and its formula knows nothing of the others."""
-    return x if IN_HAND.get().in_lanes else reduction(x)
+    return x if CURRENT_PROGRAM.get().in_lanes else reduction(x)
 
 
 def greatest(x: Values) -> Values:
-    """Over all the lanes in hand, for what they must share, such as a loop's length."""
+    """Over all the current lanes, for what they must share, such as a loop's length."""
     return _extreme("max", x) if isinstance(x, Symbol) else np.max(x)
 
 
@@ -326,7 +342,9 @@ def _take(vector: Symbol, places: Symbol) -> Symbol:
     picks = [clamped(_element(places, i), vector.width) for i in range(places.width)]
     found = _gathered([_element(vector, at) for at in picks])
     code = f"bitcast {found} to {type_of(NUMBER, found.width)}"
-    return written(code, NUMBER, found.width, found, vector, undo=partial(_no_gradient, "np.take"))
+    return written(
+        code, NUMBER, found.width, found, vector, backward=partial(_no_gradient, "np.take")
+    )
 
 
 def _matmul(matrix: Values, x: Values) -> Values:
@@ -344,7 +362,9 @@ def _matmul(matrix: Values, x: Values) -> Values:
         term = term if np.isin(weights, (0, 1)).all() else term * weights
         total = total + term if rank else term
     code = f"bitcast {total} to {type_of(NUMBER, size)}"
-    return written(code, NUMBER, size, total, x, undo=lambda g, _: x.pull(_matmul(matrix.T, g)))
+    return written(
+        code, NUMBER, size, total, x, backward=lambda g, _: x.add_adjoint(_matmul(matrix.T, g))
+    )
 
 
 _OPERATIONS: dict[str, Callable[..., Values]] = {
@@ -359,6 +379,7 @@ _OPERATIONS: dict[str, Callable[..., Values]] = {
     "less_equal": partial(_truth, "fcmp ole"),
     "greater": partial(_truth, "fcmp ogt"),
     "greater_equal": partial(_truth, "fcmp oge"),
+    "equal": partial(_truth, "fcmp oeq"),
     "not_equal": partial(_truth, "fcmp une"),
     "bitwise_and": partial(_truth, "and"),
     "bitwise_or": partial(_truth, "or"),

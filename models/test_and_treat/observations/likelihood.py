@@ -1,15 +1,17 @@
 """Each figure is lognormal about the model's. An indicator's errors last from year to year."""
 
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from hivcal.models.shared.arrays import Array, Values
 from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.fitting.densities import normal
-from hivcal.models.shared.fitting.readout import Layout, Ratio, Readout
-from hivcal.models.shared.fitting.unknowns import Draws
-from hivcal.models.shared.kernels.compiled import Array, Values
+from hivcal.models.shared.fitting.families import Family, Rows
+from hivcal.models.shared.fitting.observations import Observation, Observations
+from hivcal.models.shared.fitting.readout import Layout, Ratio
 from hivcal.models.shared.kernels.tables import Table, apply
 from hivcal.models.test_and_treat.observations.rounding import rounding_steps
 from hivcal.priors.distributions import Z_95
@@ -40,7 +42,6 @@ READINGS = {
     "treatment_coverage_pct": Reading("treatment", "on_treatment", "people"),
     "on_treatment": Reading("treatment", "on_treatment"),
 }
-_KINDS = tuple(dict.fromkeys(x.discrepancy for x in READINGS.values()))
 # Assumed relative errors: of a figure with no limits, and the least that any has.
 _USUAL_ERROR, _LEAST_ERROR = 0.1, 0.02
 _NO_EARLIER_FIGURE = 1e6
@@ -63,58 +64,64 @@ def last_error_spread(p: Named, series: pd.DataFrame, with_rounding: bool) -> Va
     return np.sqrt(_variances(series, with_rounding).iloc[-1] + discrepancy**2)
 
 
-def evidence(rows: pd.DataFrame, years: range, with_rounding: bool) -> dict[str, Any]:
-    """The problem's data for these rows, which are in order of indicator and year."""
-    layout, variance = Layout(OUTPUTS, years), _variances(rows, with_rounding)
-    readings = [READINGS[name] for name in rows["indicator"]]
-    ratios = [x.ratio(layout, year) for x, year in zip(readings, rows["year"], strict=True)]
-    by_row = {
-        "value": rows["value"],
-        "previous_value": np.roll(rows["value"], 1),
-        "variance": variance,
-        "previous_variance": np.roll(variance, 1),
-        "gap": rows.groupby("indicator")["year"].diff().fillna(_NO_EARLIER_FIGURE),
-        "weight": rows["year_weight"],
-        **{kind: [x.discrepancy == kind for x in readings] for kind in _KINDS},
-    }
-    return {
-        **Readout.of(ratios)._asdict(),
-        "rows": Table.of(by_row, "a"),
-        "previous": np.roll(np.arange(len(rows)), 1),
-    }
+def observations_of(
+    rows: pd.DataFrame, years: range, with_rounding: bool, names: Sequence[str]
+) -> Observations:
+    """Of these rows, which are in order of indicator and year."""
+    layout, variances = Layout(OUTPUTS, years), _variances(rows, with_rounding)
+    items = [
+        Observation(
+            row,
+            _AUTOREGRESSIVE,
+            x["value"],
+            READINGS[x["indicator"]].ratio(layout, x["year"]),
+            f"{READINGS[x['indicator']].discrepancy}_discrepancy",
+            variance=variances[row],
+            group=list(READINGS).index(x["indicator"]),
+            time=x["year"],
+            power=x["year_weight"],
+            ceiling=100 if x["indicator"].endswith("_pct") else np.inf,
+        )
+        for row, x in zip(rows.index, rows.to_dict("records"), strict=True)
+    ]
+    return Observations(items, names)
 
 
-def observe(unknowns: Draws, p: Table, outputs: Table) -> Values:
-    """Returns what each figure should be."""
-    expected = unknowns.read(outputs)
-    figures = (Table(x, "a") for x in (expected, expected[unknowns.data["previous"]]))
-    rows = unknowns.table("rows")
-    unknowns.add("likelihood", lambda: apply(_row_density, "a", p, *figures, rows).array)
-    return expected
+def _standardised(value: Values, expected: Values, discrepancy: Values, row: Named) -> Named:
+    """A figure's log error has the variance that was published, and the model's own."""
+    spread = np.sqrt(row["variance"] + discrepancy**2)
+    return {"score": np.log(value / expected) / spread, "scale": spread * value}
 
 
-def _error_spread(p: Named, variance: Values, rows: Named) -> Values:
-    """Of a figure's log about the model's: its published error, and the model's own."""
-    discrepancy = sum(rows[kind] * p[f"{kind}_discrepancy"] for kind in _KINDS)
-    return np.sqrt(variance + discrepancy**2)
-
-
-def _row_density(p: Named, expected: Values, previous: Values, rows: Named) -> Values:
+def _conditional(p: Named, now: Named, before: Named, gap: Values, row: Named) -> Values:
     """A figure's log density, given the last one of its indicator."""
-    spread, earlier_spread = (
-        _error_spread(p, rows[name], rows) for name in ("variance", "previous_variance")
-    )
-    earlier = np.log(rows["previous_value"] / previous) / earlier_spread
-    carried = p["error_correlation"] ** rows["gap"]
+    carried = p["error_correlation"] ** gap
     fresh = np.sqrt(1 - carried**2)
-    score = (np.log(rows["value"] / expected) / spread - carried * earlier) / fresh
-    return rows["weight"] * normal(score, spread * fresh)
+    score = (now["score"] - carried * before["score"]) / fresh
+    return row["power"] * normal(score, now["scale"] * fresh)
 
 
-def replicates(p: Named, expected: Array, table: Table, rng: np.random.Generator) -> Array:
-    """New figures by (row, draw)."""
-    rows = {name: values[:, None] for name, values in table.items()}
-    errors = rng.standard_normal(expected.shape)
-    for row, carried in enumerate(p["error_correlation"] ** rows["gap"]):
-        errors[row] = carried * errors[row - 1] + np.sqrt(1 - carried**2) * errors[row]
-    return np.asarray(expected * np.exp(_error_spread(p, rows["variance"], rows) * errors))
+def _gaps(rows: Rows) -> Array:
+    """The years since each one's last figure."""
+    follows = np.diff(rows.numbers["group"], prepend=-1) == 0
+    return np.where(follows, np.diff(rows.numbers["time"], prepend=0), _NO_EARLIER_FIGURE)
+
+
+class _Autoregressive(Family):
+    name = "AutoregressiveLogNormal"
+
+    def log_likelihood(self, value: Values, expected: Values, p: Table, rows: Rows) -> Values:
+        given = (Table(x, "a") for x in (value, expected, p.array[rows.noise]))
+        now, gaps = apply(_standardised, "ra", *given, rows.numbers), _gaps(rows)
+        before = now.part("a", np.arange(len(gaps)) - 1)
+        return apply(_conditional, "a", p, now, before, Table(gaps, "a"), rows.numbers).array
+
+    def replicates(self, expected: Array, p: Table, rows: Rows, rng: np.random.Generator) -> Array:
+        errors = rng.standard_normal(expected.shape)
+        for row, carried in enumerate(p["error_correlation"] ** _gaps(rows)[:, None]):
+            errors[row] = carried * errors[row - 1] + np.sqrt(1 - carried**2) * errors[row]
+        spread = np.sqrt(rows.for_draws["variance"] + p.array[rows.noise] ** 2)
+        return np.asarray(expected * np.exp(spread * errors))
+
+
+_AUTOREGRESSIVE = _Autoregressive()

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hivcal.data.indicators import indicator_label
-from hivcal.models.shared.kernels.compiled import Array
+from hivcal.models.shared.arrays import Array
 from hivcal.models.shared.results.presentation import (
     Curve,
     Curves,

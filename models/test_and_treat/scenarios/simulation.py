@@ -6,8 +6,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from hivcal.data.settings import Settings
+from hivcal.models.shared.arrays import Array
 from hivcal.models.shared.dynamics.flows import Named
-from hivcal.models.shared.kernels.compiled import Array
 from hivcal.models.test_and_treat.parameters import from_symbols
 from hivcal.models.test_and_treat.scenarios import thresholds
 from hivcal.models.test_and_treat.scenarios.projection import project

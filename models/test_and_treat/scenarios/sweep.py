@@ -7,9 +7,9 @@ import xarray as xr
 from pydantic import AfterValidator, Field
 
 from hivcal.data.settings import Settings, rising
+from hivcal.models.shared.arrays import Array
 from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.dynamics.roots import least_root
-from hivcal.models.shared.kernels.compiled import Array
 from hivcal.models.shared.protocol import SweepInputs
 from hivcal.models.shared.results.quantities import (
     STATISTICS,

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from hivcal.models.shared.arrays import Array
 from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.dynamics.roots import least_root
-from hivcal.models.shared.kernels.compiled import Array
 from hivcal.models.test_and_treat.dynamics import epidemic_of
 
 _ENDLESS = 1e9

@@ -14,7 +14,7 @@ from pytensor.compile import Mode
 
 import hivcal
 from hivcal.calibration.compiling import density, fast_route, keys, machine_code
-from hivcal.calibration.compiling.density import Density, log_densities
+from hivcal.calibration.sampler.density import Density, log_densities
 from hivcal.data.files.downloads import cache_folder
 from hivcal.data.files.text import BUNDLED
 from hivcal.priors.entries import read_priors
@@ -26,7 +26,7 @@ pytestmark = pytest.mark.slow
 ROOT = Path(__file__).parents[3]
 EVALUATE = """
 import sys
-from hivcal.calibration.compiling.density import Density
+from hivcal.calibration.sampler.density import Density
 from tests.short_fit import problem_of
 found = Density(problem_of("test-and-treat"))
 value, gradient = found(found.start(0))
@@ -161,7 +161,7 @@ def test_the_public_route_says_so_once_and_gives_the_same_results(
     toy |= {"settings": {"sampler.adaptation": "pilot"}}
     fast, parts = hivcal.run(**toy), log_densities(toy_problem, scores)
     density._say_once.cache_clear()
-    monkeypatch.setattr(f"hivcal.calibration.compiling.{target}", value)
+    monkeypatch.setattr(f"hivcal.calibration.sampler.{target}", value)
     public = hivcal.run(**toy | {"out": tmp_path / "public"})
     for name, x in log_densities(toy_problem, scores).items():
         np.testing.assert_allclose(x, parts[name])

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hivcal.calibration.compiling.stretch import STRETCH, Stretch
+from hivcal.calibration.sampler.stretch import STRETCH, Stretch
 from hivcal.calibration.sampler.pilot import stretch_from
 from tests.gradients import assert_exact_gradient
 

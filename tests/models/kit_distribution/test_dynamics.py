@@ -16,7 +16,7 @@ from hivcal.models.kit_distribution.scenarios.allocations import Allocation, Swe
 from hivcal.models.kit_distribution.scenarios.future import TESTS
 from hivcal.models.kit_distribution.scenarios.projection import OUTCOMES, Projection, net_benefit
 from hivcal.models.kit_distribution.scenarios.search import exact_means, search
-from hivcal.models.shared.fitting.unknowns import Draws
+from hivcal.models.shared.fitting.statement import Statement
 from hivcal.models.shared.kernels.tables import Table
 from hivcal.priors.entries import read_priors
 
@@ -31,7 +31,7 @@ def drawn(seed, draws=1, **fixed):
 
 
 def host(seed, years=35, **fixed):
-    return host_course(drawn(seed, **fixed), Draws(host_inputs(years), {}))
+    return host_course(drawn(seed, **fixed), Statement(host_inputs(years)))
 
 
 def projection(seed, draws=1, **fixed):

@@ -11,8 +11,8 @@ from hivcal.data.table import fitted_rows
 from hivcal.models.self_testing.cd4 import natural_history
 from hivcal.models.self_testing.cd4.diagnosed import rolled
 from hivcal.models.self_testing.cd4.outputs import undiagnosed_course
-from hivcal.models.shared.fitting.likelihood import LIKELIHOOD
-from hivcal.models.shared.fitting.unknowns import Draws
+from hivcal.models.shared.fitting.families import LIKELIHOOD
+from hivcal.models.shared.fitting.statement import Statement
 from hivcal.models.shared.kernels.tables import Table
 from hivcal.workflows.study import read_data, set_up
 from hivcal.workflows.workflow import load_workflow

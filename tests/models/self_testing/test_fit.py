@@ -10,7 +10,7 @@ from scipy import stats
 import hivcal
 from benchmarks.other_worlds import fitted
 from benchmarks.worlds import simulate_world
-from hivcal.calibration.compiling.density import Density, Powers
+from hivcal.calibration.sampler.density import Density, Powers
 from hivcal.calibration.sampler import sampling
 from hivcal.calibration.sampler.settings import SamplerSettings
 from hivcal.data.table import load_table

@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 from hivcal.models.outbreak.observations.rows import Record
 from hivcal.models.outbreak.scenarios.bounds.smoothers import smoothed
 from hivcal.models.outbreak.settings import SweepSettings
-from hivcal.models.shared.kernels.compiled import Array
+from hivcal.models.shared.arrays import Array
 
 PROCEDURES = ("authors", "as_printed")
 # The authors smooth diagnoses from this many days before the response.

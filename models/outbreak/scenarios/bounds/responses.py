@@ -9,7 +9,7 @@ from hivcal.models.outbreak.parameters import BETA_UNIT
 from hivcal.models.outbreak.scenarios.bounds import equations
 from hivcal.models.outbreak.scenarios.bounds.smoothers import SMOOTHERS
 from hivcal.models.outbreak.scenarios.plan import Plan
-from hivcal.models.shared.kernels.compiled import Array
+from hivcal.models.shared.arrays import Array
 from hivcal.models.shared.results.quantities import quantity
 
 

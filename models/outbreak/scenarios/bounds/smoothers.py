@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 from scipy import interpolate, ndimage, optimize
 
-from hivcal.models.shared.kernels.compiled import Array
+from hivcal.models.shared.arrays import Array
 
 type Series = Literal["diagnosed", "undiagnosed", "infected"]
 

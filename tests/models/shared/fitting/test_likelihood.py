@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from hivcal.models.shared.fitting.likelihood import (
+from hivcal.models.shared.fitting.families import (
     BAND,
     COUNT,
     ESTIMATE,

@@ -1,1 +1,0 @@
-"""From a problem to a log density in machine code."""

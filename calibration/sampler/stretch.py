@@ -1,0 +1,66 @@
+"""A linear map from the points that the sampler moves to the model's. It changes only the speed."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from hivcal.models.shared.arrays import Array, Values
+from hivcal.models.shared.dynamics.course import Course, no_state
+from hivcal.models.shared.dynamics.flows import Named
+from hivcal.models.shared.kernels.functions import TracedFunction
+from hivcal.models.shared.kernels.tables import Table
+
+POINT = "point"
+"""The one variable that nutpie sees: all the model's, end to end, before any `Stretch`."""
+
+
+def _no_projection(_: Named) -> dict[str, Values]:
+    return {"projection": 0.0}
+
+
+def _project(x: Named, r: Named) -> Named:
+    return {"projection": x["projection"] + r["directions"] * r["point"]}
+
+
+def _move(_: Named, r: Named) -> Named:
+    return {"moved": r["scale"] * (r["point"] + np.sum(r["directions"] * r["amount"]))}
+
+
+class Stretch(NamedTuple):
+    """By a factor along each of a few perpendicular directions, and then along each axis."""
+
+    scales: Array
+    directions: Array
+    """By (axis, direction). Each has length 1."""
+    factors: Array
+
+    @classmethod
+    def none(cls, size: int) -> Self:
+        return cls(np.ones(size), np.zeros((size, 0)), np.zeros(0))
+
+    def of_traced(self, point: Values) -> Values:
+        if not (count := len(self.factors)):
+            return point
+        axes = [
+            Table.of({"point": point}, "t"),
+            Table.of({"scale": self.scales}, "t"),
+            Table.of({"directions": self.directions}, "tc"),
+        ]
+        along = Course(_project, _no_projection, axes, count).run("rc", ["projection"])
+        amounts = Table.of({"amount": along["projection"] * (self.factors - 1)}, "c")
+        return Course(_move, no_state, [*axes, amounts], count).run("rt", ["moved"])["moved"]
+
+    def applied(self, points: Array) -> Array:
+        """To points along the last axis."""
+        found, function = np.array(points, order="C"), self.function()
+        for point in found.reshape(-1, points.shape[-1]):
+            point[:] = function(point)
+        return found
+
+    def function(self) -> TracedFunction:
+        return TracedFunction(lambda x, _: self.of_traced(x), len(self.scales))
+
+    def inverted(self, point: Array) -> Array:
+        unscaled = point / self.scales
+        amounts = np.einsum("ad,a->d", self.directions, unscaled) * (1 / self.factors - 1)
+        return np.asarray(unscaled + np.einsum("ad,d->a", self.directions, amounts))

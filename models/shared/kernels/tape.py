@@ -1,0 +1,114 @@
+"""A tape of kernel calls on one workspace, from which a value and its gradient are both run."""
+
+import math
+from collections.abc import Callable, Hashable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hivcal.models.shared.arrays import Array, Indices
+from hivcal.models.shared.tracing.calls import WORKSPACE, Call, Place
+from hivcal.models.shared.tracing.routines import Kernel
+from hivcal.models.shared.tracing.sparse import product_call
+
+ONE = 0
+"""The cell of the workspace that holds 1. Its multiples are constants."""
+
+
+class Step(NamedTuple):
+    reads: Indices
+    writes: range
+    forward: Callable[[], Call]
+    backward: Callable[[int], Call]
+    """It takes how far into the workspace the adjoints begin."""
+
+
+class Operand(NamedTuple):
+    """An array that depends on the unknowns, by its cells, or else one that does not."""
+
+    array: Array | Indices
+    varies: bool
+
+
+class Tape:
+    """Nothing is recorded twice, so a model may state a step again at no cost."""
+
+    def __init__(self) -> None:
+        self.size, self.steps = ONE + 1, list[Step]()
+        self._recorded: dict[Hashable, Indices] = {}
+
+    def allocated(self, shape: tuple[int, ...]) -> Indices:
+        first, self.size = self.size, self.size + math.prod(shape)
+        return np.arange(first, self.size).reshape(shape)
+
+    def sums(self, rows: Indices, cells: Indices, weights: Array, count: int) -> Indices:
+        """The cells of `count` sums. Each j adds `weights[j]` times `cells[j]` to sum `rows[j]`."""
+        key = (rows.tobytes(), cells.tobytes(), weights.tobytes(), count)
+        if key not in self._recorded:
+            self._recorded[key] = self._new_sums(rows, cells, weights, count)
+        return self._recorded[key]
+
+    def _new_sums(self, rows: Indices, cells: Indices, weights: Array, count: int) -> Indices:
+        first, found = self.size, self.allocated((count,))
+
+        def forward() -> Call:
+            return product_call(Place(WORKSPACE, first), rows, Place(WORKSPACE), cells, weights)
+
+        def backward(adjoints: int) -> Call:
+            source = Place(WORKSPACE, adjoints + first)
+            return product_call(Place(WORKSPACE, adjoints), cells, source, rows, weights)
+
+        self.steps.append(Step(cells, range(first, self.size), forward, backward))
+        return found
+
+    def call(self, kernel: Kernel, operands: Sequence[Operand]) -> Indices:
+        """The cells of the kernel's output."""
+        key = (kernel, *((x.shape, x.tobytes(), varies) for x, varies in operands))
+        if key in self._recorded:
+            return self._recorded[key]
+        shape, operands = kernel.shape_for([x.array.shape for x in operands]), self._apart(operands)
+        first, self._recorded[key] = self.size, self.allocated(shape)
+
+        def arguments(adjoints: int | None) -> list[object]:
+            found: list[object] = []
+            for array, varies in (*operands, Operand(self._recorded[key], True)):
+                start = int(array.flat[0]) if varies and array.size else ONE
+                found.append(Place(WORKSPACE, start) if varies else array)
+                if varies and adjoints is not None:
+                    found.append(Place(WORKSPACE, adjoints + start))
+                found += array.shape
+            return found
+
+        def forward() -> Call:
+            return Call(kernel.forward, arguments(None))
+
+        def backward(adjoints: int) -> Call:
+            return Call(kernel.pullback(tuple(x.varies for x in operands)), arguments(adjoints))
+
+        reads = np.concatenate([x.ravel() for x, varies in operands if varies])
+        self.steps.append(Step(reads, range(first, self.size), forward, backward))
+        return self._recorded[key]
+
+    def _apart(self, operands: Sequence[Operand]) -> list[Operand]:
+        """A kernel takes contiguous arrays, and adjoints that do not overlap. Others are copied."""
+        found: list[Operand] = []
+        for array, varies in operands:
+            if varies and (count := array.size):
+                cells = array.ravel().astype(np.int64)
+                taken = (x.ravel() for x, is_cells in found if is_cells and x.size)
+                overlaps = any(x[0] <= cells[-1] and cells[0] <= x[-1] for x in taken)
+                if overlaps or (np.diff(cells) != 1).any():
+                    copy = self._new_sums(np.arange(count), cells, np.ones(count), count)
+                    array = copy.reshape(array.shape)
+            found.append(Operand(array, varies))
+        return found
+
+    def needed_for(self, cells: Indices) -> list[Step]:
+        """The steps on which these cells depend, in order."""
+        is_needed, steps = np.zeros(self.size, bool), []
+        is_needed[cells] = True
+        for step in reversed(self.steps):
+            if is_needed[step.writes.start : step.writes.stop].any():
+                is_needed[step.reads] = True
+                steps.append(step)
+        return steps[::-1]
