@@ -4,7 +4,7 @@ import numpy as np
 
 from benchmarks.states import FILES, STATES
 from hivcal.models.self_testing.dynamics import STAGES, TWO_GROUPS, lab_detection
-from hivcal.models.shared.kernels.tables import Table
+from hivcal.models.shared.kernels.named_arrays import NamedArray
 from hivcal.workflows.study import read_data, set_up
 from hivcal.workflows.workflow import load_workflow
 from tests.simulator import simulate
@@ -44,7 +44,7 @@ def kernel_inputs(problem):
     """The rates and yearly factors at a chain's starting point."""
     start = problem.start(np.random.default_rng(0))
     found = problem.found({name: x[None, None] for name, x in start.items()})
-    return Table.of(rate_rows(found.rates), "a").draws(0), found.factors.draws(0)
+    return NamedArray.of(rate_rows(found.rates), ["area"]).draws(0), found.factors.draws(0)
 
 
 def simulated_areas(count, file):

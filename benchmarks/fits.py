@@ -17,8 +17,8 @@ import xarray as xr
 
 from benchmarks import cases
 from benchmarks.states import DATA
-from hivcal.calibration.sampler.density import Density
 from hivcal.calibration.runs.summary import summarise
+from hivcal.calibration.sampler.density import Density
 from hivcal.calibration.sweep import run_sweep
 
 RELEASE = "f2b3b21"

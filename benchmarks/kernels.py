@@ -31,7 +31,7 @@ def against_peers(folder, repeats):
     from benchmarks.peer_jax import series, tsit5, with_gradient
 
     tables = cases.kernel_inputs(cases.states()[1])
-    kernel = kernel_of(Course(_year, EPIDEMIC.start, tables), "rta", cases.FLOWS)
+    kernel = kernel_of(Course(_year, EPIDEMIC.start, tables), ["time", "area"], cases.FLOWS)
     forward, pullback = kernel.forward.for_numba, kernel.pullback.for_numba
     rates, factors = (np.ascontiguousarray(x.array) for x in tables)
     exact = forward(rates, factors)

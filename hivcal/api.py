@@ -86,6 +86,20 @@ def run(
     return run_workflow(loaded, sources, _path(out), force)
 
 
+def pymc_model(
+    workflow: PathLike,
+    *,
+    data: Data | Sequence[Data] | None = None,
+    years: Years | None = None,
+    geography: str | Sequence[str] | None = None,
+    settings: Mapping[str, Any] | None = None,
+) -> Any:
+    """The `pymc.Model` that `run` samples, given the same arguments."""
+    from hivcal.workflows.study import pymc_model_for
+
+    return pymc_model_for(*_analysis(workflow, data, years, geography, None, settings))
+
+
 def update(
     run: Run | PathLike,
     *,

@@ -11,7 +11,7 @@ from hypothesis import settings
 from PIL import Image
 
 import hivcal
-from hivcal.calibration.compiling import fast_route
+from hivcal.calibration.sampler.density import Density
 from hivcal.models.self_testing.model import MODEL
 from hivcal.outputs.pages import page
 from hivcal.priors.entries import read_priors
@@ -87,7 +87,7 @@ def command(slow):
 
 @pytest.fixture
 def no_compiling(monkeypatch):
-    monkeypatch.setattr(fast_route, "_code_for", lambda _: pytest.fail("Compiling began."))
+    monkeypatch.setattr(Density, "__init__", lambda *_: pytest.fail("Compiling began."))
 
 
 @pytest.fixture(scope="module")

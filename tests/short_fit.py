@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from hivcal.calibration.sampler.density import Density
 from hivcal.calibration.sampler import sampling
 from hivcal.calibration.sampler.assembly import assemble
+from hivcal.calibration.sampler.density import Density
 from hivcal.calibration.sweep import run_sweep
 from hivcal.data.table import fitted_rows
 from hivcal.models.shared.results.quantities import flat_draws

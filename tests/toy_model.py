@@ -5,15 +5,26 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from hivcal.data.settings import Settings
-from hivcal.models.shared.fitting.prior_map import PRIOR_MAP, prior_table
-from hivcal.models.shared.protocol import Derived, Forecast, Model
-from hivcal.models.shared.results.presentation import Presentation, interval
-from hivcal.models.shared.results.quantities import SAMPLE, flat_draws, quantity
+from hivcal.models import toolkit as h
+from hivcal.models.shared.fitting.densities import log_rising_factorial
+from hivcal.models.shared.protocol import Forecast
+from hivcal.models.shared.results.quantities import flat_draws
 
 
-class ToyProblem:
-    structure = ()
+class Poisson(h.Independent):
+    name = "Poisson"
+
+    def log_density(self, value, mean, noise, row):
+        return value * np.log(mean) - mean - log_rising_factorial(1.0, value)
+
+    def draw(self, mean, noise, row, rng):
+        return rng.poisson(mean)
+
+
+POISSON, RATE = Poisson(), "yearly_diagnoses"
+
+
+class ToyProblem(h.StatedProblem):
     # A likelihood that counts each year more than once is wrong, which validation must find.
     repeats = 1.0
 
@@ -21,39 +32,19 @@ class ToyProblem:
         self.table = table.assign(
             left_out=np.where(table["indicator"] == "diagnoses", "", "unused")
         )
-        self.counts = self.table.loc[self.table["left_out"] == "", "value"]
-        self.prior = priors["yearly_diagnoses"].distribution
-        splines, links = prior_table([self.prior])
-        self.data = {"counts": self.counts.to_numpy(int), "splines": splines, "links": links}
-        self.data["repeats"] = np.array([self.repeats])
+        self.shared = h.SharedPriors(priors)
+        items = [
+            h.Observation(row, POISSON, value, h.Ratio({0: 1}, {}), RATE, power=self.repeats)
+            for row, value in h.fitted_rows(self.table)["value"].items()
+        ]
+        self.observations = h.Observations(items, self.shared.names)
 
-    def build(self):
-        import pymc as pm
-
-        from hivcal.models.shared.fitting.kernel_op import KernelOp
-
-        with pm.Model() as model:
-            data = {name: pm.Data(name, values) for name, values in self.data.items()}
-            score = pm.Normal("scores", shape=1)
-            rate = KernelOp(PRIOR_MAP)(score, np.zeros(1, int), data["splines"], data["links"])
-            density = data["counts"] * pm.math.log(rate[0]) - rate[0]
-            pm.Potential("likelihood", data["repeats"][0] * density.sum())
-        return model
-
-    def start(self, rng):
-        return {"scores": rng.normal(size=1)}
-
-    def draw_prior(self, rng, draws):
-        return {"scores": rng.normal(size=(1, draws, 1))}
-
-    def derive(self, sampled, rng):
-        rate = self.prior.at_score(sampled["scores"])
-        posterior = {"yearly_diagnoses": quantity(rate[..., 0], SAMPLE, "per year", "Diagnoses")}
-        replicates = rng.poisson(rate.repeat(len(self.counts), axis=-1))
-        return Derived(xr.Dataset(posterior), self.counts.index, replicates)
+    def state(self, m):
+        p = m.priors(self.shared)
+        m.observe(self.observations.expected(p.array), p)
 
 
-class Campaign(Settings):
+class Campaign(h.Settings):
     years: int = 2
 
 
@@ -61,7 +52,7 @@ def sweep(inputs):
     reached = (
         inputs.posterior["yearly_diagnoses"] * inputs.posterior["reach"] * inputs.settings.years
     )
-    return xr.Dataset({"reached": quantity(reached.data, SAMPLE, "people", "People reached")})
+    return xr.Dataset({"reached": h.quantity(reached.data, h.SAMPLE, "people", "People reached")})
 
 
 def forecast(inputs):
@@ -70,11 +61,11 @@ def forecast(inputs):
 
 
 def present(results):
-    reached = interval(results.estimates("reached").iloc[0], 0)
-    return Presentation(findings=[f"It reaches {reached} people."], methods=["Poisson counts."])
+    reached = h.interval(results.estimates("reached").iloc[0], 0)
+    return h.Presentation(findings=[f"It reaches {reached} people."], methods=["Poisson counts."])
 
 
-MODEL = Model(
+MODEL = h.Model(
     title="Toy",
     citation="None.",
     priors_file=Path(__file__).with_name("toy_priors.toml"),

@@ -155,8 +155,7 @@ def _densities(
     if not _same_coordinates(problem, sampled, draws):
         note = "This run's draws are from an earlier sampler, so they cannot be reweighted."
         return dict.fromkeys(Powers._fields), [note]
-    if not (densities := log_densities(problem, sampled)):
-        return {}, ["This model does not name its priors' scores and its likelihood."]
+    densities = log_densities(problem, sampled)
     for name, prior in workflow.priors.items():
         if prior.used_in in UNFITTED and name in draws and not prior.distribution.is_fixed:
             densities["prior"] -= score_of(prior.distribution, flat_draws(draws[name])) ** 2 / 2

@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
+from hivcal.data.checks.account import announce
 from hivcal.data.errors import InputError, first_few, suggest
 from hivcal.data.files.downloads import downloaded
 from hivcal.data.files.reader import Source
@@ -61,6 +63,12 @@ def set_up(workflow: Workflow, loaded: Loaded, published: pd.DataFrame | None = 
         *absent,
     ]
     return Study(problem, loaded._replace(table=table, warnings=warnings), published)
+
+
+def pymc_model_for(workflow: Workflow, sources: Sequence[Source]) -> Any:
+    study = set_up(workflow, read_data(workflow, sources))
+    announce(study.loaded)
+    return study.problem.build()
 
 
 def posed(workflow: Workflow, table: pd.DataFrame) -> tuple[Problem, pd.DataFrame]:

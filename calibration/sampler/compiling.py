@@ -89,10 +89,12 @@ class Fused(TracedFunction):
             known = _inputs(model, stretch.of_traced(point), shapes)
 
             def traced(x: Any) -> Values:
-                if x not in known and x.owner:
+                if x not in known:
+                    if not x.owner:
+                        return x.data
                     op, inputs = x.owner.op, map(traced, x.owner.inputs)
                     known[x] = next(inputs) if isinstance(op, ViewOp) else op.function(*inputs)
-                return known[x] if x in known else x.data
+                return known[x]
 
             return np.stack([formula(traced(x)) for x, formula in terms]).sum()
 

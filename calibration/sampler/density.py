@@ -76,7 +76,7 @@ def log_densities(problem: Problem, sampled: Mapping[str, Array]) -> dict[str, A
     size, found = points.size_of(shapes), {}
     draws = points.joined(sampled, shapes).reshape(-1, size)
     for name, weights in zip(Powers._fields, ((1, 0), (0, 1)), strict=True):
-        if terms := compiling.terms_of(model, 0, *weights):
-            part = compiling.compiled(model, terms, shapes, Stretch.none(size))
-            found[name] = np.array([part(point) for point in draws])
+        terms = compiling.terms_of(model, 0, *weights)
+        part = compiling.compiled(model, terms, shapes, Stretch.none(size))
+        found[name] = np.array([part(point) for point in draws])
     return found

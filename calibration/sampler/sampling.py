@@ -64,7 +64,7 @@ def sample(
     if settings.adaptation == "pilot":
         options |= {
             "tune": settings.tune - sum(_pilot_lengths(settings).values()),
-            # With no least depth, a step longer than the trajectory would leave a chain where it is.
+            # With no least depth, a step longer than the trajectory would not move a chain.
             "mindepth": max(settings.least_depth, 2),
             "maxdepth": max(settings.least_depth, 8),
             # Trajectory length for half an orbit of a standard normal.

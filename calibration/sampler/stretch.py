@@ -8,7 +8,7 @@ from hivcal.models.shared.arrays import Array, Values
 from hivcal.models.shared.dynamics.course import Course, no_state
 from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.kernels.functions import TracedFunction
-from hivcal.models.shared.kernels.tables import Table
+from hivcal.models.shared.kernels.named_arrays import NamedArray
 
 POINT = "point"
 """The one variable that nutpie sees: all the model's, end to end, before any `Stretch`."""
@@ -42,13 +42,13 @@ class Stretch(NamedTuple):
         if not (count := len(self.factors)):
             return point
         axes = [
-            Table.of({"point": point}, "t"),
-            Table.of({"scale": self.scales}, "t"),
-            Table.of({"directions": self.directions}, "tc"),
+            NamedArray.of({"point": point}, ["time"]),
+            NamedArray.of({"scale": self.scales}, ["time"]),
+            NamedArray.of({"directions": self.directions}, ["time", "cell"]),
         ]
-        along = Course(_project, _no_projection, axes, count).run("rc", ["projection"])
-        amounts = Table.of({"amount": along["projection"] * (self.factors - 1)}, "c")
-        return Course(_move, no_state, [*axes, amounts], count).run("rt", ["moved"])["moved"]
+        along = Course(_project, _no_projection, axes, count).run(["cell"], ["projection"])
+        amounts = NamedArray.of({"amount": along["projection"] * (self.factors - 1)}, ["cell"])
+        return Course(_move, no_state, [*axes, amounts], count).run(["time"], ["moved"])["moved"]
 
     def applied(self, points: Array) -> Array:
         """To points along the last axis."""

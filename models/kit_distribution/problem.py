@@ -33,7 +33,7 @@ from hivcal.models.shared.fitting.prior_map import SharedPriors
 from hivcal.models.shared.fitting.problem import StatedProblem
 from hivcal.models.shared.fitting.readout import Ratio, Readout
 from hivcal.models.shared.fitting.statement import Statement
-from hivcal.models.shared.kernels.tables import Table, apply
+from hivcal.models.shared.kernels.named_arrays import NamedArray, apply
 from hivcal.models.shared.protocol import Derived
 from hivcal.models.shared.results.quantities import SAMPLE, by_draw
 from hivcal.priors.entries import Priors
@@ -63,7 +63,7 @@ YEARLY = {
 }
 
 
-type _Found = tuple[Table, Table, Table, Array]
+type _Found = tuple[NamedArray, NamedArray, NamedArray, Array]
 
 
 class KitProblem(StatedProblem[_Found]):
@@ -79,7 +79,7 @@ class KitProblem(StatedProblem[_Found]):
         self.coords = {"calendar_year": list(evidence.years[1:-1]), "channel": list(CHANNELS)}
         self.inputs = {
             **host_inputs(len(evidence.years) - 1),
-            "log_prevalence": Table(evidence.log_prevalence, "r"),
+            "log_prevalence": NamedArray(evidence.log_prevalence, ["row"]),
         }
 
     def _direct(self, p: Named, log_prevalence: Values) -> Named:
@@ -87,8 +87,8 @@ class KitProblem(StatedProblem[_Found]):
 
     def state(self, m: Statement) -> _Found:
         p = m.priors(self.shared, self.names)
-        states = host_course(p, m).run("rtc", OUTPUTS, with_start=True)
-        others = apply(self._direct, "r", p, m.table("log_prevalence"))
+        states = host_course(p, m).run(["time", "cell"], OUTPUTS, with_start=True)
+        others = apply(self._direct, p, m.table("log_prevalence"))
         for name, (flow, _) in YEARLY.items():
             m.output(name, _by_calendar_year(states[flow]), ["calendar_year"])
         m.output("fitted_yield", 100 * np.stack([p[f"{x}_yield"] for x in CHANNELS]), ["channel"])

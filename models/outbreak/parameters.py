@@ -16,7 +16,7 @@ from hivcal.models.shared.dynamics.course import Course
 from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.fitting.statement import Statement
 from hivcal.models.shared.fitting.walks import backwards
-from hivcal.models.shared.kernels.tables import Table, apply
+from hivcal.models.shared.kernels.named_arrays import NamedArray, apply
 
 BETA_UNIT = "per susceptible-infectious pair per day"
 _PATH = ("infected", "traced", "undiagnosed", "undiagnosed_after", "infections", "earlier")
@@ -67,24 +67,24 @@ def _ends(p: Named, scales: Named, log_undiagnosed: Values) -> Named:
 
 
 class CountedPath(NamedTuple):
-    ends: Table
-    people: Table
-    exposures: Table
+    ends: NamedArray
+    people: NamedArray
+    exposures: NamedArray
 
 
-def counted_path(m: Statement, p: Table) -> CountedPath:
+def counted_path(m: Statement, p: NamedArray) -> CountedPath:
     """From the undiagnosed at the end, and the log odds of having been infected in each period."""
-    periods, last = m.table("counted_periods"), Table(m.unknown("log_undiagnosed")[0], "")
-    ends = apply(_ends, "r", p, m.table("scales"), last)
-    shares = Table.of({"newly_infected": m.unknown("counted_shares")}, "t")
+    periods, last = m.table("counted_periods"), NamedArray(m.unknown("log_undiagnosed")[0], [])
+    ends = apply(_ends, p, m.table("scales"), last)
+    shares = NamedArray.of({"newly_infected": m.unknown("counted_shares")}, ["time"])
     back = Course(path.counted_period, path.at_the_end, [ends, *map(backwards, (periods, shares))])
-    people = backwards(back.run("rt", _PATH))
+    people = backwards(back.run(["time"], _PATH))
     forward = Course(path.exposures, path.nobody_diagnosed, [p, ends, periods, people])
-    exposures = forward.run("rt", ["diagnosed", "undiagnosed_days", "exposure"])
+    exposures = forward.run(["time"], ["diagnosed", "undiagnosed_days", "exposure"])
     return CountedPath(ends, people, exposures)
 
 
-def _walk(m: Statement, name: str, steps: Table) -> Values:
+def _walk(m: Statement, name: str, steps: NamedArray) -> Values:
     return m.random_walk(name, len(steps["spread"]), steps["spread"], steps["kept"])
 
 
@@ -106,24 +106,24 @@ def _counted(p: Named, period: Named, x: Named, exposures: Named, walks: Named) 
     }
 
 
-def outbreak(m: Statement, p: Table) -> tuple[Table, Table]:
+def outbreak(m: Statement, p: NamedArray) -> tuple[NamedArray, NamedArray]:
     """The hidden periods, from the last back to the first, and the counted ones."""
     (ends, people, exposures), periods = counted_path(m, p), m.table("counted_periods")
     walks = {
-        name: _walk(m, f"{name}_steps", apply(steps, "rt", p, periods))
+        name: _walk(m, f"{name}_steps", apply(steps, p, periods))
         for name, steps in (("transmission", transmission_steps), ("diagnosis", diagnosis_steps))
     }
-    counted = apply(_counted, "rt", p, periods, people, exposures, Table.of(walks, "t"))
+    counted = apply(_counted, p, periods, people, exposures, NamedArray.of(walks, ["time"]))
     m.add("undiagnosed at the end", lambda: ends["density"])
     m.add("counted periods", lambda: counted["density"])
 
-    earlier, first = m.table("hidden_periods"), people.part("t", 0)
-    walk = _walk(m, "hidden_steps", apply(transmission_steps, "rt", p, earlier))
-    chance = Table.of({"walk": walk, "newly_infected": m.unknown("hidden_shares")}, "t")
+    earlier, first = m.table("hidden_periods"), people.part("time", 0)
+    walk = _walk(m, "hidden_steps", apply(transmission_steps, p, earlier))
+    chance = NamedArray.of({"walk": walk, "newly_infected": m.unknown("hidden_shares")}, ["time"])
     back = Course(path.hidden_period, path.when_counting_began, [p, first, earlier, chance])
-    hidden = back.run("rt", ["infected", "traced", "growth", "spread"], with_start=True)
-    each = (p, ends, earlier, hidden.part("t", slice(-1)), chance)
-    m.add("hidden periods", lambda: apply(path.hidden_density, "t", *each).array)
-    arrival = (first, hidden.part("t", -1), ends)
-    m.add("arrival", lambda: apply(path.arrival_density, "", *arrival).array)
+    hidden = back.run(["time"], ["infected", "traced", "growth", "spread"], with_start=True)
+    each = (p, ends, earlier, hidden.part("time", slice(-1)), chance)
+    m.add("hidden periods", lambda: apply(path.hidden_density, *each).array)
+    arrival = (first, hidden.part("time", -1), ends)
+    m.add("arrival", lambda: apply(path.arrival_density, *arrival).array)
     return hidden, counted

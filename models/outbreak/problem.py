@@ -21,16 +21,16 @@ from hivcal.models.shared.fitting.observations import Observations
 from hivcal.models.shared.fitting.prior_map import SharedPriors
 from hivcal.models.shared.fitting.problem import StatedProblem, as_sampled
 from hivcal.models.shared.fitting.statement import Statement
-from hivcal.models.shared.kernels.tables import Table
+from hivcal.models.shared.kernels.named_arrays import NamedArray
 from hivcal.models.shared.protocol import Derived
 from hivcal.priors.entries import Priors
 
 
 class Outbreak(NamedTuple):
-    p: Table
-    hidden: Table
+    p: NamedArray
+    hidden: NamedArray
     """From the last period back to the first."""
-    counted: Table
+    counted: NamedArray
     expected: Array
 
 
@@ -44,10 +44,10 @@ class OutbreakProblem(StatedProblem[Outbreak]):
         self.observations = Observations(items, self.shared.names)
         self.coords = {"date": [self.record.date(day).isoformat() for day in periods.edges]}
         self.inputs = {
-            "scales": Table.of(sampling.population_scales(self.shared, periods)),
+            "scales": NamedArray.of(sampling.population_scales(self.shared, periods)),
             "counted_periods": periods.counted,
-            "hidden_periods": Table.of(
-                {**periods.hidden, "centring": sampling.centring(periods)}, "t"
+            "hidden_periods": NamedArray.of(
+                {**periods.hidden, "centring": sampling.centring(periods)}, ["time"]
             ),
         }
 

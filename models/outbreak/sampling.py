@@ -22,7 +22,7 @@ from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.fitting.prior_map import SharedPriors
 from hivcal.models.shared.fitting.statement import SCORES, Statement
 from hivcal.models.shared.fitting.walks import guide_walk
-from hivcal.models.shared.kernels.tables import Table, apply
+from hivcal.models.shared.kernels.named_arrays import NamedArray, apply
 
 _RATIO, _FAR = "population_ratio", 12.0
 _USUAL_WAIT = 150
@@ -79,23 +79,23 @@ def _log_share_kept(p: Named, last: Named, scales: Named) -> Values:
 
 def to_parameters(m: Statement, shared: SharedPriors) -> None:
     named, at, scales = m.unknown("named"), shared.names.index(_RATIO), m.table("scales")
-    last = Table(m.unknown("last"), "r", ("log_undiagnosed",))
-    population = apply(_population_score, "r", Table(named[at], ""), last, scales)
+    last = NamedArray(m.unknown("last"), ["row"], ("log_undiagnosed",))
+    population = apply(_population_score, NamedArray(named[at], []), last, scales)
     scores = np.concatenate([named[:at], population["score"][None], named[at + 1 :]])
     m.transformed({SCORES: scores}, lambda: population["log_jacobian"])
 
     p, (shares, *walks) = m.priors(shared), m.unknown("counted")
-    kept = apply(_log_share_kept, "", p, last, scales).array
+    kept = apply(_log_share_kept, p, last, scales).array
     m.transformed({"log_undiagnosed": last.array + kept, "counted_shares": shares}, lambda: kept)
 
     (ends, people, exposures), periods = parameters.counted_path(m, p), m.table("counted_periods")
-    guide = apply(transmission_guide, "rt", p, periods, people, exposures)
+    guide = apply(transmission_guide, p, periods, people, exposures)
     guide_walk(m, "transmission_steps", walks[0], guide)
-    guide_walk(m, "diagnosis_steps", walks[1], apply(diagnosis_guide, "rt", p, periods, exposures))
+    guide_walk(m, "diagnosis_steps", walks[1], apply(diagnosis_guide, p, periods, exposures))
 
-    noise = Table(m.unknown("hidden"), "rt", ("path", "step"))
-    tables = [p, ends, people.part("t", 0), m.table("hidden_periods"), noise]
-    hidden = Course(guided_hidden_period, _when_counting_began, tables).run("rt", _GUIDED)
+    noise = NamedArray(m.unknown("hidden"), ["row", "time"], ("path", "step"))
+    tables = [p, ends, people.part("time", 0), m.table("hidden_periods"), noise]
+    hidden = Course(guided_hidden_period, _when_counting_began, tables).run(["time"], _GUIDED)
     given = {"hidden_steps": hidden["step"], "hidden_shares": hidden["newly_infected"]}
     m.transformed(given, lambda: hidden["log_jacobian"])
 

@@ -23,7 +23,7 @@ from hivcal.models.shared.dynamics.course import Course
 from hivcal.models.shared.fitting.prior_map import SharedPriors
 from hivcal.models.shared.fitting.problem import StatedProblem
 from hivcal.models.shared.fitting.statement import SCORES, Statement
-from hivcal.models.shared.kernels.tables import Table, apply
+from hivcal.models.shared.kernels.named_arrays import NamedArray, apply
 from hivcal.models.shared.protocol import Derived
 from hivcal.models.shared.results.quantities import SAMPLE, by_draw
 from hivcal.priors.entries import Priors
@@ -31,7 +31,7 @@ from hivcal.priors.entries import Priors
 _REPORTED_AGES = np.arange(20, 61, 10)
 
 
-class ScreeningProblem(StatedProblem[tuple[Table, Table, Array]]):
+class ScreeningProblem(StatedProblem[tuple[NamedArray, NamedArray, Array]]):
     def __init__(self, table: pd.DataFrame, priors: Priors, settings: FitSettings) -> None:
         self.table, parts = choose_rows(table, settings.period_years)
         self.rows, self.fit = fitted_rows(self.table), settings
@@ -44,9 +44,9 @@ class ScreeningProblem(StatedProblem[tuple[Table, Table, Array]]):
         self.coords = {"risk_group": list(GROUPS), "age": _REPORTED_AGES.tolist()}
         self.inputs = {
             "copula": copula.weights_of(settings.rank_correlations),
-            "age": Table.of(by_age(FITTED_AGES, settings.births_per_1000_women), "t"),
-            "reported_age": Table.of(by_age(_REPORTED_AGES, US_BIRTHS), "t"),
-            "area": Table.of(self.people.shares),
+            "age": NamedArray.of(by_age(FITTED_AGES, settings.births_per_1000_women), ["time"]),
+            "reported_age": NamedArray.of(by_age(_REPORTED_AGES, US_BIRTHS), ["time"]),
+            "area": NamedArray.of(self.people.shares),
         }
 
     def _check_sizes(self, priors: Priors) -> None:
@@ -64,19 +64,21 @@ class ScreeningProblem(StatedProblem[tuple[Table, Table, Array]]):
                 f"too many for {residents:,.0f} residents. Give residents in people, not thousands."
             )
 
-    def state(self, m: Statement) -> tuple[Table, Table, Array]:
+    def state(self, m: Statement) -> tuple[NamedArray, NamedArray, Array]:
         age = m.table("age")
-        scores = Table(m.normal(SCORES, shape=self.shared.size), "r", tuple(self.shared.names))
-        correlated = apply(copula.correlated, "r", scores, m.table("copula"))
+        scores = NamedArray(
+            m.normal(SCORES, shape=self.shared.size), ["row"], tuple(self.shared.names)
+        )
+        correlated = apply(copula.correlated, scores, m.table("copula"))
         p = m.priors(self.shared, scores=correlated.array)
         # Power-scaling needs the independent ones.
         m.prior_scores = scores.array
-        bends = Table(m.normal("bends", shape=len(BENDS)), "r", BENDS)
-        tables = [p, m.table("area"), apply(rates.cohort_rates, "rt", p, bends, age)]
-        flows = Course(usual_year, rates.entering, tables, YEARS).run("rt", FLOWS)
-        incidence = apply(rates.incidence, "rt", p, bends, m.table("reported_age"))
+        bends = NamedArray(m.normal("bends", shape=len(BENDS)), ["row"], BENDS)
+        tables = [p, m.table("area"), apply(rates.cohort_rates, p, bends, age)]
+        flows = Course(usual_year, rates.entering, tables, YEARS).run(["time"], FLOWS)
+        incidence = apply(rates.incidence, p, bends, m.table("reported_age"))
         m.output("incidence_by_age", 1e5 * incidence.array, ["risk_group", "age"])
-        outputs = apply(observables, "rt", p, bends, flows, age)
+        outputs = apply(observables, p, bends, flows, age)
         return p, bends, m.observe(self.observations.expected(outputs.array), p)
 
     @cached_property

@@ -29,7 +29,7 @@ from hivcal.models.shared.arrays import Array
 from hivcal.models.shared.fitting.observations import Observations
 from hivcal.models.shared.fitting.problem import StatedProblem
 from hivcal.models.shared.fitting.statement import Statement
-from hivcal.models.shared.kernels.tables import Table, apply
+from hivcal.models.shared.kernels.named_arrays import NamedArray, apply
 from hivcal.models.shared.protocol import Derived
 from hivcal.models.shared.results.quantities import SAMPLE, by_draw
 from hivcal.priors.entries import Priors
@@ -40,10 +40,10 @@ _DEFAULTS = FitSettings()
 
 
 class Epidemic(NamedTuple):
-    p: Table
-    rates: Table
-    factors: Table
-    outputs: Table
+    p: NamedArray
+    rates: NamedArray
+    factors: NamedArray
+    outputs: NamedArray
     expected: Array
 
 
@@ -68,7 +68,7 @@ class SelfTestingProblem(StatedProblem[Epidemic]):
         self.coords = {"geography": list(self.areas), "year": list(self.years)}
         self.inputs = {
             **self.coordinates.inputs,
-            "time": Table(np.arange(len(self.years)) - (len(self.years) - 1) / 2, "t"),
+            "time": NamedArray(np.arange(len(self.years)) - (len(self.years) - 1) / 2, ["time"]),
         }
 
     def suggested_sampler(self, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -77,7 +77,7 @@ class SelfTestingProblem(StatedProblem[Epidemic]):
     def state(self, m: Statement) -> Epidemic:
         p, effects, rates, scores = self.coordinates.to_parameters(m)
         time = m.table("time")
-        factors = apply(yearly_factors, "rta", p, effects, scores, time)
+        factors = apply(yearly_factors, p, effects, scores, time)
         outputs = surveyed(p, rates, factors)
         undiagnosed = sum(outputs[stage] for stage in UNDIAGNOSED)
         yearly = {

@@ -1,6 +1,6 @@
 """What a model must offer for hivcal to fit it, sweep it and report on it."""
 
-from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
@@ -34,32 +34,24 @@ class Problem(Protocol):
     Any `suggested_sampler(given)` takes the [sampler] settings that the workflow gives, and returns
     others that suit the data.
     If its table settles what the settings left open, the run keeps its `fit` and `priors`.
-    Any `cautions` are added to the model's. A `log_likelihood` like `StatedProblem`'s is saved.
+    Any `cautions` are added to the model's.
+    Any `log_likelihood` and `data` are as in `StatedProblem`.
     """
 
     @property
     def table(self) -> pd.DataFrame:
         """The surveillance table, with a `left_out` reason that is empty in the rows used."""
 
-    @property
-    def data(self) -> Mapping[str, Any]:
-        """The value of each `pm.Data` in the PyMC model."""
-
-    @property
-    def structure(self) -> Hashable:
-        """Problems of equal structure differ only in `data`, so they share compiled code. It holds
-        any size that the graph fixes, and does not take from the data."""
-
     def build(self) -> Any:
         """The PyMC model.
 
-        Its variable "prior_scores", or else "scores", holds the standard normal scores of the named
-        priors, and its potential "likelihood" the whole log likelihood, so that either can be
+        Its observed variables and potentials are its likelihood. Its variable "prior_scores", or
+        else "scores", holds the standard normal scores of the named priors. Either part can then be
         raised to a power.
         """
 
     def start(self, rng: np.random.Generator) -> Mapping[str, Array]:
-        """A scattered starting point for one chain, by PyMC value variable."""
+        """A scattered starting point for one chain, by PyMC value variable, or by part of "unknowns"."""
 
     def derive(self, sampled: Mapping[str, Array], rng: np.random.Generator) -> Derived:
         """Results from the free variables' draws, each by (chain, draw, ...)."""

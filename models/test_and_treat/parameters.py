@@ -12,7 +12,7 @@ import numpy as np
 from hivcal.models.shared.arrays import Values
 from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.fitting.statement import Statement
-from hivcal.models.shared.kernels.tables import Table, apply
+from hivcal.models.shared.kernels.named_arrays import NamedArray, apply
 from hivcal.models.test_and_treat.dynamics import STAGES
 
 WALKS = ("transmission", "diagnosis")
@@ -122,9 +122,9 @@ class Walk(NamedTuple):
     runs_back: bool
 
 
-def walks_of(p: Table, calendar: Table, staged: bool) -> dict[str, Walk]:
+def walks_of(p: NamedArray, calendar: NamedArray, staged: bool) -> dict[str, Walk]:
     if staged:
-        level, spread = (apply(x, "t", p, calendar).array for x in (_trend, _step_spread))
+        level, spread = (apply(x, p, calendar).array for x in (_trend, _step_spread))
         transmission = Walk(level, spread, runs_back=False)
     else:
         transmission = Walk(np.log(p["transmission_rate"]), p["transmission_step"], runs_back=True)
@@ -133,13 +133,13 @@ def walks_of(p: Table, calendar: Table, staged: bool) -> dict[str, Walk]:
     return {"transmission": transmission, "diagnosis": diagnosis}
 
 
-def yearly_walks(m: Statement, p: Table, staged: bool) -> Table:
+def yearly_walks(m: Statement, p: NamedArray, staged: bool) -> NamedArray:
     """The WALKS, by year."""
     calendar, rows = m.table("calendar"), {}
     for name, (level, spread, runs_back) in walks_of(p, calendar, staged).items():
         walk = m.random_walk(f"{name}_steps", len(calendar["year"]) - runs_back, spread)
         rows[name] = level + (np.concatenate([walk[::-1], 0 * level[None]]) if runs_back else walk)
-    return Table.of(rows, "t")
+    return NamedArray.of(rows, ["time"])
 
 
 def from_symbols(given: Named) -> Named:

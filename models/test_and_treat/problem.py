@@ -14,7 +14,7 @@ from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.fitting.prior_map import SharedPriors
 from hivcal.models.shared.fitting.problem import StatedProblem
 from hivcal.models.shared.fitting.statement import Statement
-from hivcal.models.shared.kernels.tables import Table, apply
+from hivcal.models.shared.kernels.named_arrays import NamedArray, apply
 from hivcal.models.shared.protocol import Derived
 from hivcal.models.shared.results.quantities import SAMPLE, by_draw
 from hivcal.models.test_and_treat import parameters, sampling
@@ -34,7 +34,7 @@ def fitted_year(people: Named, rates: Named) -> Named:
     return after | {"population": rates["population"], "on_treatment": treated}
 
 
-class TreatmentProblem(StatedProblem[tuple[Table, Table, Table, Array]]):
+class TreatmentProblem(StatedProblem[tuple[NamedArray, NamedArray, NamedArray, Array]]):
     def __init__(self, table: pd.DataFrame, priors: Priors, settings: FitSettings) -> None:
         self.table = choose_rows(table)
         self.rows = rows = fitted_rows(self.table).sort_values(["indicator", "year"])
@@ -58,17 +58,17 @@ class TreatmentProblem(StatedProblem[tuple[Table, Table, Table, Array]]):
         )
         self.coords = {"year": list(self.years)}
         self.inputs = {
-            "calendar": Table.of(calendar, "t"),
-            "already_treating": Table(np.array(years[0] > first, float), ""),
+            "calendar": NamedArray.of(calendar, ["time"]),
+            "already_treating": NamedArray(np.array(years[0] > first, float), []),
         }
 
-    def state(self, m: Statement) -> tuple[Table, Table, Table, Array]:
+    def state(self, m: Statement) -> tuple[NamedArray, NamedArray, NamedArray, Array]:
         p = m.priors(self.shared)
         walks = parameters.yearly_walks(m, p, self.staged)
-        rates = apply(parameters.yearly_rates, "rt", p, walks, m.table("calendar"))
-        state = apply(parameters.starting_state, "r", p, m.table("already_treating"))
+        rates = apply(parameters.yearly_rates, p, walks, m.table("calendar"))
+        state = apply(parameters.starting_state, p, m.table("already_treating"))
         outputs = Course(fitted_year, start, [state, rates]).run(
-            "rt", [*likelihood.OUTPUTS, *state]
+            ["time"], [*likelihood.OUTPUTS, *state]
         )
         m.output("beta", rates["transmission"], ["year"])
         m.output("diagnosis_rate", rates["diagnosis"], ["year"])

@@ -13,7 +13,7 @@ from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.fitting.prior_map import SharedPriors
 from hivcal.models.shared.fitting.statement import SCORES, Statement
 from hivcal.models.shared.fitting.walks import centre_walk
-from hivcal.models.shared.kernels.tables import Table, apply
+from hivcal.models.shared.kernels.named_arrays import NamedArray, apply
 from hivcal.models.test_and_treat.parameters import (
     MOST_DIAGNOSIS,
     WALKS,
@@ -27,10 +27,10 @@ def _treatment_effect(p: Named, calendar: Named) -> Values:
     return np.log(1 - coverage + p["treated_infectiousness"] * coverage)
 
 
-def to_parameters(m: Statement, p: Table, staged: bool) -> None:
+def to_parameters(m: Statement, p: NamedArray, staged: bool) -> None:
     """`walks` has all years but the last. With stages, `last` has transmission's."""
     calendar, sampled = m.table("calendar"), dict(zip(WALKS, m.unknown("walks"), strict=True))
-    effect = apply(_treatment_effect, "t", p, calendar).array
+    effect = apply(_treatment_effect, p, calendar).array
     moved = np.concatenate([sampled["transmission"], *([m.unknown("last")] if staged else [])])
     sampled["transmission"] = moved - effect[: len(moved)]
     for name, (level, spread, runs_back) in walks_of(p, calendar, staged).items():
@@ -38,9 +38,9 @@ def to_parameters(m: Statement, p: Table, staged: bool) -> None:
         centre_walk(m, f"{name}_steps", walk[::-1] if runs_back else walk, spread)
 
 
-def from_parameters(m: Statement, p: Table, staged: bool) -> dict[str, Array]:
+def from_parameters(m: Statement, p: NamedArray, staged: bool) -> dict[str, Array]:
     walks = yearly_walks(m, p, staged)
-    moved = walks["transmission"] + apply(_treatment_effect, "t", p, m.table("calendar")).array
+    moved = walks["transmission"] + apply(_treatment_effect, p, m.table("calendar")).array
     found = {SCORES: m.unknown(SCORES), "walks": np.stack([moved, walks["diagnosis"]])[:, :-1]}
     return found | ({"last": moved[-1:]} if staged else {})
 

@@ -23,7 +23,7 @@ def imported_by(*arguments):
 def test_help_and_simulate_leave_the_heavy_libraries_alone():
     assert not {"numpy", "pandas", "pydantic"} & imported_by("--help")
     modules = imported_by("simulate", "self-testing")
-    assert "numba" in modules
+    assert "llvmlite" in modules
     assert not {"pymc", "pytensor", "matplotlib"} & modules
 
 

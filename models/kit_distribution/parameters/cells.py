@@ -8,7 +8,7 @@ from hivcal.data.values.ages import Band
 from hivcal.models.kit_distribution.dynamics.host import CELLS, COHORTS
 from hivcal.models.kit_distribution.parameters import south_africa as za
 from hivcal.models.shared.arrays import Array, Indices, Values
-from hivcal.models.shared.kernels.tables import Table
+from hivcal.models.shared.kernels.named_arrays import NamedArray
 
 YEARS = np.arange(za.FIRST_YEAR, za.LAST_YEAR + 1)
 _STARTING_COHORTS = za.ADULTS.shape[1]
@@ -86,9 +86,9 @@ def _ages(year: int) -> dict[str, Array]:
 
 
 STARTING_PEOPLE = np.pad(za.ADULTS[:, ::-1], ((0, 0), (0, COHORTS - _STARTING_COHORTS))).ravel()
-AGE_ROWS = Table.by_time([_ages(x) for x in YEARS.tolist()], "c")
-PATTERNS = Table.by_time(
-    [cohorts(x).pattern(za.EXPERIENCED, za.FERTILITY) for x in YEARS.tolist()], "c"
+AGE_ROWS = NamedArray.by_time([_ages(x) for x in YEARS.tolist()], ["cell"])
+PATTERNS = NamedArray.by_time(
+    [cohorts(x).pattern(za.EXPERIENCED, za.FERTILITY) for x in YEARS.tolist()], ["cell"]
 )
 
 # A cohort's sex and oldest age say which ages it holds, so risk is needed for only these.

@@ -25,7 +25,7 @@ from hivcal.models.shared.arrays import Array, Values
 from hivcal.models.shared.dynamics.course import Course
 from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.fitting.statement import Statement
-from hivcal.models.shared.kernels.tables import Table, apply
+from hivcal.models.shared.kernels.named_arrays import NamedArray, apply
 
 SEXES = ("men", "women")
 
@@ -167,22 +167,22 @@ def yearly_rates(p: Named, year: Named) -> Named:
 def host_inputs(years: int) -> dict[str, Any]:
     """What `host_course` reads, for this many years from the first."""
     return {
-        "starting_cells": Table.of(STARTING_CELLS, "c"),
-        "risk_rows": Table.of(RISK_ROWS, "c"),
+        "starting_cells": NamedArray.of(STARTING_CELLS, ["cell"]),
+        "risk_rows": NamedArray.of(RISK_ROWS, ["cell"]),
         "classes": CLASSES[:years],
-        "calendar": Table.of(CALENDAR, "t").part("t", slice(years)),
-        "ages": AGE_ROWS.part("t", slice(years)),
+        "calendar": NamedArray.of(CALENDAR, ["time"]).part("time", slice(years)),
+        "ages": AGE_ROWS.part("time", slice(years)),
     }
 
 
-def host_course(p: Table, m: Statement) -> Course:
+def host_course(p: NamedArray, m: Statement) -> Course:
     """With no kits."""
-    risks = apply(risk, "c", p, m.table("risk_rows")).array[m.inputs["classes"]]
+    risks = apply(risk, p, m.table("risk_rows")).array[m.inputs["classes"]]
     tables = [
         p,
-        apply(starting_state, "rc", p, m.table("starting_cells")),
-        apply(yearly_rates, "rt", p, m.table("calendar")),
-        Table(risks[None], "rtc", ("risk",)),
+        apply(starting_state, p, m.table("starting_cells")),
+        apply(yearly_rates, p, m.table("calendar")),
+        NamedArray(risks[None], ["row", "time", "cell"], ("risk",)),
         m.table("ages"),
     ]
     return Course(host.year, host.start, tables, CELLS)

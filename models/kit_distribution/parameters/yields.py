@@ -1,5 +1,6 @@
 """Uptake and yields of the STAR kits in a host, and the factors that give the fitted yields."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from hivcal.models.kit_distribution.parameters.cells import PATTERNS, Cells
 from hivcal.models.shared.arrays import Array, Values
 from hivcal.models.shared.dynamics.course import Course, no_state
 from hivcal.models.shared.dynamics.flows import Named
-from hivcal.models.shared.kernels.tables import Table
+from hivcal.models.shared.kernels.named_arrays import NamedArray
 
 STAR = slice(za.STAR_YEARS[0] - za.FIRST_YEAR, za.STAR_YEARS[-1] - za.FIRST_YEAR + 2)
 """The start of each STAR year, and the end of the last."""
@@ -26,9 +27,9 @@ _CORRECTIONS = 4
 _OPEN_BAND = 10
 
 
-def by_channel(name: str, values: Values, letters: str = "") -> Table:
+def by_channel(name: str, values: Values, dims: Sequence[str] = ()) -> NamedArray:
     """From values by (channel, ...)."""
-    return Table.of({f"{x}_{name}": y for x, y in zip(CHANNELS, values, strict=True)}, letters)
+    return NamedArray.of({f"{x}_{name}": y for x, y in zip(CHANNELS, values, strict=True)}, dims)
 
 
 NO_FACTORS = by_channel("factor", np.ones(len(CHANNELS)))
@@ -41,23 +42,23 @@ def _tallied(_: Named, r: Named) -> Named:
 
 
 class Host(NamedTuple):
-    people: Table
+    people: NamedArray
     """By (group, STAR year, cell), with draws unless it is a user's table."""
-    patterns: Table
+    patterns: NamedArray
 
-    def _tallies(self, p: Table, factors: Table, kits: Array) -> Named:
+    def _tallies(self, p: NamedArray, factors: NamedArray, kits: Array) -> Named:
         """By (channel, year, draw)."""
-        by_year = [x.part("t", slice(len(kits))) for x in (self.people, self.patterns)]
-        tables = [p, factors, *by_year, by_channel("kits", kits.T, "t")]
+        by_year = [x.part("time", slice(len(kits))) for x in (self.people, self.patterns)]
+        tables = [p, factors, *by_year, by_channel("kits", kits.T, ["time"])]
         course = Course(_tallied, no_state, tables, self.patterns.array.shape[-1])
-        found = course.run("rt", [f"{x}_{y}" for y in _TALLIES for x in CHANNELS]).array
+        found = course.run(["time"], [f"{x}_{y}" for y in _TALLIES for x in CHANNELS]).array
         return dict(zip(_TALLIES, np.split(found, len(_TALLIES)), strict=True))
 
-    def uptake(self, p: Table) -> Array:
+    def uptake(self, p: NamedArray) -> Array:
         """By (channel, year, draw), from each year's starting people, as in the appendix."""
         return np.asarray(self._tallies(p, NO_FACTORS, za.STAR_KITS)["uptake"])
 
-    def yields(self, p: Table, factors: Table = NO_FACTORS) -> Array:
+    def yields(self, p: NamedArray, factors: NamedArray = NO_FACTORS) -> Array:
         """The share of used kits that are positive, by (channel, draw).
 
         Yields fall quickly, so half of a year's kits meet its first people and half its last.
@@ -67,13 +68,13 @@ class Host(NamedTuple):
         return np.asarray(found["positive"].sum(axis=1) / found["used"].sum(axis=1))
 
 
-def own_host(states: Table) -> Host:
+def own_host(states: NamedArray) -> Host:
     """From the host's state at the start of every year."""
-    people = Table.of(as_tested(states.part("t", STAR)), "tc")
-    return Host(people.packed(), PATTERNS.part("t", STAR))
+    people = NamedArray.of(as_tested(states.part("time", STAR)), ["time", "cell"])
+    return Host(people.packed(), PATTERNS.part("time", STAR))
 
 
-def channel_factors(host: Host, p: Table) -> Array:
+def channel_factors(host: Host, p: NamedArray) -> Array:
     """How many times likelier people with HIV are to be reached than the host has it."""
     wanted = logit(np.array([p[f"{name}_yield"] for name in CHANNELS]))
     factors = np.ones_like(wanted)
@@ -119,7 +120,10 @@ def table_host(rows: pd.DataFrame) -> Host | None:
         if births:
             fertility = _fertility(cells, counts, births)
         patterns.append(cells.pattern(np.ones_like(fertility), fertility))
-    return Host(Table(people.swapaxes(0, 1), "rtc", GROUPS), Table.by_time(patterns, "c"))
+    return Host(
+        NamedArray(people.swapaxes(0, 1), ["row", "time", "cell"], GROUPS),
+        NamedArray.by_time(patterns, ["cell"]),
+    )
 
 
 def _fertility(cells: Cells, people: Array, births: list[tuple[Band, float]]) -> Array:

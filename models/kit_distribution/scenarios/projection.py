@@ -17,7 +17,7 @@ from hivcal.models.shared.arrays import Array
 from hivcal.models.shared.dynamics.course import Course
 from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.fitting.statement import Statement
-from hivcal.models.shared.kernels.tables import Table, named
+from hivcal.models.shared.kernels.named_arrays import NamedArray, named
 from hivcal.models.shared.results.quantities import flat_draws, scalar_draws
 
 OUTCOMES = {
@@ -43,18 +43,18 @@ def net_benefit(outcomes: Array, settings: SweepSettings, price: float) -> Array
 
 
 class Projection:
-    def __init__(self, p: Table, factors: Array, settings: SweepSettings) -> None:
+    def __init__(self, p: NamedArray, factors: Array, settings: SweepSettings) -> None:
         """`p` holds each prior's values by draw, and `factors` is by (channel, draw)."""
         self.settings, years = settings, slice(_PAST, settings.last_year - za.FIRST_YEAR + 1)
         whole = host_course(p, Statement(host_inputs(years.stop)))
-        start = whole.during(slice(_PAST)).run("rc", host.STATE)
+        start = whole.during(slice(_PAST)).run(["cell"], host.STATE)
         tables = {
             "discounted_expectancy": za.life_expectancy(settings.discount_rate),
             "expectancy": za.life_expectancy(0),
         }
         left = [{x: cohorts(year).mean(y) for x, y in tables.items()} for year in YEARS[years]]
         ahead = whole.during(years).given(
-            start, PATTERNS.part("t", years), Table.by_time(left, "c")
+            start, PATTERNS.part("time", years), NamedArray.by_time(left, ["cell"])
         )
         self.tables = [table.packed() for table in ahead.tables]
         self.factors = {True: by_channel("factor", factors), False: NO_FACTORS}
@@ -66,13 +66,13 @@ class Projection:
     @classmethod
     def of(cls, posterior: xr.Dataset, settings: SweepSettings) -> Self:
         factors = flat_draws(posterior["channel_factor"])[0]
-        return cls(Table.of(scalar_draws(posterior)), factors, settings)
+        return cls(NamedArray.of(scalar_draws(posterior)), factors, settings)
 
-    def flows(self, kits: Array, with_factors: bool, draws: slice = EVERY_DRAW) -> Table:
+    def flows(self, kits: Array, with_factors: bool, draws: slice = EVERY_DRAW) -> NamedArray:
         """By (flow, year, draw), from kits by (year, channel)."""
         tables = [*self.tables, self.factors[with_factors], by_channel("kits", kits.T, "t")]
         chosen = [table.draws(draws) for table in tables]
-        return Course(year_with_kits, host.start, chosen, host.CELLS).run("rt", FLOWS)
+        return Course(year_with_kits, host.start, chosen, host.CELLS).run(["time"], FLOWS)
 
     def totals(
         self, allocation: Allocation, with_factors: bool, draws: slice = EVERY_DRAW

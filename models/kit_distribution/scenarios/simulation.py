@@ -19,7 +19,7 @@ from hivcal.models.kit_distribution.scenarios.allocations import (
 )
 from hivcal.models.kit_distribution.scenarios.projection import OUTCOMES, Projection
 from hivcal.models.shared.fitting.statement import Statement
-from hivcal.models.shared.kernels.tables import Table
+from hivcal.models.shared.kernels.named_arrays import NamedArray
 from hivcal.priors.distributions import parse
 from hivcal.priors.entries import BUNDLED, read_priors
 
@@ -62,9 +62,9 @@ SimulateSettings = create_model("SimulateSettings", __base__=_Scenario, **_FIELD
 
 
 def simulate(settings: _Scenario) -> dict[str, float | None]:
-    p = Table.of({name: [getattr(settings, name)] for name in _PRIORS})
+    p = NamedArray.of({name: [getattr(settings, name)] for name in _PRIORS})
     course = host_course(p, Statement(host_inputs(yields.STAR.stop)))
-    host = yields.own_host(course.run("rtc", STATE, with_start=True))
+    host = yields.own_host(course.run(["time", "cell"], STATE, with_start=True))
     sweep, allocation = SweepSettings(discount_rate=settings.discount_rate), settings.allocation()
     factors, fitted = yields.channel_factors(host, p), settings.channel_factors
     projection = Projection(p, factors, sweep)

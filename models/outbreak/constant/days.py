@@ -8,7 +8,7 @@ from hivcal.models.outbreak.dynamics.flows import COMPARTMENTS, EPIDEMIC, Chance
 from hivcal.models.outbreak.observations.rows import Record
 from hivcal.models.shared.arrays import Indices, Values
 from hivcal.models.shared.dynamics.flows import Named
-from hivcal.models.shared.kernels.tables import Table
+from hivcal.models.shared.kernels.named_arrays import NamedArray
 from hivcal.models.shared.tracing.loops import State, when
 
 PERIODS = 36
@@ -30,7 +30,7 @@ def period_edges(days: int) -> Indices:
     return np.arange(PERIODS + 1) * days // PERIODS
 
 
-def calendar(days: int, replayed: Values) -> Table:
+def calendar(days: int, replayed: Values) -> NamedArray:
     """Each day has the diagnosis rate of the day `replayed`, and all of transmission `remaining`.
 
     On a period's first day, `period_days` is its length.
@@ -38,11 +38,11 @@ def calendar(days: int, replayed: Values) -> Table:
     edges, starts = period_edges(days), np.zeros((2, days))
     starts[:, edges[:-1]] = np.diff(edges), np.arange(PERIODS)
     rows = dict(zip(("period_days", "period"), starts, strict=True))
-    return Table.of(rows | {"replayed": replayed, "remaining": 1}, "t")
+    return NamedArray.of(rows | {"replayed": replayed, "remaining": 1}, ["time"])
 
 
-def timing(record: Record) -> Table:
-    return Table.of({"ramp": record.days / _RAMPS, "last_blind_day": record.last_blind_day})
+def timing(record: Record) -> NamedArray:
+    return NamedArray.of({"ramp": record.days / _RAMPS, "last_blind_day": record.last_blind_day})
 
 
 def first_day(r: Named) -> State:

@@ -6,7 +6,7 @@ from hivcal.models.shared.arrays import Values
 from hivcal.models.shared.dynamics.course import Course, Rates, no_state
 from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.fitting.statement import Statement
-from hivcal.models.shared.kernels.tables import Table, apply
+from hivcal.models.shared.kernels.named_arrays import NamedArray, apply
 
 
 def rates_of(p: Named, scales: Named) -> Named:
@@ -30,17 +30,17 @@ def step_spread(p: Named, scales: Named) -> Values:
     return p["diagnosis_rate_step"] * np.sqrt(scales["months_a_knot"])
 
 
-def diagnosis_knots(m: Statement, p: Table) -> Values:
+def diagnosis_knots(m: Statement, p: NamedArray) -> Values:
     walk = m.random_walk("knot_steps", m.inputs["later_knots"], step_spread(p, m.table("scales")))
     return np.concatenate([first_knot(p)[None], first_knot(p) + walk])
 
 
-def daily_tables(m: Statement, p: Table, knots: Values, chance: Values) -> list[Table]:
+def daily_tables(m: Statement, p: NamedArray, knots: Values, chance: Values) -> list[NamedArray]:
     """All that `days.day` reads. The first has the rates."""
     return [
-        apply(rates_of, "r", p, m.table("scales")),
+        apply(rates_of, p, m.table("scales")),
         daily_diagnosis(knots, m.table("places")),
-        Table(chance[None], "rk", ("chance",)),
+        NamedArray(chance[None], ["row", "lookup"], ("chance",)),
         m.table("calendar"),
         m.table("timing"),
     ]
@@ -53,10 +53,12 @@ def _between_knots(_: Named, r: Rates) -> Named:
     return {"by_day": np.where(r["place"] < 0, 0.0, 1 / (1 + odds_against))}
 
 
-def daily_diagnosis(knots: Values, places: Table) -> Table:
+def daily_diagnosis(knots: Values, places: NamedArray) -> NamedArray:
     """The rate of diagnosis, to be looked up `by_day`. Each day has a `place` among the knots,
     which is negative before any diagnosis."""
-    tables = [Table(knots[None], "rk", ("knots",)), places]
-    return Table(
-        Course(_between_knots, no_state, tables).run("rt", ["by_day"]).array, "rk", ("by_day",)
+    tables = [NamedArray(knots[None], ["row", "lookup"], ("knots",)), places]
+    return NamedArray(
+        Course(_between_knots, no_state, tables).run(["time"], ["by_day"]).array,
+        ["row", "lookup"],
+        ("by_day",),
     )

@@ -20,7 +20,7 @@ from hivcal.models.shared.fitting.observations import Observations
 from hivcal.models.shared.fitting.prior_map import SharedPriors
 from hivcal.models.shared.fitting.problem import StatedProblem
 from hivcal.models.shared.fitting.statement import Statement
-from hivcal.models.shared.kernels.tables import Table
+from hivcal.models.shared.kernels.named_arrays import NamedArray
 from hivcal.models.shared.protocol import Derived
 from hivcal.models.shared.results.quantities import SAMPLE, by_draw
 from hivcal.priors.entries import Priors
@@ -29,11 +29,11 @@ _BLOCK = 256
 
 
 class Outbreak(NamedTuple):
-    p: Table
-    rates: Table
+    p: NamedArray
+    rates: NamedArray
     knots: Array
     chance: Array
-    outputs: Table
+    outputs: NamedArray
 
 
 class ConstantProblem(StatedProblem[Outbreak]):
@@ -51,19 +51,23 @@ class ConstantProblem(StatedProblem[Outbreak]):
         self.observations = Observations(items, self.shared.names)
         self.coords = {"date": [record.date(day).isoformat() for day in range(record.days + 1)]}
         self.inputs = {
-            "scales": Table.of(scales),
-            "places": Table.of({"place": record.places}, "t"),
+            "scales": NamedArray.of(scales),
+            "places": NamedArray.of({"place": record.places}, ["time"]),
             "later_knots": len(record.knots) - 1,
             "calendar": days.calendar(record.days, every_day),
             "timing": days.timing(record),
-            "centring": Table.of({"centring": sampling.centring_of(record, self.edges)}, "k"),
+            "centring": NamedArray.of(
+                {"centring": sampling.centring_of(record, self.edges)}, ["lookup"]
+            ),
         }
 
     def state(self, m: Statement) -> Outbreak:
         p = m.priors(self.shared)
         knots, chance = parameters.diagnosis_knots(m, p), m.normal("chance_scores", shape=PERIODS)
         tables = parameters.daily_tables(m, p, knots, chance)
-        outputs = Course(days.day, days.first_day, tables).run("rt", days.STATE, with_start=True)
+        outputs = Course(days.day, days.first_day, tables).run(
+            ["time"], days.STATE, with_start=True
+        )
         m.output("infected_by", outputs["infected"], ["date"])
         m.output("undiagnosed_on", outputs["undiagnosed"], ["date"])
         m.observe(self.observations.expected(outputs.array), p)

@@ -8,7 +8,7 @@ from hivcal.models.outbreak.constant.parameters import daily_diagnosis
 from hivcal.models.outbreak.observations.rows import Record
 from hivcal.models.shared.arrays import Array
 from hivcal.models.shared.dynamics.course import Course
-from hivcal.models.shared.kernels.tables import Table
+from hivcal.models.shared.kernels.named_arrays import NamedArray
 
 _PATH = ("infected", "ever_diagnosed", "diagnosed")
 
@@ -16,11 +16,14 @@ _PATH = ("infected", "ever_diagnosed", "diagnosed")
 def replayed(draws: xr.Dataset, record: Record) -> dict[str, Array]:
     """The rest of `Outbreaks`, from a posterior whose draws lie along its first dimension."""
     rates, knots, chance = (draws[x].to_numpy().T for x in ("rates", "diagnosis_knots", "chance"))
-    named, every_day = Table(rates, "r", tuple(draws["rate"].to_numpy())), np.arange(record.days)
-    diagnosis = daily_diagnosis(knots, Table.of({"place": record.places}, "t"))
-    tables = [named, diagnosis, Table.of({"chance": chance}, "k"), days.timing(record)]
+    named, every_day = (
+        NamedArray(rates, ["row"], tuple(draws["rate"].to_numpy())),
+        np.arange(record.days),
+    )
+    diagnosis = daily_diagnosis(knots, NamedArray.of({"place": record.places}, ["time"]))
+    tables = [named, diagnosis, NamedArray.of({"chance": chance}, ["lookup"]), days.timing(record)]
     course = Course(days.day, days.first_day, [*tables, days.calendar(record.days, every_day)])
-    path = course.run("rt", _PATH, with_start=True)
+    path = course.run(["time"], _PATH, with_start=True)
     steady = np.ones((chance.shape[1], record.days))
     return {
         **{name: path[name].T for name in _PATH},

@@ -17,7 +17,7 @@ from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.fitting.prior_map import SharedPriors
 from hivcal.models.shared.fitting.statement import SCORES, Statement
 from hivcal.models.shared.fitting.walks import centre_walk
-from hivcal.models.shared.kernels.tables import Table
+from hivcal.models.shared.kernels.named_arrays import NamedArray
 
 # A period of this many infections is sampled halfway between its score and its count.
 _HALF_CENTRED = 0.3
@@ -32,22 +32,22 @@ def _centred_day(x: Named, r: Named) -> Named:
     return days.day(x, r, _standard_score)
 
 
-def _periods(m: Statement, p: Table, step: Step, chance: Values) -> Table:
+def _periods(m: Statement, p: NamedArray, step: Step, chance: Values) -> NamedArray:
     """Each period's CHANCE."""
     tables = parameters.daily_tables(m, p, parameters.diagnosis_knots(m, p), chance)
     course = Course(step, days.first_day, [*tables, m.table("centring")])
     first_days = np.flatnonzero(m.table("calendar")["period_days"])
-    return course.run("rt", (*days.STATE, *days.CHANCE)).part("t", first_days)
+    return course.run(["time"], (*days.STATE, *days.CHANCE)).part("time", first_days)
 
 
-def to_parameters(m: Statement, p: Table) -> None:
+def to_parameters(m: Statement, p: NamedArray) -> None:
     walk = m.unknown("knots") - parameters.first_knot(p)
     centre_walk(m, "knot_steps", walk, parameters.step_spread(p, m.table("scales")))
     x, centring = _periods(m, p, _centred_day, m.unknown("chance")), m.table("centring").array[0]
     m.transformed({"chance_scores": x["score"]}, lambda: -centring * np.log(x["spread"]))
 
 
-def from_parameters(m: Statement, p: Table) -> dict[str, Array]:
+def from_parameters(m: Statement, p: NamedArray) -> dict[str, Array]:
     x = _periods(m, p, days.day, m.unknown("chance_scores"))
     centring = m.fixed(m.table("centring").array[0])
     return {

@@ -4,7 +4,7 @@ import numpy as np
 
 from hivcal.models.outbreak.observations.rows import DAYS_A_MONTH, Record
 from hivcal.models.shared.arrays import Array, Indices
-from hivcal.models.shared.kernels.tables import Table
+from hivcal.models.shared.kernels.named_arrays import NamedArray
 
 EARLY = 20
 """The number of hidden periods, before any diagnosis. They shorten as they near it."""
@@ -44,12 +44,12 @@ class Periods:
         }
 
     @property
-    def hidden(self) -> Table:
+    def hidden(self) -> NamedArray:
         """From the last back to the first."""
-        return Table.of(self._calendar(self.edges[EARLY::-1]), "t")
+        return NamedArray.of(self._calendar(self.edges[EARLY::-1]), ["time"])
 
     @property
-    def counted(self) -> Table:
+    def counted(self) -> NamedArray:
         edges, diagnosed = self.edges[EARLY:], self.diagnosed[EARLY:]
         responding = np.maximum(edges - self.record.response, 0)
         rows = {
@@ -60,4 +60,4 @@ class Periods:
             "diagnoses": np.diff(diagnosed),
             "rows": self.rows[EARLY:],
         }
-        return Table.of(self._calendar(edges) | rows, "t")
+        return NamedArray.of(self._calendar(edges) | rows, ["time"])

@@ -6,7 +6,7 @@ from pydantic import Field
 from hivcal.data.settings import Settings
 from hivcal.models.outbreak.constant import days
 from hivcal.models.shared.dynamics.course import Course
-from hivcal.models.shared.kernels.tables import Table
+from hivcal.models.shared.kernels.named_arrays import NamedArray
 
 _LONG_AGO = -1e6
 
@@ -31,9 +31,9 @@ def simulate(x: SimulateSettings) -> dict[str, float | None]:
         "replayed": responding,
         "remaining": np.where(responding, x.epsilon, 1),
     }
-    lookups = Table.of({"by_day": [0, x.gamma], "chance": 0}, "k")
+    lookups = NamedArray.of({"by_day": [0, x.gamma], "chance": 0}, ["lookup"])
     course = Course(
-        days.day_with_peak, days.first_day_with_peak, [lookups, Table.of(calendar, "t")]
+        days.day_with_peak, days.first_day_with_peak, [lookups, NamedArray.of(calendar, ["time"])]
     )
     course = course.given(
         beta=x.beta,
@@ -43,7 +43,7 @@ def simulate(x: SimulateSettings) -> dict[str, float | None]:
         ramp=1,
         last_blind_day=0,
     )
-    end = course.run("r", ["infected", "ever_diagnosed", "peak_undiagnosed"])
+    end = course.run([], ["infected", "ever_diagnosed", "peak_undiagnosed"])
     return {
         "cumulative_infections": end["infected"].item(),
         "cumulative_diagnoses": end["ever_diagnosed"].item(),

@@ -6,7 +6,7 @@ import numpy as np
 
 from hivcal.models.shared.arrays import Array
 from hivcal.models.shared.dynamics.flows import Named
-from hivcal.models.shared.kernels.tables import Table
+from hivcal.models.shared.kernels.named_arrays import NamedArray
 
 CORRELATED = (
     *("high_risk_share", "high_risk_incidence_ratio"),
@@ -42,10 +42,10 @@ def factor_of(ranks: Sequence[Sequence[float]]) -> Array:
     return np.asarray(np.linalg.cholesky(normal), float)
 
 
-def weights_of(ranks: Sequence[Sequence[float]]) -> Table:
+def weights_of(ranks: Sequence[Sequence[float]]) -> NamedArray:
     factor = factor_of(ranks)
     places = zip(*np.tril_indices_from(factor), strict=True)
-    return Table.of({f"{CORRELATED[j]} in {CORRELATED[i]}": factor[i, j] for i, j in places})
+    return NamedArray.of({f"{CORRELATED[j]} in {CORRELATED[i]}": factor[i, j] for i, j in places})
 
 
 def correlated(scores: Named, weights: Named) -> Named:

@@ -9,7 +9,7 @@ from hivcal.models.screening_age.parameters.rates import entering
 from hivcal.models.shared.arrays import Array, Values
 from hivcal.models.shared.dynamics.course import Course, Rates
 from hivcal.models.shared.dynamics.flows import Named
-from hivcal.models.shared.kernels.tables import Table
+from hivcal.models.shared.kernels.named_arrays import NamedArray
 from hivcal.models.shared.tracing.loops import State, repeat
 
 OUTCOMES = {
@@ -69,9 +69,9 @@ def _offered_now(usual: Named, r: Rates) -> Named:
     return _year(usual, r, 0.0) | with_test | {"positivity": tested["positivity"]}
 
 
-def outcomes_of(p: Table, rates: Table) -> Outcomes:
+def outcomes_of(p: NamedArray, rates: NamedArray) -> Outcomes:
     names = ["positivity", *(f"{name}_with_test" for name in BURDENS), *BURDENS]
-    found = Course(_offered_now, _start, [p, rates], YEARS).run("rt", names)
+    found = Course(_offered_now, _start, [p, rates], YEARS).run(["time"], names)
     burdens = np.array([found[name][-1] for name in BURDENS])
     years, cases = (1 - found[f"{name}_with_test"] / found[name][-1] for name in BURDENS)
     # Diagnosis ends the undiagnosed years, but only care prevents illness.

@@ -10,7 +10,7 @@ from hivcal.models.screening_age.dynamics import AGES, FIRST_AGE, LAST_AGE
 from hivcal.models.screening_age.observations.population import US_MSM_SHARE
 from hivcal.models.screening_age.parameters.rates import BENDS, US_BIRTHS, by_age, cohort_rates
 from hivcal.models.screening_age.scenarios.routine import BURDENS, OUTCOMES, outcomes_of
-from hivcal.models.shared.kernels.tables import Table, named
+from hivcal.models.shared.kernels.named_arrays import NamedArray, named
 
 _Share = Annotated[float, Field(ge=0, le=1)]
 _Ratio = Annotated[float, Field(ge=0.001, le=1000)]
@@ -59,7 +59,7 @@ def simulate(settings: SimulateSettings) -> dict[str, float | None]:
     rates = cohort_rates(p, dict.fromkeys(BENDS, 0), by_age(AGES, US_BIRTHS))
     # Where nobody would have fallen ill, there is no reduction and no best age.
     with np.errstate(invalid="ignore"):
-        found = outcomes_of(Table.of(p), Table.of(rates, "t"))
+        found = outcomes_of(NamedArray.of(p), NamedArray.of(rates, ["time"]))
     positivity, *reductions = found.benefits[:, settings.screening_age - FIRST_AGE, 0]
     ages = np.where(found.at_best > 0, found.best_age, np.nan)[:, 0]
     results = {

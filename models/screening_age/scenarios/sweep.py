@@ -13,7 +13,7 @@ from hivcal.models.screening_age.scenarios.routine import BURDENS, OUTCOMES, Out
 from hivcal.models.shared.arrays import Array
 from hivcal.models.shared.dynamics.course import Course
 from hivcal.models.shared.dynamics.flows import Named
-from hivcal.models.shared.kernels.tables import Table
+from hivcal.models.shared.kernels.named_arrays import NamedArray
 from hivcal.models.shared.protocol import SweepInputs
 from hivcal.models.shared.results.quantities import (
     STATISTICS,
@@ -47,10 +47,10 @@ class Cohorts:
         self.incidence = 1e5 * np.array([*parameters.incidence(p, bends, age).values()])
         self.keep_other_testing = bool(inputs.settings.keep_other_testing)
 
-    def rates(self, level: float = 1, other_testing: bool | None = None) -> Table:
+    def rates(self, level: float = 1, other_testing: bool | None = None) -> NamedArray:
         kept = self.keep_other_testing if other_testing is None else other_testing
         other = {"other_testing": kept * self.fitted["other_testing"]}
-        return Table.of({**with_risk_based(self.fitted, level), **other}, "t")
+        return NamedArray.of({**with_risk_based(self.fitted, level), **other}, ["time"])
 
     def screened(
         self, level: float = 1, acceptance: float | None = None, other_testing: bool | None = None
@@ -58,12 +58,12 @@ class Cohorts:
         """An `acceptance` is of everyone, not only of those who are offered the test."""
         taken = {"routine_acceptance": acceptance, "routine_offered": 1.0}
         p = self.p if acceptance is None else self.p | taken
-        return outcomes_of(Table.of(p), self.rates(level, other_testing))
+        return outcomes_of(NamedArray.of(p), self.rates(level, other_testing))
 
-    def totals(self, rates: Table) -> Named:
+    def totals(self, rates: NamedArray) -> Named:
         """With no routine test, over all ages."""
-        course = Course(usual_year, parameters.entering, [Table.of(self.p), rates], YEARS)
-        found = course.run("rt", [*FLOWS, "undiagnosed_years"])
+        course = Course(usual_year, parameters.entering, [NamedArray.of(self.p), rates], YEARS)
+        found = course.run(["time"], [*FLOWS, "undiagnosed_years"])
         return {name: row.sum(axis=0) for name, row in found.items()}
 
     def risk_based_reduction(self, burdens: Array) -> Array:

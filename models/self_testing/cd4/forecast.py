@@ -9,7 +9,7 @@ from hivcal.models.self_testing.dynamics import banded_testers
 from hivcal.models.shared.arrays import Array, Values
 from hivcal.models.shared.dynamics.course import Course
 from hivcal.models.shared.dynamics.flows import Named
-from hivcal.models.shared.kernels.tables import Table
+from hivcal.models.shared.kernels.named_arrays import NamedArray
 from hivcal.models.shared.protocol import Forecast, ForecastInputs
 from hivcal.models.shared.results.quantities import flat_draws, rows_along, scalar_draws
 
@@ -45,6 +45,6 @@ def _diagnoses(area: xr.Dataset, years: int, rng: np.random.Generator) -> Array:
         levels[level] = np.exp(
             carried_on(curve, np.log(flat_draws(area[saved])), swing, years, rng)
         )
-    given = Table.of(p | rows_along(area["final_undiagnosed"], "compartment"))
-    course = Course(surveyed_year, _start, [given, Table.of(levels, "t")])
-    return np.asarray(course.run("rt", ["diagnoses"])["diagnoses"])
+    given = NamedArray.of(p | rows_along(area["final_undiagnosed"], "compartment"))
+    course = Course(surveyed_year, _start, [given, NamedArray.of(levels, ["time"])])
+    return np.asarray(course.run(["time"], ["diagnoses"])["diagnoses"])

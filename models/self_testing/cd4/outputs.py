@@ -9,7 +9,7 @@ from hivcal.models.self_testing.observations.outputs import assay_recent_share, 
 from hivcal.models.shared.arrays import Values
 from hivcal.models.shared.dynamics.course import Course
 from hivcal.models.shared.dynamics.flows import Named
-from hivcal.models.shared.kernels.tables import Table
+from hivcal.models.shared.kernels.named_arrays import NamedArray
 
 _FLOWS = (
     *("diagnoses", "illnesses", "deaths", "found_soon"),
@@ -56,10 +56,10 @@ def surveyed_year(people: Named, given: Named) -> Named:
     return x | {"found_soon": soon * given["new_infections"]}
 
 
-def undiagnosed_course(p: Table, effects: Table, levels: Table) -> Table:
+def undiagnosed_course(p: NamedArray, effects: NamedArray, levels: NamedArray) -> NamedArray:
     """From a steady state at the first year's rates."""
     names = (*_FLOWS, *banded_testers(effects).undiagnosed)
-    return Course(surveyed_year, _start, [p, effects, levels]).run("rta", names)
+    return Course(surveyed_year, _start, [p, effects, levels]).run(["time", "area"], names)
 
 
 def _untested(given: Named) -> dict[str, Values]:
@@ -75,11 +75,11 @@ def _untested_year(people: Named, given: Named) -> Named:
     return ONE_BANDED.seeded.advance(people, _untested(given))
 
 
-def untreated_course(p: Table, levels: Table) -> Table:
+def untreated_course(p: NamedArray, levels: NamedArray) -> NamedArray:
     """Before there was treatment, a diagnosis did not put off AIDS. So all AIDS cases are the
     `illnesses` that there would be if nobody were tested."""
     names = ("illnesses", *ONE_BANDED.undiagnosed)
-    return Course(_untested_year, _untested_start, [p, levels]).run("rta", names)
+    return Course(_untested_year, _untested_start, [p, levels]).run(["time", "area"], names)
 
 
 def stage_shares(p: Named, x: Named) -> Named:

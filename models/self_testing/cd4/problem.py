@@ -30,7 +30,7 @@ from hivcal.models.shared.fitting.observations import Observations
 from hivcal.models.shared.fitting.prior_map import SharedPriors
 from hivcal.models.shared.fitting.problem import StatedProblem, as_sampled
 from hivcal.models.shared.fitting.statement import Statement
-from hivcal.models.shared.kernels.tables import Table, apply
+from hivcal.models.shared.kernels.named_arrays import NamedArray, apply
 from hivcal.models.shared.kernels.traced import einsum
 from hivcal.models.shared.protocol import Derived
 from hivcal.models.shared.results.quantities import SAMPLE, by_draw
@@ -46,19 +46,19 @@ FEWEST_TO_POOL = 5
 
 
 class Epidemic(NamedTuple):
-    p: Table
-    effects: Table
-    levels: Table
-    course: Table
+    p: NamedArray
+    effects: NamedArray
+    levels: NamedArray
+    course: NamedArray
     mean_diagnoses: Values
-    stage_shares: Table
+    stage_shares: NamedArray
     mean_log_shares: Values
     """Each area's part of their mean over the fitted rows, by (stage, area)."""
 
 
 class Recorded(NamedTuple):
     epidemic: Epidemic
-    records: Table
+    records: NamedArray
     expected: Values
 
 
@@ -110,7 +110,9 @@ class BackCalculation(StatedProblem[Recorded]):
         return {
             "shared_basis": basis,
             "own_basis": line.basis,
-            "possible": Table.of({"begun": line.begun, "testable": line.testable}, "ta"),
+            "possible": NamedArray.of(
+                {"begun": line.begun, "testable": line.testable}, ["time", "area"]
+            ),
             "stage_weights": weights / weights.sum(),
             "shear": np.full(_MISFITS, swing / (swing**2 + _MISFITS / staged.sum())),
             "year_shares": counted / counted.sum(axis=0),
@@ -167,21 +169,30 @@ class BackCalculation(StatedProblem[Recorded]):
         An area's are its effects', then its curves'."""
         named, lasting = len(self.names), len(self.effects)
         p = m.priors(self.shared, scores=shared[:named])
-        effects = apply(parameters.area_effects, "ra", p, Table(own[:lasting], "ra", self.effects))
+        effects = apply(
+            parameters.area_effects, p, NamedArray(own[:lasting], ["row", "area"], self.effects)
+        )
         common = einsum("rst,s->rt", m.inputs["shared_basis"], shared[named:-_MISFITS])
         apart = einsum("rst,sa->rta", m.inputs["own_basis"], own[lasting:])
-        curves = Table(common, "rt", (*CURVES, "shock")), Table(apart, "rta", CURVES)
-        levels = apply(parameters.yearly_levels, "rta", p, effects, *curves, m.table("possible"))
+        curves = (
+            NamedArray(common, ["row", "time"], (*CURVES, "shock")),
+            NamedArray(apart, ["row", "time", "area"], CURVES),
+        )
+        levels = apply(parameters.yearly_levels, p, effects, *curves, m.table("possible"))
         course = outputs.undiagnosed_course(p, effects, levels)
         mean = einsum("ta,ta->a", m.inputs["year_shares"], course["diagnoses"])
-        shares = apply(outputs.stage_shares, "rta", p, course)
+        shares = apply(outputs.stage_shares, p, course)
         mean_logs = einsum("ta,rta->ra", m.inputs["stage_weights"], np.log(shares.array))
         return Epidemic(p, effects, levels, course, mean, shares, mean_logs)
 
     def _recorded(self, x: Epidemic, misfit: Values) -> Recorded:
         untreated = outputs.untreated_course(x.p, x.levels) if self.has_aids else x.course
-        given = (x.stage_shares, Table(misfit, "r", STAGES_FOUND), Table(x.mean_diagnoses, "a"))
-        records = apply(outputs.records, "rta", x.p, x.effects, x.course, untreated, *given)
+        given = (
+            x.stage_shares,
+            NamedArray(misfit, ["row"], STAGES_FOUND),
+            NamedArray(x.mean_diagnoses, ["area"]),
+        )
+        records = apply(outputs.records, x.p, x.effects, x.course, untreated, *given)
         return Recorded(x, records, self.observations.expected(records.array))
 
     def start(self, rng: np.random.Generator) -> dict[str, Array]:

@@ -9,15 +9,15 @@ from hivcal.models.self_testing.cd4.likelihood import LATEST_FIRST, counts_by_ar
 from hivcal.models.self_testing.observations.rows import rough_values
 from hivcal.models.self_testing.settings import FitSettings
 from hivcal.models.shared.fitting.observations import Observations
-from hivcal.models.shared.kernels.tables import Table
+from hivcal.models.shared.kernels.named_arrays import NamedArray
 
 
 def simulated_rows(
     rows: pd.DataFrame,
     years: range,
     fit: FitSettings,
-    records: Table,
-    p: Table,
+    records: NamedArray,
+    p: NamedArray,
     rng: np.random.Generator,
 ) -> pd.DataFrame:
     """Of one draw. Each year keeps its real share with a count, and none is at stage 0."""

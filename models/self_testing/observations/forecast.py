@@ -13,7 +13,7 @@ from hivcal.models.self_testing.sampling.coordinates import year_basis
 from hivcal.models.shared.arrays import Array
 from hivcal.models.shared.fitting.observations import Observations
 from hivcal.models.shared.fitting.shared_effects import continued
-from hivcal.models.shared.kernels.tables import Table
+from hivcal.models.shared.kernels.named_arrays import NamedArray
 from hivcal.models.shared.protocol import Forecast, ForecastInputs
 from hivcal.models.shared.results.quantities import flat_draws, scalar_draws
 
@@ -82,8 +82,8 @@ def _outputs(area: xr.Dataset, p: dict[str, Array], shared: Array, time: Array) 
     # One fitted year shows no trend.
     trends = (np.log(last) - shared[:, known - 1]) / (time[known - 1] or np.inf)
     factors = np.exp(shared[:, known:] + trends[:, None] * time[known:, None])
-    by_year = Table(factors, "rt", tuple(f"{rate}_factor" for rate in YEARLY))
-    later = surveyed(Table.of(p), Table.of(saved_rates(area)), by_year).array
+    by_year = NamedArray(factors, ["row", "time"], tuple(f"{rate}_factor" for rate in YEARLY))
+    later = surveyed(NamedArray.of(p), NamedArray.of(saved_rates(area)), by_year).array
     # A change in prevalence needs flows in fitted years too, if its last count is old. Those were
     # not saved, and the first later year's stand in for them.
     return np.concatenate([np.repeat(later[:, :1], known, axis=1), later], axis=1)

@@ -7,7 +7,7 @@ from hivcal.models.self_testing.parameters.rates import DAYS_A_YEAR, with_factor
 from hivcal.models.shared.arrays import Values
 from hivcal.models.shared.dynamics.course import Course
 from hivcal.models.shared.dynamics.flows import Named
-from hivcal.models.shared.kernels.tables import Table
+from hivcal.models.shared.kernels.named_arrays import NamedArray
 
 OUTPUTS = (
     *STAGES,
@@ -66,8 +66,8 @@ def _start(r: Named) -> dict[str, Values]:
     return testers_in(r).epidemic.start(r)
 
 
-def surveyed(p: Table, rates: Table, factors: Table) -> Table:
-    """The OUTPUTS, then any groups' own stages, with the factors' axes."""
+def surveyed(p: NamedArray, rates: NamedArray, factors: NamedArray) -> NamedArray:
+    """The OUTPUTS, then any groups' own stages, with the factors' dimensions."""
     names = (*OUTPUTS, *testers_in(rates).undiagnosed)
     course = Course(surveyed_year, _start, [p, rates, factors])
-    return course.run(factors.letters, list(dict.fromkeys(names)))
+    return course.run(factors.dims[1:], list(dict.fromkeys(names)))

@@ -25,7 +25,7 @@ from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.fitting.prior_map import SharedPriors, score_of
 from hivcal.models.shared.fitting.problem import as_sampled
 from hivcal.models.shared.fitting.statement import Statement
-from hivcal.models.shared.kernels.tables import Table, apply
+from hivcal.models.shared.kernels.named_arrays import NamedArray, apply
 from hivcal.models.shared.kernels.traced import einsum
 from hivcal.priors.entries import Priors
 
@@ -49,31 +49,33 @@ class Coordinates:
             "year_basis": year_basis(len(areas[0].years)),
         }
 
-    def to_parameters(self, m: Statement) -> tuple[Table, Table, Table, Table]:
+    def to_parameters(self, m: Statement) -> tuple[NamedArray, NamedArray, NamedArray, NamedArray]:
         """The shared parameters, each area's effects and rates, and each year's scores."""
         names, first, paired = self.shared.names, len(SHIFTED), self.inputs["paired_index"]
         sampled, turn = m.normal("scores", shape=len(paired)), m.fixed(self.inputs["rotation"])
         scores = turn[0] * sampled + turn[1] * sampled[paired]
-        others = Table(self.shared.at_scores(scores, first), "r", tuple(names[first:]))
-        shift = apply(_score_shifts, "r", others, m.table("coupling")).array
+        others = NamedArray(self.shared.at_scores(scores, first), ["row"], tuple(names[first:]))
+        shift = apply(_score_shifts, others, m.table("coupling")).array
         shifted = m.normal("shifted_scores", -shift)
         p = m.priors(self.shared, scores=np.concatenate([shifted + shift, scores]))
 
         weights, shifts = m.table("centring"), m.table("shifts")
-        means, sds = (apply(x, "ra", p, weights) for x in (_effect_means, _effect_deviations))
-        centred = Table(m.normal("area_effects", means.array, sds.array), "ra", weights.names)
-        m.add("tails", lambda: apply(_heavier_tails, "a", centred, means, sds).array)
-        effects = apply(_effects, "ra", p, centred, means, sds)
-        about = apply(_level_priors, "ra", p, effects, shifts).array
-        levels = Table(m.normal("area_levels", about[:2], about[2:]), "ra", LEVELS)
-        sizes = Table(p.array[len(names) :], "a")
-        rates = apply(_area_rates, "ra", p, effects, levels, sizes, shifts)
-        effects = apply(_with_leaning_trend, "ra", p, effects, levels, shifts)
+        means, sds = (apply(x, p, weights) for x in (_effect_means, _effect_deviations))
+        centred = NamedArray(
+            m.normal("area_effects", means.array, sds.array), ["row", "area"], weights.names
+        )
+        m.add("tails", lambda: apply(_heavier_tails, centred, means, sds).array)
+        effects = apply(_effects, p, centred, means, sds)
+        about = apply(_level_priors, p, effects, shifts).array
+        levels = NamedArray(m.normal("area_levels", about[:2], about[2:]), ["row", "area"], LEVELS)
+        sizes = NamedArray(p.array[len(names) :], ["area"])
+        rates = apply(_area_rates, p, effects, levels, sizes, shifts)
+        effects = apply(_with_leaning_trend, p, effects, levels, shifts)
 
         basis = self.inputs["year_basis"]
         waves = m.normal("year_waves", shape=(len(parameters.YEARLY), len(basis)))
         by_year = einsum("wt,rw->rt", basis, waves)
-        return p, effects, rates, Table(by_year, "rt", tuple(parameters.YEARLY))
+        return p, effects, rates, NamedArray(by_year, ["row", "time"], tuple(parameters.YEARLY))
 
     def _scattered(self, scatter: Callable[[str, Any], Array], size: float) -> dict[str, Array]:
         sizes = np.array([area.rough_prevalence * area.rough_awareness for area in self.areas])

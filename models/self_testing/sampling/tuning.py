@@ -15,7 +15,7 @@ from hivcal.models.self_testing.parameters import rates as parameters
 from hivcal.models.shared.arrays import Values
 from hivcal.models.shared.fitting.estimates import ESTIMATE
 from hivcal.models.shared.fitting.families import LEVEL
-from hivcal.models.shared.kernels.tables import Table
+from hivcal.models.shared.kernels.named_arrays import NamedArray
 from hivcal.priors.entries import Priors
 
 SHIFTED = ("typical_years_to_aids", "typical_infections_per_diagnosis", "incidence_estimate_bias")
@@ -45,7 +45,7 @@ def rotation(areas: Sequence[AreaEvidence], priors: Priors, names: Sequence[str]
     return {"paired_index": paired_index, "rotation": weights}
 
 
-def weights_and_shifts(areas: Sequence[AreaEvidence], priors: Priors) -> dict[str, Table]:
+def weights_and_shifts(areas: Sequence[AreaEvidence], priors: Priors) -> dict[str, NamedArray]:
     """From a rough count of what each area's data can tell."""
     known = [_precisions(area) for area in areas]
     effects = [name for name in parameters.EFFECTS if f"{name}_spread" in priors]
@@ -96,9 +96,9 @@ def weights_and_shifts(areas: Sequence[AreaEvidence], priors: Priors) -> dict[st
         "lone_level": (len(areas) == 1) * spread.median * math.exp(spread.log_spread**2),
     }
     return {
-        "centring": Table.of(centring, "a"),
-        "shifts": Table.of(shifts, "a"),
-        "coupling": Table.of(coupling | {"usual_staging": math.log(usual_ratio)}),
+        "centring": NamedArray.of(centring, ["area"]),
+        "shifts": NamedArray.of(shifts, ["area"]),
+        "coupling": NamedArray.of(coupling | {"usual_staging": math.log(usual_ratio)}),
     }
 
 

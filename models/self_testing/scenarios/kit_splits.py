@@ -10,7 +10,7 @@ from scipy.interpolate import PchipInterpolator
 from hivcal.models.self_testing.scenarios.kits import OUTCOMES, outcomes, yearly_diagnoses
 from hivcal.models.self_testing.settings import SweepSettings
 from hivcal.models.shared.arrays import Array, Values
-from hivcal.models.shared.kernels.tables import Table
+from hivcal.models.shared.kernels.named_arrays import NamedArray
 from hivcal.models.shared.protocol import SweepInputs
 from hivcal.models.shared.results.quantities import (
     STATISTICS,
@@ -79,7 +79,7 @@ def _chances(found: Array) -> Array:
 
 class Programmes:
     def __init__(
-        self, posterior: xr.Dataset, inputs: SweepInputs, baseline: Callable[[int], Table]
+        self, posterior: xr.Dataset, inputs: SweepInputs, baseline: Callable[[int], NamedArray]
     ) -> None:
         self.posterior, self.each, self.baseline = posterior, inputs.each, baseline
         self.settings: SweepSettings = inputs.settings

@@ -25,7 +25,7 @@ from hivcal.models.shared.arrays import Array, Values
 from hivcal.models.shared.dynamics.course import Course, no_state
 from hivcal.models.shared.dynamics.flows import OUTSIDE, Flow, Named, tally
 from hivcal.models.shared.dynamics.solvers import Linear
-from hivcal.models.shared.kernels.tables import Table
+from hivcal.models.shared.kernels.named_arrays import NamedArray
 
 PRIORS = (
     *("kit_used_share", "kit_positivity", "kit_linkage", "kit_reach", "kit_displacement"),
@@ -125,19 +125,19 @@ def yearly_care_cost(baseline: Named, p: Named, discount: float) -> Values:
     return p["lifetime_cost"] / testers_in(baseline).epidemic.years_in("diagnosed", rates)
 
 
-def outcomes(baseline: Table, p: Named, kits: Values, settings: SweepSettings) -> Array:
+def outcomes(baseline: NamedArray, p: Named, kits: Values, settings: SweepSettings) -> Array:
     """By (OUTCOMES, programme, draw), from kits a year by programme, or by (programme, draw)."""
     years, rate, draws = float(settings.years), settings.discount_rate, baseline.array.shape[1]
     kits = np.broadcast_to(np.reshape(kits, (len(kits), -1)), (len(kits), draws))
-    given = Table.of(
+    given = NamedArray.of(
         {**baseline, **{x: p[x] for x in PRIORS}, "kit_positivity": _positivity(p, settings)}
     )
-    programmes = Table.of({"kits": np.pad(kits, ((1, 0), (0, 0)))}, "t")
+    programmes = NamedArray.of({"kits": np.pad(kits, ((1, 0), (0, 0)))}, ["time"])
 
     def changes(discount: float) -> Named:
         course = Course(_programme, no_state, [given, programmes], effort=pace(baseline))
         names = ["found", "undiagnosed", "infected", "care_years"]
-        totals = course.given(years=years, discount=discount).run("rt", names)
+        totals = course.given(years=years, discount=discount).run(["time"], names)
         return {name: x[1:] - x[0] for name, x in totals.items()}
 
     plain, discounted = changes(0.0), changes(rate)

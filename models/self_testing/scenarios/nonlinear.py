@@ -11,7 +11,7 @@ from hivcal.models.shared.arrays import Values
 from hivcal.models.shared.dynamics.course import Course, no_state
 from hivcal.models.shared.dynamics.flows import OUTSIDE, Flow, Named
 from hivcal.models.shared.dynamics.solvers import Nonlinear
-from hivcal.models.shared.kernels.tables import Table
+from hivcal.models.shared.kernels.named_arrays import NamedArray
 from hivcal.models.shared.tracing.loops import State, repeat
 from hivcal.models.shared.tracing.symbols import greatest
 
@@ -58,7 +58,9 @@ def _projected(_: Named, given: Named) -> Named:
     return repeat(turn, whole.start(r) | dict.fromkeys(_FOUND, 0.0), steps)
 
 
-def project_nonlinear(baseline: Table, share: float, increase: float, years: float) -> Table:
+def project_nonlinear(
+    baseline: NamedArray, share: float, increase: float, years: float
+) -> NamedArray:
     """Cumulative `infections`, the largest `drift` in the susceptible share, and its `bound` (A7).
 
     Entries to the eligible population equal all deaths at the start. The bound takes the largest
@@ -66,4 +68,4 @@ def project_nonlinear(baseline: Table, share: float, increase: float, years: flo
     the worst moment of the run, where the paper has an unknown one.
     """
     course = Course(_projected, no_state, [baseline])
-    return course.given(share=share, increase=increase, years=years).run("r", _FOUND)
+    return course.given(share=share, increase=increase, years=years).run([], _FOUND)

@@ -4,7 +4,7 @@ import pandas as pd
 
 from hivcal.models.self_testing.dynamics import UNDIAGNOSED, lab_detection
 from hivcal.models.self_testing.parameters import rates
-from hivcal.models.shared.kernels.tables import Table
+from hivcal.models.shared.kernels.named_arrays import NamedArray
 
 TABLE_1 = {
     "acute_stage_days": 60,
@@ -28,7 +28,7 @@ _MEANS = ("transmission_rate", "mortality_rate", "knowledge_of_status_pct", "mon
 _CARE = ("in_care", "virally_suppressed")
 
 
-def paper_baseline(rows: pd.DataFrame) -> tuple[list[str], Table]:
+def paper_baseline(rows: pd.DataFrame) -> tuple[list[str], NamedArray]:
     """The areas that have all of the paper's inputs, and a baseline with one draw for each.
 
     Equation B3 has the year's infections in its denominator. The paper's simulations match it
@@ -57,4 +57,4 @@ def paper_baseline(rows: pd.DataFrame) -> tuple[list[str], Table]:
         **rates.course_of_infection(p, testing, _YEARS_TO_AIDS),
         **rates.self_tests(p),
     }
-    return list(inputs.index), Table.of(found)
+    return list(inputs.index), NamedArray.of(found)

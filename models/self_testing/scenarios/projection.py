@@ -10,7 +10,7 @@ from hivcal.models.shared.arrays import Array, Values
 from hivcal.models.shared.dynamics.course import Course, no_state
 from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.dynamics.roots import least_root
-from hivcal.models.shared.kernels.tables import Table
+from hivcal.models.shared.kernels.named_arrays import NamedArray
 
 # A threshold is taken not to exist if testing must rise by more than this many times itself.
 LARGEST_INCREASE = 100.0
@@ -46,7 +46,7 @@ def _projected(r: Named, share: Values, increase: Values) -> Named:
     return testers_in(r).epidemic.advance_far(r, scenario_rates(r, share, increase), r["years"])
 
 
-def pace(baseline: Table) -> Values:
+def pace(baseline: NamedArray) -> Values:
     """Roughly each draw's fastest rate, which sets the length of its series. None for one draw."""
     if not baseline.has_draws or baseline.array.shape[-1] == 1:
         return None
@@ -59,14 +59,14 @@ def _scenario(_: Named, r: Named) -> Named:
     return {"infections": end["infections"], "awareness": end["diagnosed"] / end["people"]}
 
 
-def project(baseline: Table, shares: Values, increases: Values, years: float) -> Table:
+def project(baseline: NamedArray, shares: Values, increases: Values, years: float) -> NamedArray:
     """Cumulative `infections` and final `awareness`, by (scenario, draw).
 
     The shares and increases are by scenario, or by (scenario, draw).
     """
-    scenarios = Table.of({"share": shares, "increase": increases}, "t")
+    scenarios = NamedArray.of({"share": shares, "increase": increases}, ["time"])
     course = Course(_scenario, no_state, [baseline, scenarios], effort=pace(baseline))
-    return course.given(years=years).run("rt", ["infections", "awareness"])
+    return course.given(years=years).run(["time"], ["infections", "awareness"])
 
 
 def _unchanged(r: Named) -> dict[str, Values]:
@@ -81,14 +81,14 @@ def _threshold(known: Named, r: Named) -> Named:
     return {"threshold": least_root(excess, np.maximum(r["share"], 0.01) / 4, LARGEST_INCREASE)}
 
 
-def thresholds(baseline: Table, shares: Values, years: float) -> Array:
+def thresholds(baseline: NamedArray, shares: Values, years: float) -> Array:
     """The least increase in testing that keeps infections at baseline, by (share, draw).
 
     Infinite where no increase is enough.
     """
-    scenarios = Table.of({"share": shares}, "t")
+    scenarios = NamedArray.of({"share": shares}, ["time"])
     course = Course(_threshold, _unchanged, [baseline, scenarios], effort=pace(baseline))
-    return np.asarray(course.given(years=years).run("rt", ["threshold"])["threshold"])
+    return np.asarray(course.given(years=years).run(["time"], ["threshold"])["threshold"])
 
 
 def reproduction_numbers(baseline: Named, share: float, increase: float) -> tuple[Array, Array]:
@@ -98,7 +98,7 @@ def reproduction_numbers(baseline: Named, share: float, increase: float) -> tupl
     return r_t, r_t - r["transmission_diagnosed"] / r["mortality_diagnosed"]
 
 
-def as_one_group(baseline: Table) -> Table:
+def as_one_group(baseline: NamedArray) -> NamedArray:
     """The same people and the same tests now, if all the undiagnosed tested alike."""
     testers = testers_in(baseline)
     if len(testers.groups) == 1:
@@ -111,4 +111,4 @@ def as_one_group(baseline: Table) -> Table:
         tests = sum(baseline[name] * baseline[f"testing_{name}"] for name in names)
         rows[f"testing_{stage}"] = tests / sum(baseline[name] for name in names)
         rows.setdefault(stage, sum(baseline[group + stage] for group in testers.groups))
-    return Table.of(rows)
+    return NamedArray.of(rows)

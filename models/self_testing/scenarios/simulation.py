@@ -15,7 +15,7 @@ from hivcal.models.self_testing.scenarios.projection import (
     reproduction_numbers,
     thresholds,
 )
-from hivcal.models.shared.kernels.tables import Table
+from hivcal.models.shared.kernels.named_arrays import NamedArray
 
 _SYMBOLS = dict(zip(STAGES, "ausd", strict=True))
 Rate = Annotated[float, Field(ge=0, le=100)]
@@ -56,14 +56,14 @@ class SimulateSettings(Settings):
     self_test_delay_days_aids: Amount = 30
 
 
-def baseline_of(settings: SimulateSettings) -> Table:
+def baseline_of(settings: SimulateSettings) -> NamedArray:
     given = dict(settings) | {"aids_testing_ratio": 1}
     rows = course_of_infection(given, 1, settings.years_to_aids) | self_tests(given)
     for stage, symbol in _SYMBOLS.items():
         rows[stage] = given[f"{symbol}0"]
         rows[f"transmission_{stage}"] = given[f"lambda_{symbol}"]
         rows[f"mortality_{stage}"] = given[f"mu_{symbol}"]
-    return Table.of(rows | {f"testing_{x}": given[f"phi_{_SYMBOLS[x]}"] for x in UNDIAGNOSED})
+    return NamedArray.of(rows | {f"testing_{x}": given[f"phi_{_SYMBOLS[x]}"] for x in UNDIAGNOSED})
 
 
 def simulate(settings: SimulateSettings) -> dict[str, float | None]:

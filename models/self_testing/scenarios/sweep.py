@@ -21,7 +21,7 @@ from hivcal.models.self_testing.scenarios.projection import (
 )
 from hivcal.models.self_testing.settings import SweepSettings, scenario_name
 from hivcal.models.shared.arrays import Array
-from hivcal.models.shared.kernels.tables import Table
+from hivcal.models.shared.kernels.named_arrays import NamedArray
 from hivcal.models.shared.protocol import SweepInputs
 from hivcal.models.shared.results.quantities import (
     SAMPLE,
@@ -162,18 +162,18 @@ def _across_areas(results: xr.Dataset) -> dict[str, xr.DataArray]:
     }
 
 
-def baseline_of(area: xr.Dataset, baseline_years: int) -> Table:
+def baseline_of(area: xr.Dataset, baseline_years: int) -> NamedArray:
     """An area's last fitted state and recent mean rates, for each draw."""
     names, p = [f"{rate}_factor" for rate in YEARLY], scalar_draws(area)
     others = ("prevalence_in_eligible", "eligible_mortality_rate", "infrequent_uptake_ratio")
     drawn = self_tests(p) | {name: p[name] for name in others if name in p}
     if is_back_calculation(area):
-        return Table.of(saved_baseline(area, baseline_years) | drawn)
+        return NamedArray.of(saved_baseline(area, baseline_years) | drawn)
     factors = {name: flat_draws(area[name])[-baseline_years:].mean(axis=0) for name in names}
-    return Table.of(with_factors(saved_rates(area) | factors) | drawn)
+    return NamedArray.of(with_factors(saved_rates(area) | factors) | drawn)
 
 
-def mean_reduction(baseline: Table, settings: SweepSettings, unchanged: Array) -> Array:
+def mean_reduction(baseline: NamedArray, settings: SweepSettings, unchanged: Array) -> Array:
     """Over the sweep's whole rectangle, in percent of the `unchanged` infections."""
     nodes, weights = np.polynomial.legendre.leggauss(_NODES)
     across, up = (
@@ -226,20 +226,20 @@ def _sweep_area(area: xr.Dataset, settings: SweepSettings) -> dict[str, Array]:
     }
 
 
-def point_results(baseline: Table, settings: SweepSettings) -> tuple[Array, Array]:
+def point_results(baseline: NamedArray, settings: SweepSettings) -> tuple[Array, Array]:
     """The mean reduction and the last threshold, in percent."""
     unchanged = project(baseline, [0], [0], settings.years)["infections"][0]
     threshold = thresholds(baseline, settings.threshold_shares[-1:], settings.years)[0]
     return mean_reduction(baseline, settings, unchanged), 100 * threshold
 
 
-def _if_one_group(baseline: Table, settings: SweepSettings) -> dict[str, Array]:
+def _if_one_group(baseline: NamedArray, settings: SweepSettings) -> dict[str, Array]:
     reduction, threshold = map(statistics, point_results(as_one_group(baseline), settings))
     return {"one_group_reduction": reduction, "one_group_threshold": threshold}
 
 
 def _linearisation(
-    baseline: Table, share: float, increase: float, years: float
+    baseline: NamedArray, share: float, increase: float, years: float
 ) -> dict[str, Array]:
     """The linear model against the nonlinear one, on a spread of the draws."""
     some = baseline.draws(slice(0, None, max(1, baseline.array.shape[1] // _NONLINEAR_DRAWS)))

@@ -9,7 +9,7 @@ import numpy as np
 
 from hivcal.models.shared.arrays import Values
 from hivcal.models.shared.kernels.formula import Axes, Lookup
-from hivcal.models.shared.kernels.tables import Table
+from hivcal.models.shared.kernels.named_arrays import NamedArray, subscripts
 from hivcal.models.shared.kernels.traced import called, is_tracing
 from hivcal.models.shared.tracing.loops import State, repeat
 from hivcal.models.shared.tracing.objects import lane_count
@@ -84,38 +84,40 @@ class Course:
 
     step: Step
     start: Start
-    tables: Sequence[Table]
+    tables: Sequence[NamedArray]
     cells: int = 0
     """The length of the vectors that the step works on, if it does."""
     effort: Values = None
     """By draw, anything that rises with the step's work. Draws that go through a step together
     wait for the slowest, so those that are alike in this are put together."""
 
-    def given(self, *tables: Table, **rows: Values) -> "Course":
+    def given(self, *tables: NamedArray, **rows: Values) -> "Course":
         """With more tables, or rows that do not change with time."""
-        extra = [Table.of(rows)] if rows else []
+        extra = [NamedArray.of(rows)] if rows else []
         return replace(self, tables=(*self.tables, *tables, *extra))
 
     def during(self, times: slice) -> "Course":
         """For only these steps. It still starts from `start`."""
-        tables = [x.part(TIME, times) if TIME in x.letters else x for x in self.tables]
+        tables = [x.part("time", times) if "time" in x.dims else x for x in self.tables]
         return replace(self, tables=tables)
 
-    def run(self, output: str, names: Sequence[str], with_start: bool = False) -> Table:
-        """These rows after each step, or after the last if `output` has no axis of time.
+    def run(
+        self, dims: Sequence[str], names: Sequence[str], with_start: bool = False
+    ) -> NamedArray:
+        """These rows, with these dimensions: after each step, or the last if "time" is not one.
 
         `with_start` puts the start before them, where all but the state is 0.
         """
         task = _Task(self.step, self.start, self.cells, tuple(names), with_start)
-        axes = [x.axes for x in self.tables]
+        axes, output = [x.axes for x in self.tables], ROWS + subscripts(dims)
         if is_tracing():
             found = called(_kernel(task, tuple(axes), output), [x.array for x in self.tables])
-            return Table(found, output, task.names)
+            return NamedArray(found, ["row", *dims], task.names)
 
         if self.effort is not None:
             alike = np.argsort(self.effort, axis=None, kind="stable")
             ordered = replace(self, tables=[x.draws(alike) for x in self.tables], effort=None)
-            return ordered.run(output, names, with_start).draws(np.argsort(alike))
+            return ordered.run(dims, names, with_start).draws(np.argsort(alike))
 
         # Areas and draws make one axis of lanes.
         spread = [x.aligned(_fixed(x.letters)[1:] + AREAS) for x in self.tables]
@@ -133,7 +135,7 @@ class Course:
         found = _kernel(task, tuple(axes), self._with_lanes(_fixed(output)))(*arrays)
         found = np.moveaxis(found, 0, -1) if self.cells else found
         found = found.reshape(*found.shape[:-1], *shape) if AREAS in output else found
-        return Table(found, output, task.names)
+        return NamedArray(found, ["row", *dims], task.names)
 
     def _with_lanes(self, letters: str) -> str:
         return AREAS + letters if self.cells else letters + AREAS

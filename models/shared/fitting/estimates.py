@@ -11,7 +11,7 @@ from hivcal.models.shared.arrays import Array, Values
 from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.fitting.densities import lognormal
 from hivcal.models.shared.fitting.families import Family, Rows
-from hivcal.models.shared.kernels.tables import Table, apply
+from hivcal.models.shared.kernels.named_arrays import NamedArray, apply
 from hivcal.models.shared.kernels.traced import product
 
 CORRELATIONS = ("estimate_correlation_years", "estimate_correlation_kinds")
@@ -66,17 +66,21 @@ def _running_sums(groups: Array) -> tuple[sparse.sparray, sparse.sparray]:
 class _Estimates(Family):
     name, is_joint = "MvLogNormal", True
 
-    def log_likelihood(self, value: Values, expected: Values, p: Table, rows: Rows) -> Values:
-        own = apply(_own_parts, "ra", p, Table(value, "a"), Table(expected, "a"), rows.numbers)
+    def log_likelihood(self, value: Values, expected: Values, p: NamedArray, rows: Rows) -> Values:
+        own = apply(
+            _own_parts, p, NamedArray(value, ["area"]), NamedArray(expected, ["area"]), rows.numbers
+        )
         by_kind, differences = _running_sums(rows.numbers["group"])
         sums = product(by_kind, own["error"]), by_kind @ rows.numbers["power"]
-        so_far = apply(_lasting_part, "a", p, *(Table(x.reshape(2, -1), "ra") for x in sums))
+        so_far = apply(
+            _lasting_part, p, *(NamedArray(x.reshape(2, -1), ["row", "area"]) for x in sums)
+        )
         return own["density"] + product(differences, so_far.array)
 
     def replicates(
         self,
         expected: Array,
-        p: Table,
+        p: NamedArray,
         rows: Rows,
         rng: np.random.Generator,
         lasting: Array | None = None,
@@ -93,7 +97,7 @@ class _Estimates(Family):
         return np.asarray(expected * np.exp(spread * errors))
 
     def lasting_errors(
-        self, expected: Array, p: Table, rows: Rows, areas: int, rng: np.random.Generator
+        self, expected: Array, p: NamedArray, rows: Rows, areas: int, rng: np.random.Generator
     ) -> Array:
         """Draws by (group, draw) of what the likelihood integrates out, given the estimates."""
         row, groups = rows.for_draws, rows.numbers["group"].astype(int)

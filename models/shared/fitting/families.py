@@ -13,7 +13,7 @@ from hivcal.models.shared.arrays import Array, Indices, Values
 from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.fitting import densities
 from hivcal.models.shared.fitting.densities import log_rising_factorial
-from hivcal.models.shared.kernels.tables import Table, apply
+from hivcal.models.shared.kernels.named_arrays import NamedArray, apply
 from hivcal.models.shared.tracing.loops import State, repeat
 from hivcal.models.shared.tracing.symbols import greatest
 
@@ -24,7 +24,7 @@ _MOST = 1e15
 class Rows(NamedTuple):
     """Some observations of one family."""
 
-    numbers: Table
+    numbers: NamedArray
     noise: Indices
     """Each one's place among the parameters."""
 
@@ -45,11 +45,13 @@ class Family(ABC):
         return self
 
     @abstractmethod
-    def log_likelihood(self, value: Values, expected: Values, p: Table, rows: Rows) -> Values:
+    def log_likelihood(self, value: Values, expected: Values, p: NamedArray, rows: Rows) -> Values:
         """Each row's log density given those before it, times its `power`."""
 
     @abstractmethod
-    def replicates(self, expected: Array, p: Table, rows: Rows, rng: np.random.Generator) -> Array:
+    def replicates(
+        self, expected: Array, p: NamedArray, rows: Rows, rng: np.random.Generator
+    ) -> Array:
         """New data by (row, draw)."""
 
 
@@ -72,12 +74,14 @@ class Independent(Family):
     ) -> Values:
         return row["power"] * (constant + self.log_density(value, mean, noise, row))
 
-    def log_likelihood(self, value: Values, expected: Values, p: Table, rows: Rows) -> Values:
-        given = [Table(x, "a") for x in (value, expected, p.array[rows.noise])]
-        constant = apply(self.log_constant, "a", given[0], rows.numbers)
-        return apply(self._weighted, "a", constant, *given, rows.numbers).array
+    def log_likelihood(self, value: Values, expected: Values, p: NamedArray, rows: Rows) -> Values:
+        given = [NamedArray(x, ["area"]) for x in (value, expected, p.array[rows.noise])]
+        constant = apply(self.log_constant, given[0], rows.numbers)
+        return apply(self._weighted, constant, *given, rows.numbers).array
 
-    def replicates(self, expected: Array, p: Table, rows: Rows, rng: np.random.Generator) -> Array:
+    def replicates(
+        self, expected: Array, p: NamedArray, rows: Rows, rng: np.random.Generator
+    ) -> Array:
         return self.draw(expected, p.array[rows.noise], rows.for_draws, rng)
 
 

@@ -11,7 +11,7 @@ from hivcal.models.shared.arrays import Array, Indices, Values
 from hivcal.models.shared.fitting.estimates import ESTIMATE
 from hivcal.models.shared.fitting.families import Family, Rows
 from hivcal.models.shared.fitting.readout import Ratio, Readout
-from hivcal.models.shared.kernels.tables import Table
+from hivcal.models.shared.kernels.named_arrays import NamedArray
 
 _NUMBERS = ("value", "trials", "variance", "weight", "group", "time", "most", "power")
 
@@ -59,7 +59,9 @@ class Observations:
         self.items, self.names = items, tuple(names)
         self.rows = [item.row for item in items]
         self.readout = Readout([item.expected for item in items])
-        self.numbers = Table.of({x: [getattr(y, x) for y in items] for x in _NUMBERS}, "a")
+        self.numbers = NamedArray.of(
+            {x: [getattr(y, x) for y in items] for x in _NUMBERS}, ["area"]
+        )
         self.noise = np.array([0 if x.family is ESTIMATE else names.index(x.noise) for x in items])
         places = defaultdict(list)
         for place, item in enumerate(items):
@@ -68,13 +70,13 @@ class Observations:
 
     def batch(self, family: Family, places: Sequence[int]) -> Batch:
         chosen = np.array(places, np.int64)
-        return Batch(family, chosen, Rows(self.numbers.part("a", chosen), self.noise[chosen]))
+        return Batch(family, chosen, Rows(self.numbers.part("area", chosen), self.noise[chosen]))
 
     def expected(self, outputs: Values) -> Values:
         return self.readout.read(outputs)
 
-    def named(self, parameters: Values) -> Table:
-        return Table(parameters, "r", self.names)
+    def named(self, parameters: Values) -> NamedArray:
+        return NamedArray(parameters, ["row"], self.names)
 
     def log_likelihood(self, expected: Values, parameters: Values) -> Values:
         """Each observation's, given those before it. The arrays are traced."""

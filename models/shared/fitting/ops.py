@@ -1,6 +1,5 @@
 """A traced function as one PyTensor operation, which keeps a graph quick to compile."""
 
-import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
@@ -8,10 +7,6 @@ from typing import Any
 
 import numba
 import numpy as np
-
-# PyTensor warns on import when there is no C++ compiler, which Numba does not need.
-logging.getLogger("pytensor.configdefaults").setLevel(logging.ERROR)
-
 import pytensor
 import pytensor.tensor as pt
 from pytensor.gradient import grad_not_implemented

@@ -17,7 +17,7 @@ from scipy.interpolate import CubicSpline
 from hivcal.models.shared.arrays import Array, Values
 from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.kernels.formula import Lookup
-from hivcal.models.shared.kernels.tables import Table, apply
+from hivcal.models.shared.kernels.named_arrays import NamedArray, apply
 from hivcal.models.shared.results.quantities import SAMPLE, quantity
 from hivcal.priors.distributions import Distribution
 from hivcal.priors.entries import Priors
@@ -89,8 +89,13 @@ class SharedPriors:
         any."""
         rows = self.data["prior_rows"][first:]
         links = dict(zip(("link", "offset", "width"), self.data["links"][rows].T, strict=True))
-        priors, splines = Table.of({"row": rows, **links}, "i"), self.data["splines"].ravel()
-        return apply(_value_at, "i", Table(scores, "i"), priors, Table(splines, "k")).array
+        priors, splines = (
+            NamedArray.of({"row": rows, **links}, ["item"]),
+            self.data["splines"].ravel(),
+        )
+        return apply(
+            _value_at, NamedArray(scores, ["item"]), priors, NamedArray(splines, ["lookup"])
+        ).array
 
     def values(self, scores: Array) -> dict[str, Array]:
         """From scores by (prior, ...)."""

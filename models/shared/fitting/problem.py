@@ -16,7 +16,7 @@ from hivcal.models.shared.fitting.observations import Observations
 from hivcal.models.shared.fitting.prior_map import SharedPriors
 from hivcal.models.shared.fitting.statement import Scatter, Statement
 from hivcal.models.shared.kernels.functions import TracedFunction
-from hivcal.models.shared.kernels.tables import Table
+from hivcal.models.shared.kernels.named_arrays import NamedArray
 from hivcal.models.shared.protocol import Derived
 from hivcal.models.shared.results.quantities import SAMPLE, by_draw
 
@@ -62,7 +62,9 @@ class StatedProblem[Found](ABC):
     @property
     def data(self) -> dict[str, Any]:
         """Every array that the priors can bear on."""
-        inputs = {name: x.array if isinstance(x, Table) else x for name, x in self.inputs.items()}
+        inputs = {
+            name: x.array if isinstance(x, NamedArray) else x for name, x in self.inputs.items()
+        }
         return self.shared.data | inputs
 
     @property

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from hivcal.models.shared.arrays import Values
-from hivcal.models.shared.kernels.tables import Table, apply
+from hivcal.models.shared.kernels.named_arrays import NamedArray, apply
 from hivcal.models.shared.kernels.traced import product
 
 
@@ -53,10 +53,10 @@ class Readout:
         self.matrix = sparse.csr_array((weights, cells, starts), shape)
         """The numerators' rows, and then the denominators'."""
         constants = [[x.offset for x in ratios], [not x.denominator for x in ratios]]
-        self.constants = Table(np.array(constants, float), "ra")
+        self.constants = NamedArray(np.array(constants, float), ["row", "area"])
 
     def read(self, outputs: Values) -> Values:
         """Each ratio's value. Draws stay along their last axis."""
         sums = product(self.matrix, outputs)
-        sides = Table(sums.reshape(2, -1, *sums.shape[1:]), "ra")
-        return apply(_quotient, "a", sides, self.constants).array
+        sides = NamedArray(sums.reshape(2, -1, *sums.shape[1:]), ["row", "area"])
+        return apply(_quotient, sides, self.constants).array

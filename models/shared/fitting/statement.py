@@ -16,7 +16,7 @@ from hivcal.models.shared.dynamics.course import Course
 from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.fitting import densities
 from hivcal.models.shared.fitting.prior_map import SharedPriors
-from hivcal.models.shared.kernels.tables import Table
+from hivcal.models.shared.kernels.named_arrays import NamedArray
 from hivcal.models.shared.kernels.traced import einsum, elementwise, is_tracing
 
 SCORES = "scores"
@@ -51,9 +51,9 @@ class Statement:
         self.expected: Values = None
         self.parameters: Values = None
 
-    def table(self, name: str) -> Table:
+    def table(self, name: str) -> NamedArray:
         """One of the problem's inputs."""
-        table: Table = self.inputs[name]
+        table: NamedArray = self.inputs[name]
         return table
 
     def fixed(self, values: Values) -> Values:
@@ -84,13 +84,13 @@ class Statement:
 
     def priors(
         self, shared: SharedPriors, names: Sequence[str] = (), scores: Values = None
-    ) -> Table:
+    ) -> NamedArray:
         """The priors file's, by name. Rows past the last name hold those drawn many times.
 
         `scores` are for a model that has stated their distribution itself.
         """
         scores = self.normal(SCORES, shape=shared.size) if scores is None else scores
-        p = Table(shared.at_scores(scores), "r", tuple(names or shared.names))
+        p = NamedArray(shared.at_scores(scores), ["row"], tuple(names or shared.names))
         self.prior_scores, self.named_priors = scores, {name: p[name] for name in shared.names}
         return p
 
@@ -113,8 +113,10 @@ class Statement:
 
         Either may be one number, or one for each step.
         """
-        steps = Table.of({"step": spread * self.normal(name, shape=length), "kept": kept}, "t")
-        return Course(_autoregression, _at_zero, [steps]).run("rt", ["walk"])["walk"]
+        steps = NamedArray.of(
+            {"step": spread * self.normal(name, shape=length), "kept": kept}, ["time"]
+        )
+        return Course(_autoregression, _at_zero, [steps]).run(["time"], ["walk"])["walk"]
 
     def smooth_curve(self, name: str, basis: Array, swing: Values) -> Values:
         """A Gaussian process, with this standard deviation. `basis` is by (score, time), as
@@ -128,7 +130,7 @@ class Statement:
         self.outputs[name] = Output(values, tuple(dims), unit, label or name)
         return values
 
-    def observe(self, expected: Values, parameters: Table) -> Values:
+    def observe(self, expected: Values, parameters: NamedArray) -> Values:
         """The problem's observations are distributed about these values, which it returns."""
         self.expected, self.parameters = expected, parameters.array
         return expected

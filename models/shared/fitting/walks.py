@@ -6,11 +6,11 @@ from hivcal.models.shared.arrays import Array, Values
 from hivcal.models.shared.dynamics.course import Course, Rates
 from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.fitting.statement import Statement
-from hivcal.models.shared.kernels.tables import Table
+from hivcal.models.shared.kernels.named_arrays import NamedArray
 
 
-def backwards(table: Table) -> Table:
-    return table.part("t", slice(None, None, -1))
+def backwards(table: NamedArray) -> NamedArray:
+    return table.part("time", slice(None, None, -1))
 
 
 def _nothing_yet(_: Rates) -> dict[str, Values]:
@@ -36,16 +36,18 @@ def _step(x: Named, r: Named) -> Named:
     return {"walk": last + r["spread"] * score, "score": score, "precision": precision}
 
 
-def guide_walk(m: Statement, name: str, sampled: Values, steps: Table) -> None:
+def guide_walk(m: Statement, name: str, sampled: Values, steps: NamedArray) -> None:
     """These suit the sampler whether the data say much or little.
 
     `steps` has the walk's `kept` and `spread`, a rough `guess` at each value, and a `weight` of 1
     over its variance. They give a normal approximation to the walk's posterior, and `sampled` are
     that one's standard scores. Guesses may depend on other unknowns.
     """
-    known = Course(_gather, _nothing_yet, [backwards(steps)]).run("rt", ["all_weight", "all_pull"])
-    tables = [steps, backwards(known), Table(sampled[None], "rt", ("sampled",))]
-    found = Course(_step, _origin, tables).run("rt", ["walk", "score", "precision"])
+    known = Course(_gather, _nothing_yet, [backwards(steps)]).run(
+        ["time"], ["all_weight", "all_pull"]
+    )
+    tables = [steps, backwards(known), NamedArray(sampled[None], ["row", "time"], ("sampled",))]
+    found = Course(_step, _origin, tables).run(["time"], ["walk", "score", "precision"])
     m.transformed({name: found["score"]}, lambda: np.log(found["precision"]) / -2)
 
 

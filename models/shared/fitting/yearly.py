@@ -1,6 +1,6 @@
-"""A ready-made problem: flows at constant rates, fitted to one area's yearly counts."""
+"""Ready-made problems for yearly counts."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -22,7 +22,7 @@ from hivcal.models.shared.fitting.prior_map import SharedPriors
 from hivcal.models.shared.fitting.problem import StatedProblem
 from hivcal.models.shared.fitting.readout import Layout, Ratio
 from hivcal.models.shared.fitting.statement import Statement
-from hivcal.models.shared.kernels.tables import Table
+from hivcal.models.shared.kernels.named_arrays import NamedArray
 from hivcal.models.shared.protocol import Model
 from hivcal.priors.distributions import parse
 from hivcal.priors.entries import Priors, read_priors
@@ -55,7 +55,7 @@ class YearlyEpidemic:
 
         return Model(
             priors_file=priors_file,
-            prepare=partial(YearlyProblem, self),
+            prepare=partial(_OneArea, self),
             simulate_settings=create_model("SimulateSettings", __base__=Settings, **fields),
             simulate=simulate,
             **parts,
@@ -63,38 +63,67 @@ class YearlyEpidemic:
 
     def total(self, flow: str, rates: Named, years: int) -> Array:
         """Over this many years from the start. The rates are numbers, or arrays that broadcast."""
-        given = Table.of(rates)
-        flat = Table(given.array.reshape(len(given), -1), "r", given.names)
-        found = Course(self.step, self.start, [flat, _calendar(years)]).run("rt", [flow])
+        given = NamedArray.of(rates)
+        flat = NamedArray(given.array.reshape(len(given), -1), ["row"], given.names)
+        found = Course(self.step, self.start, [flat, _calendar(years)]).run(["time"], [flow])
         return np.asarray(found[flow].sum(axis=0).reshape(given.array.shape[1:]))
 
 
-def _calendar(years: int) -> Table:
-    return Table.of({"year": np.arange(years)}, "t")
+def _calendar(years: int) -> NamedArray:
+    return NamedArray.of({"year": np.arange(years)}, ["time"])
 
 
-class YearlyProblem(StatedProblem[None]):
-    def __init__(self, epidemic: YearlyEpidemic, table: pd.DataFrame, priors: Priors) -> None:
-        self.epidemic, self.shared, counts = epidemic, SharedPriors(priors), epidemic.counts
-        wanted = " or ".join(counts)
-        usable = table["indicator"].isin(counts) & (table["status"] == "observed")
-        usable &= table["stratum"] == ""
-        self.table = table.assign(left_out=np.where(usable, "", f"not a whole count of {wanted}"))
+def _are_whole_counts(table: pd.DataFrame, indicators: Collection[str]) -> "pd.Series[bool]":
+    is_exact = table["indicator"].isin(indicators) & (table["status"] == "observed")
+    return is_exact & (table["stratum"] == "")
+
+
+def whole_counts(table: pd.DataFrame, indicators: Collection[str]) -> pd.DataFrame:
+    """The table, with every row left out but exact counts of these for a whole area."""
+    wanted = " or ".join(indicators)
+    if not (usable := _are_whole_counts(table, indicators)).any():
+        raise InputError(f"This model needs counts of {wanted}, and the data have none.")
+    return table.assign(left_out=np.where(usable, "", f"not a whole count of {wanted}"))
+
+
+class YearlyCounts(StatedProblem[None]):
+    """Counts by area and year, each negative binomial. A subclass has only to `state` its model."""
+
+    counts: Mapping[str, str]
+    """Each fitted indicator, with the prior for its noise."""
+
+    def __init__(self, table: pd.DataFrame, priors: Priors) -> None:
+        self.table, self.shared = whole_counts(table, self.counts), SharedPriors(priors)
         rows = fitted_rows(self.table)
-        if rows["geography"].nunique() != 1:
-            raise InputError(f"This model needs one area's {wanted}. Choose it with --geography.")
-        layout = Layout(list(counts), range(rows["year"].min(), rows["year"].max() + 1))
-        items = [
-            Observation(row, COUNT, value, Ratio(layout.total([x], [year]), {}), counts[x])
-            for row, x, year, value in rows[["indicator", "year", "value"]].itertuples()
-        ]
+        self.areas = sorted(set(rows["geography"]))
+        self.years = range(rows["year"].min(), rows["year"].max() + 1)
+        self.coords = {"geography": self.areas, "year": self.years}
+        layout, items = Layout(list(self.counts), self.years, len(self.areas)), []
+        columns = rows[["indicator", "year", "geography", "value"]]
+        for row, name, year, area, value in columns.itertuples():
+            cell = layout.total([name], [year], place=self.areas.index(area))
+            items.append(Observation(row, COUNT, value, Ratio(cell, {}), self.counts[name]))
         self.observations = Observations(items, self.shared.names)
-        self.inputs = {"calendar": _calendar(len(layout.times))}
+
+    def observe(self, m: Statement, outputs: NamedArray, p: NamedArray) -> None:
+        """`outputs` has a row for each of `counts`, by year and area."""
+        rows = np.stack([outputs[name] for name in self.counts])
+        m.observe(self.observations.expected(rows), p)
+
+
+class _OneArea(YearlyCounts):
+    def __init__(self, epidemic: YearlyEpidemic, table: pd.DataFrame, priors: Priors) -> None:
+        self.epidemic, self.counts = epidemic, epidemic.counts
+        if table.loc[_are_whole_counts(table, self.counts), "geography"].nunique() != 1:
+            wanted = " or ".join(self.counts)
+            raise InputError(f"This model needs one area's {wanted}. Choose it with --geography.")
+        super().__init__(table, priors)
+        self.coords = {}
 
     def state(self, m: Statement) -> None:
         p, epidemic = m.priors(self.shared), self.epidemic
-        course = Course(epidemic.step, epidemic.start, [p, m.table("calendar")])
-        counts = course.run("rt", list(epidemic.counts))
+        course = Course(epidemic.step, epidemic.start, [p, _calendar(len(self.years))])
+        counts = course.run(["time"], list(epidemic.counts))
         for name, (formula, unit, label) in epidemic.derived.items():
             m.output(name, formula(p), (), unit, label)
-        m.observe(self.observations.expected(counts.array), p)
+        self.observe(m, counts, p)

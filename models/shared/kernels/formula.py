@@ -11,6 +11,9 @@ from hivcal.models.shared.tracing.program import CURRENT_PROGRAM
 from hivcal.models.shared.tracing.routines import LOOKUP, ROWS, Buffer, Kernel, Span, by_lanes
 from hivcal.models.shared.tracing.symbols import clamped
 
+NO_ROWS = None
+"""The name of the one row of a formula that returns a single value."""
+
 
 class Axes(NamedTuple):
     """An input's axes, a letter each. A leading `r` holds rows, which the formula picks by
@@ -46,11 +49,11 @@ class _Rows(Mapping[Any, Values]):
         return len(self.names)
 
 
-def rows_of(result: Values, output: str) -> dict[Any, Values]:
+def rows_of(result: Values) -> dict[Any, Values]:
     """What a formula returned, by name or else by number."""
     if isinstance(result, Mapping):
         return dict(result)
-    return dict(enumerate(result if output.startswith(ROWS) else [result]))
+    return dict(enumerate(result)) if isinstance(result, list | tuple) else {NO_ROWS: result}
 
 
 def _argument(buffer: Buffer, names: Sequence[str], place: State, span: Span) -> Values:
@@ -61,23 +64,23 @@ def _argument(buffer: Buffer, names: Sequence[str], place: State, span: Span) ->
 
 
 @lru_cache(500)
-def formula_kernel(function: Callable[..., Any], inputs: tuple[Axes, ...], output: str) -> Kernel:
-    """`function` returns its rows if `output` starts with `r`."""
+def formula_kernel(function: Callable[..., Any], inputs: tuple[Axes, ...], letters: str) -> Kernel:
+    """Its output has the formula's rows, and then these axes."""
     # Several places go through together, along an axis that is last in all that have it.
-    last = output.removeprefix(ROWS)[-1:]
+    last = letters[-1:]
     in_lanes = bool(last) and all(last not in x[:-1] and x != LOOKUP for x, _ in inputs)
 
     def body(buffers: Sequence[Buffer], out: Buffer) -> tuple[Any, ...]:
         CURRENT_PROGRAM.get().in_lanes = in_lanes
         names: dict[Any, None] = {}
 
-        def along(letters: str, place: State, span: Span) -> State:
-            if in_lanes and letters == last:
+        def along(left: str, place: State, span: Span) -> State:
+            if in_lanes and left == last:
                 return by_lanes(
                     lambda x, y: along("", place | {last: x}, y), out.shape[last], lane_count()
                 )
-            if letters:
-                here, within = letters[0], letters[1:]
+            if left:
+                here, within = left[0], left[1:]
                 return repeat(
                     lambda x, _: along(within, place | {here: x}, span), {}, out.length(here)
                 )
@@ -85,12 +88,12 @@ def formula_kernel(function: Callable[..., Any], inputs: tuple[Axes, ...], outpu
                 _argument(x, y.names, place, span if last in x.letters else Span())
                 for x, y in zip(buffers, inputs, strict=True)
             )
-            for row, (name, value) in enumerate(rows_of(function(*given), output).items()):
+            for row, (name, value) in enumerate(rows_of(function(*given)).items()):
                 out.store(place | {ROWS: row}, span, value)
                 names[name] = None
             return {}
 
-        along(output.removeprefix(ROWS), {}, Span())
+        along(letters, {}, Span())
         return tuple(names)
 
-    return Kernel(body, [x.letters for x in inputs], output)
+    return Kernel(body, [x.letters for x in inputs], ROWS + letters)

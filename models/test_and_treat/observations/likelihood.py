@@ -12,7 +12,7 @@ from hivcal.models.shared.fitting.densities import normal
 from hivcal.models.shared.fitting.families import Family, Rows
 from hivcal.models.shared.fitting.observations import Observation, Observations
 from hivcal.models.shared.fitting.readout import Layout, Ratio
-from hivcal.models.shared.kernels.tables import Table, apply
+from hivcal.models.shared.kernels.named_arrays import NamedArray, apply
 from hivcal.models.test_and_treat.observations.rounding import rounding_steps
 from hivcal.priors.distributions import Z_95
 
@@ -110,13 +110,15 @@ def _gaps(rows: Rows) -> Array:
 class _Autoregressive(Family):
     name = "AutoregressiveLogNormal"
 
-    def log_likelihood(self, value: Values, expected: Values, p: Table, rows: Rows) -> Values:
-        given = (Table(x, "a") for x in (value, expected, p.array[rows.noise]))
-        now, gaps = apply(_standardised, "ra", *given, rows.numbers), _gaps(rows)
-        before = now.part("a", np.arange(len(gaps)) - 1)
-        return apply(_conditional, "a", p, now, before, Table(gaps, "a"), rows.numbers).array
+    def log_likelihood(self, value: Values, expected: Values, p: NamedArray, rows: Rows) -> Values:
+        given = (NamedArray(x, ["area"]) for x in (value, expected, p.array[rows.noise]))
+        now, gaps = apply(_standardised, *given, rows.numbers), _gaps(rows)
+        before = now.part("area", np.arange(len(gaps)) - 1)
+        return apply(_conditional, p, now, before, NamedArray(gaps, ["area"]), rows.numbers).array
 
-    def replicates(self, expected: Array, p: Table, rows: Rows, rng: np.random.Generator) -> Array:
+    def replicates(
+        self, expected: Array, p: NamedArray, rows: Rows, rng: np.random.Generator
+    ) -> Array:
         errors = rng.standard_normal(expected.shape)
         for row, carried in enumerate(p["error_correlation"] ** _gaps(rows)[:, None]):
             errors[row] = carried * errors[row - 1] + np.sqrt(1 - carried**2) * errors[row]

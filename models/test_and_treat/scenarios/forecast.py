@@ -3,7 +3,7 @@
 import numpy as np
 
 from hivcal.models.shared.dynamics.course import Course
-from hivcal.models.shared.kernels.tables import Table
+from hivcal.models.shared.kernels.named_arrays import NamedArray
 from hivcal.models.shared.protocol import Forecast, ForecastInputs
 from hivcal.models.shared.results.quantities import flat_draws, rows_along, scalar_draws
 from hivcal.models.test_and_treat import parameters
@@ -24,9 +24,11 @@ def forecast(inputs: ForecastInputs) -> Forecast:
         walks[name] = value + steps.cumsum(axis=0) - steps[0]
     trend = parameters.transmission_trend(p, years)
     walks["transmission"] = walks["transmission"] + trend - trend[0]
-    rates = Table.of(parameters.yearly_rates(p, walks, calendar), "t").part("t", slice(1, None))
-    state = Table.of(rows_along(posterior["final_state"], "compartment"))
-    outputs = Course(fitted_year, start, [state, rates]).run("rt", likelihood.OUTPUTS)
+    rates = NamedArray.of(parameters.yearly_rates(p, walks, calendar), ["time"]).part(
+        "time", slice(1, None)
+    )
+    state = NamedArray.of(rows_along(posterior["final_state"], "compartment"))
+    outputs = Course(fitted_year, start, [state, rates]).run(["time"], likelihood.OUTPUTS)
 
     places, draws = [], []
     for indicator, rows in inputs.rows.groupby("indicator"):

@@ -2,7 +2,7 @@
 
 from hivcal.models.shared.dynamics.course import Course
 from hivcal.models.shared.dynamics.flows import Named
-from hivcal.models.shared.kernels.tables import Table
+from hivcal.models.shared.kernels.named_arrays import NamedArray
 from hivcal.models.test_and_treat.dynamics import ON_TREATMENT, epidemic_of, start
 
 
@@ -12,10 +12,13 @@ def _onward(people: Named, r: Named) -> Named:
     return after | {"on_treatment": sum(after[name] for name in ON_TREATMENT)}
 
 
-def project(given: Named, spans: list[float], precision: float) -> Table:
+def project(given: Named, spans: list[float], precision: float) -> NamedArray:
     """By (row, span, draw), after each span of years in turn, from a state and its rates.
 
     No step is longer than `precision` over the fastest rate.
     """
-    tables = [Table.of({**given, "precision": precision}), Table.of({"years": spans}, "t")]
-    return Course(_onward, start, tables).run("rt", ["infections", "people", "on_treatment"])
+    tables = [
+        NamedArray.of({**given, "precision": precision}),
+        NamedArray.of({"years": spans}, ["time"]),
+    ]
+    return Course(_onward, start, tables).run(["time"], ["infections", "people", "on_treatment"])

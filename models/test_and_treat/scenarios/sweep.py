@@ -65,7 +65,7 @@ class Projection:
         return self.current | {name: x for name, x in changes.items() if x is not None}
 
     def run(self, rates: Named) -> Named:
-        return project(rates, [self.years], PRECISION).part("t", 0)
+        return project(rates, [self.years], PRECISION).part("time", 0)
 
     def outcomes(self, rates: Named) -> Array:
         """The incidence reduction, the prevalence change and R_c, by (those, draw)."""

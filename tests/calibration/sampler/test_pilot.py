@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from hivcal.calibration.sampler.stretch import STRETCH, Stretch
 from hivcal.calibration.sampler.pilot import stretch_from
+from hivcal.calibration.sampler.stretch import Stretch
 from tests.gradients import assert_exact_gradient
 
 SIZE = 300
@@ -23,13 +23,13 @@ def test_a_pilot_makes_a_normal_posterior_nearly_round(normal):
     root, points, gradients = normal
     stretch = stretch_from(points, gradients)
     assert np.linalg.cond(root / stretch.scales[:, None]) > 20
-    assert np.linalg.cond([stretch.undone(column) for column in root.T]) < 4
+    assert np.linalg.cond([stretch.inverted(column) for column in root.T]) < 4
 
 
-def test_a_stretch_is_undone_and_has_an_exact_gradient(normal):
+def test_a_stretch_is_inverted_and_has_an_exact_gradient(normal):
     stretch, point = stretch_from(*normal[1:]), np.random.default_rng(1).normal(size=SIZE)
-    np.testing.assert_allclose(stretch.undone(stretch.applied(point)), point)
-    assert_exact_gradient(STRETCH, [point, *stretch], rtol=1e-4)
+    np.testing.assert_allclose(stretch.inverted(stretch.applied(point)), point)
+    assert_exact_gradient(stretch.of_traced, [point], rtol=1e-4)
 
 
 def test_a_pilot_that_never_moved_changes_nothing(normal):

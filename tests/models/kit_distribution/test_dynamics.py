@@ -17,7 +17,7 @@ from hivcal.models.kit_distribution.scenarios.future import TESTS
 from hivcal.models.kit_distribution.scenarios.projection import OUTCOMES, Projection, net_benefit
 from hivcal.models.kit_distribution.scenarios.search import exact_means, search
 from hivcal.models.shared.fitting.statement import Statement
-from hivcal.models.shared.kernels.tables import Table
+from hivcal.models.shared.kernels.named_arrays import NamedArray
 from hivcal.priors.entries import read_priors
 
 PRIORS = read_priors(MODEL.priors_file)
@@ -27,7 +27,7 @@ SEEDS = st.integers(0, 2**16)
 def drawn(seed, draws=1, **fixed):
     rng = np.random.default_rng(seed)
     p = {name: x.distribution.draw(rng, (draws,)) for name, x in PRIORS.items()}
-    return Table.of(p | fixed)
+    return NamedArray.of(p | fixed)
 
 
 def host(seed, years=35, **fixed):
@@ -41,7 +41,7 @@ def projection(seed, draws=1, **fixed):
 @settings(max_examples=40)
 @given(SEEDS)
 def test_each_cell_keeps_its_people_for_life(seed):
-    x = host(seed).run("rtc", [*STATE, "aids_deaths"], with_start=True).draws(0)
+    x = host(seed).run(["time", "cell"], [*STATE, "aids_deaths"], with_start=True).draws(0)
     living = sum(x[name] for name in LIVING)
     survivors = (living[:-1] - x["aids_deaths"][1:]) * (1 - AGE_ROWS["mortality"])
     np.testing.assert_allclose(living[1:], survivors + AGE_ROWS["entrants"], atol=1e-6)
@@ -51,7 +51,7 @@ def test_each_cell_keeps_its_people_for_life(seed):
 def test_with_no_transmission_or_testing_the_stages_empty_geometrically():
     course = host(0, years=6, years_above_350=4)
     course = course.given(transmission=0, tests=0, pregnant_tested=0, ill_tested=1e-12)
-    first = course.run("rtc", STATE, with_start=True).draws(0)["never_tested_above_350"]
+    first = course.run(["time", "cell"], STATE, with_start=True).draws(0)["never_tested_above_350"]
     expected = first[0] * 0.8**6 * (1 - AGE_ROWS["mortality"][:6]).prod(axis=0)
     np.testing.assert_allclose(first[-1], expected, rtol=1e-9)
 
@@ -67,10 +67,15 @@ def test_concordance_solves_the_odds_ratio_even_at_1(men, women, ratio):
 
 
 def test_fixed_point_uptake_and_yield_follow_the_appendixs_formula():
-    people, pattern = np.random.default_rng(0).uniform(1e3, 1e5, (7, CELLS)), PATTERNS.part("t", 14)
+    people, pattern = (
+        np.random.default_rng(0).uniform(1e3, 1e5, (7, CELLS)),
+        PATTERNS.part("time", 14),
+    )
     values = {"kit_retesting_diagnosed": 0.5, "kit_retesting_treated": 0.15}
     values |= {"fixed_point_wastage": 0.11, "fixed_point_factor": 1, "fixed_point_kits": 5e4}
-    found = channels.fate("fixed_point", Table(people, "rc", GROUPS), {**pattern, **values})
+    found = channels.fate(
+        "fixed_point", NamedArray(people, ["row", "cell"], GROUPS), {**pattern, **values}
+    )
     testing = np.array([1, 1, 1, 1, 0.5, 0.15, 0.15]) * (people @ pattern["fixed_point_reach"])
     assert found.uptake == pytest.approx(5e4 * (1 - 0.11) / testing.sum())
     assert found.positive / found.used == pytest.approx(testing[2:].sum() / testing.sum())
@@ -94,7 +99,7 @@ def test_health_workers_tests_add_up_to_the_total_with_confirmations_among_them(
 
 def test_with_no_kits_the_projection_is_the_fitted_host():
     infections = projection(1).flows(np.zeros((20, 6)), True)["infected"]
-    states = host(1).run("rtc", STATE, with_start=True)
+    states = host(1).run(["time", "cell"], STATE, with_start=True)
     np.testing.assert_allclose(infections, states["infections"][16:].sum(axis=1), rtol=1e-12)
 
 

@@ -87,7 +87,7 @@ def test_totals_are_fitted_for_adults_and_dense_series_share_their_weight():
     yearly = pd.concat([deaths.iloc[[3]].assign(year=x) for x in (2016, 2017, 2018, 2019)])
     problem = problem_of("kit-distribution", pd.concat([TABLE, yearly, deaths.assign(age="15-49")]))
     rows = problem.evidence.rows
-    weights = problem.evidence.observations.numbers[rows["indicator"] == "aids_deaths", -1]
+    weights = problem.evidence.observations.numbers["power"][rows["indicator"] == "aids_deaths"]
     assert len(weights) == 9
     assert 4.5 < weights.sum() < 5.5
     assert (problem.table["left_out"] == "is not for everyone aged 15 and over").sum() == 5

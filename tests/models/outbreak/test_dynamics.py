@@ -8,24 +8,24 @@ import hivcal
 from hivcal.models.outbreak.constant import days
 from hivcal.models.outbreak.constant.days import PERIODS
 from hivcal.models.shared.dynamics.course import Course
-from hivcal.models.shared.kernels.tables import Table
+from hivcal.models.shared.kernels.named_arrays import NamedArray
 
 DAYS, RNG = 150, np.random.default_rng(0)
 DIAGNOSIS, CHANCE = RNG.uniform(0, 0.05, DAYS), RNG.normal(size=PERIODS)
 RATES = {"beta": 2e-4, "rho": 0.02, "population_at_risk": 300, "introduction_day": 20}
 
 
-def outbreak(chance=CHANCE, centring=0, diagnosis=DIAGNOSIS, **rates):
+def outbreak(chance=CHANCE, diagnosis=DIAGNOSIS, **rates):
     length = len(diagnosis)
     tables = [
-        Table.of({"chance": chance}, "k"),
-        Table.of({"by_day": diagnosis}, "k"),
-        days.calendar(length, np.arange(length), centring=centring),
+        NamedArray.of({"chance": chance}, ["lookup"]),
+        NamedArray.of({"by_day": diagnosis}, ["lookup"]),
+        days.calendar(length, np.arange(length)),
     ]
     course = Course(days.day, days.first_day, tables).given(
         **RATES | rates, ramp=2, last_blind_day=0
     )
-    return course.run("rt", [*days.STATE, "score"], with_start=True)
+    return course.run(["time"], [*days.STATE, "score"], with_start=True)
 
 
 def test_it_is_the_appendixs_daily_system():
@@ -58,9 +58,7 @@ def test_it_is_the_appendixs_daily_system():
 )
 def test_people_are_conserved_and_no_compartment_is_negative(seed, beta, gamma, rho, population):
     chance = np.random.default_rng(seed).normal(0, 3, PERIODS)
-    x = outbreak(
-        chance, 0, DIAGNOSIS * gamma * 20, beta=beta, rho=rho, population_at_risk=population
-    )
+    x = outbreak(chance, DIAGNOSIS * gamma * 20, beta=beta, rho=rho, population_at_risk=population)
     groups = [x[name] for name in ("susceptible", "undiagnosed", "diagnosed", "removed")]
     assert np.min(groups) >= -1e-12 * population
     np.testing.assert_allclose(np.sum(groups, axis=0), population, rtol=1e-10)
@@ -72,7 +70,7 @@ def test_chance_gives_a_periods_infections_the_mean_and_variance_of_a_birth_proc
     chance = np.zeros((PERIODS, lanes))
     chance[-1] = stats.norm.ppf((np.arange(lanes) + 0.5) / lanes)
     rates = {"beta": rate / 1e8, "population_at_risk": 1e8, "introduction_day": -1e3}
-    infected = outbreak(chance, 0, np.zeros(PERIODS * length), **rates)["infected"]
+    infected = outbreak(chance, np.zeros(PERIODS * length), **rates)["infected"]
     births = stats.nbinom(infected[-1 - length, 0], np.exp(-rate * length))
     new = infected[-1] - infected[-1 - length]
     assert [new.mean(), new.var()] == pytest.approx([births.mean(), births.var()], rel=0.05)
@@ -84,13 +82,3 @@ def test_traced_gives_the_chance_of_each_day_of_infection():
     still_hidden = [new * (1 - DIAGNOSIS)[day + 1 : 120].prod() for day, new in infections]
     share = (x["traced"][90] - x["traced"][60]) / x["traced"][120]
     assert share == pytest.approx(sum(still_hidden[60:90]) / x["undiagnosed"][120])
-
-
-def test_centring_changes_the_samplers_coordinates_and_not_the_prior():
-    centring, first_days = np.linspace(0, 1, PERIODS), days.period_edges(DAYS)[:-1] + 1
-    sampled = (CHANCE + centring)[:, None] + 1e-7 * np.eye(PERIODS, PERIODS + 1, 1)
-    x = outbreak(sampled, centring)
-    scores, moved = x["score"][first_days, 0], x["score"][first_days, 1:]
-    np.testing.assert_allclose(outbreak(scores)["infected"][:, 0], x["infected"][:, 0])
-    expected = -scores @ scores / 2 + np.linalg.slogdet((moved - scores[:, None]) / 1e-7)[1]
-    assert x["chance_density"][-1, 0] == pytest.approx(expected, rel=1e-5)

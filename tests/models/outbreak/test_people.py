@@ -59,7 +59,7 @@ def test_small_outbreaks_are_those_of_individuals_and_keep_within_the_population
 def hidden(people, centring, sampled, step=0.0):
     rates = {"spread_rate": 0.01, "days": 40, "months_apart": 1.3, "size": 1e6}
     rates |= {"transmission_step": step, "centring": centring}
-    x, found = path.when_counting_began({"infected": people, "traced": 1.0}), []
+    x, found = {"infected": people, "walk": 0.0}, []
     for values in sampled:
         found.append(x := guided_hidden_period(x, rates | {"path": values[0], "step": values[1]}))
     return found
@@ -77,21 +77,11 @@ def test_the_path_back_from_the_first_diagnosis_is_close_to_a_binomial_one():
         assert np.mean(whole == 0) == pytest.approx(law.pmf(0), abs=0.12)
 
 
-def test_centring_changes_the_samplers_coordinates_and_not_the_prior():
-    def log_density_of_the_path(centring, sampled):
-        """With the log odds and the walk that these coordinates give."""
-        points = np.c_[sampled] + 1e-6 * np.eye(2, 3, 1)
-        (x,) = hidden(30.0, centring, [points], 0.2)
-        values = np.array([np.log(30 / x["infected"] - 1), x["walk"]])
-        volume = np.linalg.slogdet((values[:, 1:] - values[:, :1]) / 1e-6)[1]
-        return x["density"][0] - volume, values[:, 0]
-
-    for centring in (0, 0.4, 1):
-        found, (odds, walk) = log_density_of_the_path(centring, [-0.6, 0.8])
-        rates = {"spread_rate": 0.01, "days": 40, "size": 1e6}
-        mean, variance, _ = path.hidden_share({"infected": 30.0}, rates, walk)
-        expected = stats.norm.logpdf([odds, walk], [mean, 0], np.sqrt([variance, 0.04 * 1.3])).sum()
-        assert found == pytest.approx(expected + np.log(2 * np.pi), abs=1e-4)
+def test_a_hidden_periods_log_odds_are_normal_about_logistic_growth():
+    rates, period = {"spread_rate": 0.01, "days": 40, "size": 1e6}, {"infected": 30.0}
+    mean, variance, _ = path.hidden_share(period, rates, 0.2)
+    found = path.hidden_density(rates, {}, {}, period, {"walk": 0.2, "newly_infected": -0.6})
+    assert found == pytest.approx(stats.norm.logpdf(-0.6, mean, np.sqrt(variance)))
 
 
 def test_every_path_has_the_counted_diagnoses_and_fits_in_the_population():

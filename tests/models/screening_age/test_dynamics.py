@@ -10,8 +10,8 @@ from hivcal.models.screening_age.parameters.rates import entering
 from hivcal.models.screening_age.scenarios.routine import outcomes_of
 from hivcal.models.shared.dynamics.course import Course
 from hivcal.models.shared.dynamics.flows import BALANCE
-from hivcal.models.shared.kernels.tables import Table
-from tests.gradients import assert_exact_gradient, kernel_of
+from hivcal.models.shared.kernels.named_arrays import NamedArray
+from tests.gradients import assert_exact_gradient, of_its_tables
 from tests.models.screening_age.transcription import paper
 
 RISKS = dict(zip(("high", "low", "msw", "fem"), UNINFECTED, strict=True))
@@ -32,7 +32,7 @@ def valid(unit, interval, partner_yield):
         rates |= {f"{x}_of_{name}": y for x, y in zip(STRATA["msm"], shares, strict=True)}
     rates |= {"pregnant_of_women": fertility, "not_pregnant_of_women": 1 - fertility}
     rates |= {"conception": np.roll(fertility, -1) / (1 - fertility), "other_testing": unit[8]}
-    return Table.of(p), Table.of(rates | {"men_of_other_men": 1}, "t")
+    return NamedArray.of(p), NamedArray.of(rates | {"men_of_other_men": 1}, ["time"])
 
 
 def example(seed, interval, partner_yield, other_testing=1, ages=49):
@@ -68,7 +68,7 @@ CASES = [(0, 3.0, 0.028), (1, 2.4, 0.6), (2, 0.7, 0.1), (3, 20.0, 0.0)]
 @pytest.mark.parametrize("other_testing", [0, 1])
 def test_the_flows_equal_the_transcribed_equations(case, other_testing):
     tables = example(*case, other_testing)
-    flows, usual = cohort(*tables).run("rt", FLOWS).draws(0), transcribed(*tables)
+    flows, usual = cohort(*tables).run(["time"], FLOWS).draws(0), transcribed(*tables)
     for name in ("infected", *ROUTES):
         for group, members in MEMBERS.items():
             expected = [sum(usual[name, r, a] for r in members) for a in AGES]
@@ -85,7 +85,7 @@ def test_the_flows_equal_the_transcribed_equations(case, other_testing):
 @settings(max_examples=150)
 @given(arrays(float, (11, 49), elements=st.floats(0, 1)), st.floats(0.1, 40), st.floats(0, 5))
 def test_people_are_conserved_and_none_is_undiagnosed_past_year_16(unit, interval, partners):
-    found = cohort(*valid(unit, interval, partners)).run("rt", BALANCE)
+    found = cohort(*valid(unit, interval, partners)).run(["time"], BALANCE)
     np.testing.assert_allclose(found["unaccounted"], 0, atol=1e-7)
     assert found["fewest"].min() >= -1e-9
 
@@ -93,19 +93,18 @@ def test_people_are_conserved_and_none_is_undiagnosed_past_year_16(unit, interva
 def test_with_no_testing_symptoms_follow_the_papers_schedule():
     unit = np.zeros((11, 49))
     unit[2, 0], unit[10, :5] = 1, [1, 0, 0, 0, 0.088]
-    ill = cohort(*valid(unit, 3, 0)).run("rt", FLOWS)["symptoms_other_men"][:, 0]
+    ill = cohort(*valid(unit, 3, 0)).run(["time"], FLOWS)["symptoms_other_men"][:, 0]
     assert ill / 1e5 == pytest.approx([0.088, *[0.0608] * 15, *[0] * 33])
 
 
 @pytest.mark.parametrize("case", [(0, 3.3, 0.028), *CASES[1:3], (3, 20.0, 0.01)])
 def test_gradients_on_both_sides_of_each_limit(case):
     tables = example(*case, ages=22)
-    kernel = kernel_of(cohort(*tables), "rt", FLOWS)
-    assert_exact_gradient(kernel, [x.array for x in tables], rtol=1e-5)
+    assert_exact_gradient(*of_its_tables(cohort(*tables), ["time"], FLOWS), rtol=1e-5)
 
 
 def test_offer_multiplies_acceptance_and_linkage_only_the_illness_averted():
     p, rates = example(0, 3, 0.03)
     steps = {"routine_acceptance": 1, "routine_offered": 0.7, "routine_linkage": 0.8}
-    plain, stepped = (outcomes_of(Table.of({**p, **x}), rates).benefits for x in ({}, steps))
+    plain, stepped = (outcomes_of(NamedArray.of({**p, **x}), rates).benefits for x in ({}, steps))
     np.testing.assert_allclose(stepped, plain * np.reshape([1, 1, 0.8], (3, 1, 1)))

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from hivcal.models.self_testing.parameters import rates as parameters
-from hivcal.models.shared.kernels.tables import Table
+from hivcal.models.shared.kernels.named_arrays import NamedArray
 
 LANES = 400
 
@@ -28,10 +28,10 @@ def prior_draws(priors):
     most = np.exp(effects["infections_per_diagnosis"] + effects["diagnosis_hazard"])
     transmission = np.minimum(p["typical_transmission_rate"], most)
     rates = parameters.area_rates(p, effects, transmission, p["diagnosed_people"])
-    return Table.of(p), effects, transmission, Table.of(rates)
+    return NamedArray.of(p), effects, transmission, NamedArray.of(rates)
 
 
 @pytest.fixture(scope="session")
 def baseline(prior_draws):
     p, _, _, rates = prior_draws
-    return Table.of({**p, **rates, **parameters.self_tests(p)})
+    return NamedArray.of({**p, **rates, **parameters.self_tests(p)})

@@ -3,20 +3,20 @@
 import numpy as np
 import pandas as pd
 import pytest
-from pytensor.compile import Mode
 from scipy import integrate, stats
 
 import hivcal
+from hivcal.calibration.sampler.density import Density, Powers
 from hivcal.data.table import fitted_rows
 from hivcal.models.self_testing.cd4 import natural_history
 from hivcal.models.self_testing.cd4.diagnosed import rolled
 from hivcal.models.self_testing.cd4.outputs import undiagnosed_course
-from hivcal.models.shared.fitting.families import LIKELIHOOD
-from hivcal.models.shared.fitting.statement import Statement
-from hivcal.models.shared.kernels.tables import Table
+from hivcal.models.shared.fitting.points import joined
+from hivcal.models.shared.kernels.named_arrays import NamedArray
 from hivcal.workflows.study import read_data, set_up
 from hivcal.workflows.workflow import load_workflow
 from tests import cd4_simulator
+from tests.gradients import traced
 from tests.short_fit import analysis_of, problem_of
 
 BANDS = list(cd4_simulator.BANDS)
@@ -37,8 +37,12 @@ def test_the_course_agrees_with_scipy_and_starts_steady(priors):
     v, share = {name: x[0] for name, x in p.items()}, 0.3
     years = {"new_infections": [100, 300, 50], "routine_rate": [0.2, 0.1, 0.6]}
     years["symptom_rate"] = [0.5, 0.4, 0.9]
-    levels = Table.of({x: np.reshape(y, (3, 1, 1)) for x, y in years.items()}, "ta")
-    ours = undiagnosed_course(Table.of(p), Table.of({"frequent_share": [[share]]}, "a"), levels)
+    levels = NamedArray.of(
+        {x: np.reshape(y, (3, 1, 1)) for x, y in years.items()}, ["time", "area"]
+    )
+    ours = undiagnosed_course(
+        NamedArray.of(p), NamedArray.of({"frequent_share": [[share]]}, ["area"]), levels
+    )
 
     entry, fall = np.array([0.58, 0.23, 0.16, 0.03]), 1 / np.array([6.37, 2.86, 3.54, 2.30])
     third, ratio = v["symptom_ratio_200_349"], v["frequent_testing_ratio"]
@@ -85,10 +89,8 @@ def test_with_no_extra_noise_the_chain_of_bands_is_a_multinomial_of_those_with_a
     x, seen = problem.found(problem.draw_prior(np.random.default_rng(1), 1)), problem.observations
     rows = problem.table.loc[seen.rows]
     chosen = rows["indicator"].isin(BANDS).to_numpy()
-    given = (x.expected[chosen, 0], x.epidemic.p.array[:, 0].copy())
-    ours = LIKELIHOOD.forward(*given, seen.codes[chosen], seen.numbers[chosen], seen.correlations)[
-        0
-    ]
+    terms, point = traced(seen.log_likelihood, [x.expected[:, 0], x.epidemic.p.array[:, 0]])
+    ours = terms(point)[chosen].sum()
     found = np.array([y[-5:, 0, 0] for name, y in x.records.items() if name.startswith("found_")]).T
     counts = table[BANDS].to_numpy(int)
     shares = found / found.sum(axis=1, keepdims=True)
@@ -98,16 +100,14 @@ def test_with_no_extra_noise_the_chain_of_bands_is_a_multinomial_of_those_with_a
 def test_the_samplers_coordinates_leave_the_prior_standard_normal(recent):
     """The shear must be undone exactly by `draw_prior`, or validation would test another model."""
     problem = problem_of("surveillance", recent)
-    model, drawn = problem.build(), problem.draw_prior(np.random.default_rng(2), 3)
-    prior = model.compile_logp([model["standard_scores"]], mode=Mode("py", None))
+    drawn = problem.draw_prior(np.random.default_rng(2), 3)
+    density = Density(problem, Powers(likelihood=0))
     rng = np.random.default_rng(2)
     shared, own = (rng.standard_normal((*drawn[x].shape[2:], 3)) for x in ("shared", "own"))
     own[0] = problem.inputs["own_mode"][0]
-    found = [prior({name: x[0, draw] for name, x in drawn.items()}) for draw in range(3)]
+    found = [density(point)[0] for point in joined(drawn, density.shapes)[0]]
     np.testing.assert_allclose(found, -((shared**2).sum(0) + (own**2).sum((0, 1))) / 2)
-    scores = problem.forward(
-        Draws(problem.inputs, {x: np.moveaxis(y[0], 0, -1) for x, y in drawn.items()})
-    )
+    scores = problem.found(drawn)
     named = problem.shared.values(shared[: len(problem.names)])
     np.testing.assert_allclose(scores.epidemic.p["cd4_years_500_plus"], named["cd4_years_500_plus"])
 

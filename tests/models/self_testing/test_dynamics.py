@@ -4,7 +4,7 @@ import numpy as np
 
 from hivcal.models.self_testing.dynamics import ONE_GROUP, STAGES, UNDIAGNOSED, lab_detection
 from hivcal.models.self_testing.observations.outputs import surveyed
-from hivcal.models.shared.kernels.tables import Table
+from hivcal.models.shared.kernels.named_arrays import NamedArray
 from tests.reference import lane
 from tests.simulator import scaled
 
@@ -14,7 +14,7 @@ FACTORS = ("transmission_factor", "testing_factor", "mortality_factor")
 def test_a_trajectory_matches_the_matrix_exponential(prior_draws, baseline):
     p, _, _, rates = prior_draws
     factors = np.random.default_rng(1).lognormal(0, 0.3, (3, 6, len(rates["migration"])))
-    found = surveyed(p, rates, Table(factors, "rt", FACTORS))
+    found = surveyed(p, rates, NamedArray(factors, ["row", "time"], FACTORS))
     for index, moving in enumerate(rates["migration"]):
         epidemic = lane(baseline, index)
         for year in range(6):
@@ -28,7 +28,7 @@ def test_a_trajectory_matches_the_matrix_exponential(prior_draws, baseline):
 
 def test_the_diagnosed_change_by_their_own_flows(prior_draws):
     p, _, _, rates = prior_draws
-    x = surveyed(p, rates, Table.of(dict.fromkeys(FACTORS, np.ones(4)), "t"))
+    x = surveyed(p, rates, NamedArray.of(dict.fromkeys(FACTORS, np.ones(4)), ["time"]))
     change = (x["diagnoses"] + x["migrants"] - x["deaths_from_diagnosed"]).sum(axis=0)
     np.testing.assert_allclose(x["diagnosed"][-1], rates["diagnosed"] + change, rtol=1e-12)
 

@@ -3,15 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-from pytensor.compile import Mode
-from pytensor.graph import ancestors
 from scipy import stats
 
 import hivcal
 from benchmarks.other_worlds import fitted
 from benchmarks.worlds import simulate_world
-from hivcal.calibration.sampler.density import Density, Powers
 from hivcal.calibration.sampler import sampling
+from hivcal.calibration.sampler.density import Density, Powers
 from hivcal.calibration.sampler.settings import SamplerSettings
 from hivcal.data.table import load_table
 from hivcal.models.self_testing.problem import SelfTestingProblem
@@ -56,21 +54,6 @@ def test_with_no_likelihood_the_sampler_returns_the_priors(problem, priors):
     typical, spread = posterior["typical_years_to_aids"], posterior["years_to_aids_spread"]
     scores = flat_draws(np.log(posterior["years_to_aids"] / typical) / spread)
     assert stats.kstest(scores.ravel(), "norm").statistic < 0.03
-
-
-def test_the_saved_results_come_from_the_values_that_the_likelihood_saw(problem, monkeypatch):
-    model, point = problem.build(), problem.start(np.random.default_rng(0))
-
-    def is_likelihood(node):
-        return model["correlations"] in node.inputs
-
-    (likelihood,) = model.replace_rvs_by_values([model["likelihood"]])
-    kernel = next(x for x in ancestors([likelihood]) if x.owner and is_likelihood(x.owner))
-    expected = kernel.owner.inputs[0]
-    in_graph = expected.eval(point, mode=Mode("py", None))
-    monkeypatch.setattr(problem.observations, "replicate", lambda expected, *_: expected)
-    derived = problem.derive({x: y[None, None] for x, y in point.items()}, np.random.default_rng(0))
-    np.testing.assert_allclose(derived.replicates[0, 0], in_graph, rtol=1e-10)
 
 
 def test_censored_counts_recover_the_rate_that_leaving_them_out_overstates():

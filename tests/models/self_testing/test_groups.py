@@ -8,7 +8,7 @@ from hivcal.data.errors import InputError
 from hivcal.models.self_testing.dynamics import EARLY, STAGES, TWO_GROUPS, lab_detection
 from hivcal.models.self_testing.parameters import rates as parameters
 from hivcal.models.self_testing.scenarios import projection
-from hivcal.models.shared.kernels.tables import Table
+from hivcal.models.shared.kernels.named_arrays import NamedArray
 from hivcal.workflows.workflow import load_workflow
 
 GROUPS = TWO_GROUPS.groups
@@ -18,7 +18,7 @@ def baseline_with(prior_draws, **changes):
     p, effects, transmission, _ = prior_draws
     p, frequent = {**p, **changes}, {"frequent_share": np.linspace(-2, 2, len(transmission))}
     rates = parameters.area_rates(p, effects | frequent, transmission, p["diagnosed_people"])
-    return Table.of({**p, **rates, **parameters.self_tests(p)})
+    return NamedArray.of({**p, **rates, **parameters.self_tests(p)})
 
 
 def independent(r):

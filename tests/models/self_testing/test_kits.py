@@ -13,7 +13,7 @@ from hivcal.models.self_testing.scenarios.kits import OUTCOMES, outcomes, yearly
 from hivcal.models.self_testing.scenarios.projection import project
 from hivcal.models.self_testing.scenarios.simulation import SimulateSettings, baseline_of
 from hivcal.models.self_testing.settings import SweepSettings
-from hivcal.models.shared.kernels.tables import Table
+from hivcal.models.shared.kernels.named_arrays import NamedArray
 from tests.conftest import TESTS
 
 STAGES = ("acute", "chronic", "aids", "diagnosed")
@@ -115,7 +115,7 @@ def test_returns_fall(baseline):
 def test_a_programmes_own_counts_set_its_first_yield(baseline):
     # So many are undiagnosed that the wait for confirmation does not limit the yield.
     scale = 1e8 / undiagnosed(baseline)
-    large = Table.of({**baseline, **{x: scale * baseline[x] for x in STAGES}})
+    large = NamedArray.of({**baseline, **{x: scale * baseline[x] for x in STAGES}})
     counts = {"programme_kits": 5000, "programme_diagnoses": 12}
     found = run(large, [5000], {"kit_displacement": 0}, years=1e-4, **counts)["extra_diagnoses"]
     expected = stats.gamma(12.5).ppf(stats.norm.cdf(baseline["programme_chance"]))

@@ -11,7 +11,7 @@ from hivcal.models.self_testing.scenarios.projection import (
     thresholds,
 )
 from hivcal.models.self_testing.scenarios.simulation import SimulateSettings, baseline_of
-from hivcal.models.shared.kernels.tables import Table
+from hivcal.models.shared.kernels.named_arrays import NamedArray
 from tests.reference import lane
 
 
@@ -29,8 +29,8 @@ def test_scenarios_match_the_matrix_exponential(baseline, share, increase, years
 
 def test_no_change_is_the_fitted_model_run_on(prior_draws, baseline):
     factors = {f"{x}_factor": np.ones(10) for x in ("transmission", "testing", "mortality")}
-    rates = Table.of({**prior_draws[3], "migration": 0})
-    fitted = surveyed(prior_draws[0], rates, Table.of(factors, "t"))["infections"]
+    rates = NamedArray.of({**prior_draws[3], "migration": 0})
+    fitted = surveyed(prior_draws[0], rates, NamedArray.of(factors, ["time"]))["infections"]
     unchanged = project(baseline, [0], [0], 10)["infections"][0]
     np.testing.assert_allclose(unchanged, fitted.sum(axis=0), rtol=1e-8)
 
@@ -62,7 +62,7 @@ def test_the_nonlinear_model_matches_scipy():
     y = solve_ivp(equation_a1, (0, 10), [*epidemic.state, eligible, 0], rtol=1e-10, atol=1e-8).y
     eligible = {"prevalence_in_eligible": prevalence, "eligible_mortality_rate": dying}
     infections, drift, _ = project_nonlinear(
-        Table.of({**baseline, **eligible}), 0.5, 0.5, 10
+        NamedArray.of({**baseline, **eligible}), 0.5, 0.5, 10
     ).values()
     assert infections[0] == pytest.approx(y[5, -1], rel=1e-6)
     assert drift[0] == pytest.approx(np.abs(y[4] / y[:5].sum(axis=0) - 0.85).max(), rel=1e-5)
@@ -72,7 +72,7 @@ def test_the_bound_holds_and_the_models_meet_as_prevalence_vanishes(baseline):
     found = project_nonlinear(baseline, 0, 0, 10)
     assert (found["drift"] <= found["bound"]).all()
     rare = {"prevalence_in_eligible": 1e-12 * baseline["prevalence_in_eligible"]}
-    found = project_nonlinear(Table.of({**baseline, **rare}), 0, 0, 10)["infections"]
+    found = project_nonlinear(NamedArray.of({**baseline, **rare}), 0, 0, 10)["infections"]
     np.testing.assert_allclose(found, project(baseline, [0], [0], 10)["infections"][0], 1e-4)
 
 

@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 import hivcal
 from hivcal import InputError
 from hivcal.models.shared.dynamics.course import Course
-from hivcal.models.shared.kernels.tables import Table
+from hivcal.models.shared.kernels.named_arrays import NamedArray
 from hivcal.models.test_and_treat.dynamics import COMPARTMENTS, EPIDEMIC, STAGED
 from hivcal.models.test_and_treat.parameters import from_symbols
 from hivcal.models.test_and_treat.problem import fitted_year
@@ -80,9 +80,12 @@ def test_r_c_is_the_next_generation_matrixs_largest_eigenvalue():
 @pytest.mark.parametrize("alpha", [0, 0.3, 1, 5])
 def test_the_fits_steps_and_the_sweeps_match_scipy(alpha):
     by_year = np.array([[0.15, alpha, *RATES[2:7], size] for size in (1, 1.03, 1.06)])
-    tables = [Table.of(named(by_year[0])), Table.of({"population": by_year[:, -1]}, "t")]
+    tables = [
+        NamedArray.of(named(by_year[0])),
+        NamedArray.of({"population": by_year[:, -1]}, ["time"]),
+    ]
     fitted = Course(fitted_year, EPIDEMIC.start, tables).run(
-        "rt", [*COMPARTMENTS, "infections", "aids_deaths"]
+        ["time"], [*COMPARTMENTS, "infections", "aids_deaths"]
     )
     expected = START
     for found, rates in zip(fitted.array[..., 0].T, by_year, strict=True):

@@ -4,12 +4,12 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
-from pytensor.compile import Mode
 from scipy import stats
 from scipy.integrate import solve_ivp
 
 import hivcal
 from hivcal import InputError
+from hivcal.calibration.sampler.density import log_densities
 from hivcal.data.files.text import BUNDLED
 from hivcal.data.table import fitted_rows
 from hivcal.models.shared.results.quantities import flat_draws
@@ -131,11 +131,10 @@ def test_intervals_cover_simulated_truth():
 
 def test_the_likelihood_is_a_correlated_lognormal_about_the_saved_course():
     problem, rng = problem_of(), np.random.default_rng(0)
-    model, rows = problem.build(), problem.rows
-    (likelihood,) = model.replace_rvs_by_values([model["likelihood"]])
+    rows = problem.rows
     found, expected = [], []
     for point in (problem.start(rng), problem.start(rng)):
-        found.append(likelihood.eval(point, mode=Mode("py", None)))
+        found.append(log_densities(problem, point)["likelihood"][0])
         saved = problem.derive(
             {x: y[None, None] for x, y in point.items()}, rng
         ).posterior.squeeze()
@@ -159,7 +158,7 @@ def test_the_likelihood_is_a_correlated_lognormal_about_the_saved_course():
         expected.append(
             stats.multivariate_normal(np.log(course), covariance).logpdf(np.log(rows["value"]))
         )
-    assert np.diff(found) == pytest.approx(np.diff(expected), rel=1e-5)
+    assert found == pytest.approx(np.array(expected) - np.log(rows["value"]).sum(), rel=1e-5)
 
 
 def test_the_bundled_figures_are_unaidss(reference_data):

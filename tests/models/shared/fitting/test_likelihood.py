@@ -4,18 +4,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from hivcal.models.shared.fitting.families import (
-    BAND,
-    COUNT,
-    ESTIMATE,
-    LEVEL,
-    LIKELIHOOD,
-    RATE,
-    SHARE,
-)
-from hivcal.models.shared.fitting.observations import CORRELATIONS, Observation, Observations
+from hivcal.models.shared.fitting.estimates import CORRELATIONS, ESTIMATE, SCALE
+from hivcal.models.shared.fitting.families import BAND, COUNT, LEVEL, RATE, SHARE
+from hivcal.models.shared.fitting.observations import Observation, Observations
 from hivcal.models.shared.fitting.readout import Ratio
-from tests.gradients import assert_exact_gradient
+from tests.gradients import assert_exact_gradient, traced
 
 NAMES = ["noise", *CORRELATIONS]
 
@@ -24,10 +17,14 @@ def observed(family, value, **fields):
     return Observation(0, family, value, Ratio({}, {}), "noise", **fields)
 
 
-def inputs(items, expected, noise):
-    data = Observations(items, NAMES)
-    parameters = np.array([noise, 0.7, 0.4])
-    return [np.array(expected, float), parameters, data.codes, data.numbers, data.correlations]
+def inputs(items, expected, noise, *scale):
+    data = Observations(items, NAMES + [SCALE] * len(scale))
+    return data.log_likelihood, [np.array(expected, float), np.array([noise, 0.7, 0.4, *scale])]
+
+
+def terms(*given):
+    function, point = traced(*inputs(*given))
+    return function(point)
 
 
 def cases(noise):
@@ -63,32 +60,42 @@ ESTIMATES = [
 ESTIMATE_MEANS = np.array([230, 220, 88, 6900, 86])
 
 
-def estimate_covariance():
+def estimate_covariance(scale=1):
     spread = np.array([item.weight * np.sqrt(item.variance) for item in ESTIMATES])
     group = np.array([item.group for item in ESTIMATES])
     same_area = group[:, None] // 2 == group // 2
-    correlation = 0.7 * np.where(group[:, None] == group, 1, 0.4 * same_area) + 0.3 * np.eye(5)
-    return correlation * np.outer(spread, spread)
+    lasting = 0.7 * scale**2 * np.where(group[:, None] == group, 1, 0.4 * same_area)
+    return (lasting + 0.3 * np.eye(5)) * np.outer(spread, spread)
 
 
 @pytest.mark.parametrize("noise", [0.002, 0.05, 1.5])
 def test_each_family_matches_scipy(noise):
     for item, mean, expected in cases(noise):
         density = getattr(expected, "logpmf", None) or expected.logpdf
-        value = LIKELIHOOD.forward(*inputs([item], [mean], noise))[0]
+        value = terms([item], [mean], noise).sum()
         assert value == pytest.approx(density(item.value), abs=1e-7)
 
 
+def test_rows_of_every_family_keep_their_places_when_they_go_together():
+    items, means, _ = zip(*cases(0.1), *censored_cases(0.1), *cases(0.1)[::-1], strict=True)
+    alone = [terms([item], [mean], 0.1)[0] for item, mean in zip(items, means, strict=True)]
+    np.testing.assert_allclose(terms(items, means, 0.1), alone, rtol=1e-12)
+
+
 def test_counts_become_poisson_as_the_noise_vanishes():
-    value = LIKELIHOOD.forward(*inputs([observed(COUNT, 40)], [37], 1e-9))[0]
+    value = terms([observed(COUNT, 40)], [37], 1e-9).sum()
     assert value == pytest.approx(stats.poisson(37).logpmf(40), abs=1e-9)
 
 
-def test_estimates_match_a_multivariate_lognormal():
-    logs = np.log([item.value for item in ESTIMATES])
-    expected = stats.multivariate_normal(np.log(ESTIMATE_MEANS), estimate_covariance()).logpdf(logs)
-    value = LIKELIHOOD.forward(*inputs(ESTIMATES, ESTIMATE_MEANS, 0.1))[0]
-    assert value == pytest.approx(expected - logs.sum())
+@pytest.mark.parametrize("scale", [(), (1.6,)])
+def test_estimates_match_a_multivariate_lognormal_each_given_those_before(scale):
+    logs, covariance = np.log([item.value for item in ESTIMATES]), estimate_covariance(*scale)
+    errors = logs - np.log(ESTIMATE_MEANS)
+    so_far = [
+        stats.multivariate_normal.logpdf(errors[:n], None, covariance[:n, :n]) for n in range(1, 6)
+    ]
+    found = terms(ESTIMATES, ESTIMATE_MEANS, 0.1, *scale)
+    np.testing.assert_allclose(found.cumsum(), so_far - logs.cumsum())
 
 
 def censored_cases(noise):
@@ -106,7 +113,7 @@ def censored_cases(noise):
 def test_a_censored_value_has_the_probability_of_its_range(noise):
     for item, mean, expected in censored_cases(noise):
         below = item.value - (item.family != RATE)
-        value = LIKELIHOOD.forward(*inputs([item], [mean], noise))[0]
+        value = terms([item], [mean], noise).sum()
         assert value == pytest.approx(
             np.log(expected.cdf(item.most) - expected.cdf(below)), abs=1e-6
         )
@@ -114,18 +121,29 @@ def test_a_censored_value_has_the_probability_of_its_range(noise):
 
 def test_a_censored_rate_far_from_its_mean_stays_finite():
     item = observed(RATE, 95, most=1e8, variance=1e-6, weight=0)
-    result = LIKELIHOOD.forward(*inputs([item], [85], 0.1))
-    assert result[0] == pytest.approx(stats.norm.logsf(np.log(95 / 85) / 1e-3), rel=1e-10)
-    assert np.isfinite(result).all()
+    function, point = traced(*inputs([item], [85], 0.1))
+    value, gradient = function.with_gradient(point)
+    assert value == pytest.approx(stats.norm.logsf(np.log(95 / 85) / 1e-3), rel=1e-10)
+    assert np.isfinite(gradient).all()
 
 
 def test_a_band_is_a_density_that_is_flat_inside():
     band = [observed(BAND, 10, most=30, variance=3, weight=100)]
     means = np.linspace(-100, 140, 2401)
-    densities = np.exp([LIKELIHOOD.forward(*inputs(band, [x], 0.1))[0] for x in means])
+    densities = np.exp(terms(band * len(means), means, 0.1))
     assert np.trapezoid(densities, means) == pytest.approx(1)
     assert np.ptp(densities[1100:1301]) == pytest.approx(0)
     assert densities[1320] / densities[1200] == pytest.approx(stats.t(8).pdf(1) / stats.t(8).pdf(0))
+
+
+def test_a_bands_replicates_follow_its_density():
+    item, draws = observed(BAND, 110, most=130, variance=3, weight=1000), np.ones(40_000)
+    given = np.outer([120], draws), np.outer([0.1, 0.7, 0.4], draws), np.random.default_rng(0)
+    (drawn,) = Observations([item], NAMES).replicate(*given)
+    edges = np.linspace(50, 170, 1201)
+    bands = [replace(item, value=x, most=x + 20) for x in edges]
+    below = np.exp(terms(bands, np.full(len(edges), 120), 0.1)).cumsum() * 0.1
+    np.testing.assert_allclose(np.mean(drawn[:, None] < edges[::50], 0), below[::50], atol=0.01)
 
 
 def test_weights_run_from_leaving_a_value_out_to_counting_it_twice():
@@ -135,7 +153,7 @@ def test_weights_run_from_leaving_a_value_out_to_counting_it_twice():
     def density(power, copies, at):
         chosen = [*items[:at], *[replace(items[at], power=power)] * copies, *items[at + 1 :]]
         expected = [*means[:at], *[means[at]] * copies, *means[at + 1 :]]
-        return LIKELIHOOD.forward(*inputs(chosen, expected, 0.1))[0]
+        return terms(chosen, expected, 0.1).sum()
 
     for at in range(len(items)):
         assert density(0, 1, at) == pytest.approx(density(1, 0, at))
@@ -164,10 +182,7 @@ def test_gradient(noise, power):
     bands = [(observed(BAND, 10, most=30, variance=3), mean, None) for mean in (7, 20, 31)]
     items, means, _ = zip(*cases(noise), *censored_cases(noise), *bands, strict=True)
     items = [replace(x, power=power ** (at % 2)) for at, x in enumerate([*items, *ESTIMATES])]
-    given = inputs(items, [*means, *ESTIMATE_MEANS], noise)
-    weights = np.zeros_like(LIKELIHOOD.forward(*given))
-    weights[0] = 1.7
-    assert_exact_gradient(LIKELIHOOD, given, weights, rtol=1e-5)
+    assert_exact_gradient(*inputs(items, [*means, *ESTIMATE_MEANS], noise, 1.3), rtol=1e-5)
 
 
 def test_replicates_follow_the_same_distributions():

@@ -1,0 +1,62 @@
+import pickle
+
+import cloudpickle
+import numpy as np
+import pytest
+from scipy import sparse
+
+from hivcal.models.shared.kernels.tape import Tape
+from hivcal.models.shared.kernels.traced import Traced, einsum, product, recording
+from tests.gradients import assert_exact_gradient, traced
+
+RNG = np.random.default_rng(0)
+GRID, ROW, WEIGHTS = RNG.uniform(0.5, 2, (3, 5)), RNG.uniform(0.5, 2, 5), RNG.normal(size=(4, 5))
+FUNCTIONS = {
+    "broadcasting": lambda x, y: np.log(x) * y - 2 / y[::-1] + GRID,
+    "whole powers": lambda x, y: (x - 9) ** 3 + y**0.5,
+    "overlapping slices": lambda x, y: y[1:] / y[:-1] + x[0, 1:] * x[0, 1:],
+    "repeated places": lambda x, y: y[[0, 0, 4, 0]] * x[1, 2],
+    "joins": lambda x, y: np.concatenate([np.stack([y, ROW]), np.zeros((1, 5)), x]),
+    "sums": lambda x, y: np.swapaxes(x, 0, 1).sum(axis=1) * np.sum(x) + x.sum(axis=0) * y.sum(),
+    "choices": lambda x, y: np.where(x > y, np.clip(x, 0.8, 1.5), np.maximum(y, 1)),
+}
+
+
+@pytest.mark.parametrize("function", FUNCTIONS.values(), ids=FUNCTIONS)
+def test_traced_arrays_match_numpys_and_have_exact_gradients(function):
+    compiled, point = traced(function, [GRID, ROW])
+    np.testing.assert_allclose(compiled(point), function(GRID, ROW), 1e-12)
+    assert_exact_gradient(function, [GRID, ROW])
+
+
+def test_linear_maps_match_numpys_traced_and_on_draws():
+    def mapped(x):
+        sums = product(sparse.csr_array(np.triu(WEIGHTS)), x[0])
+        return einsum("st,rt->rs", WEIGHTS, x) + sums
+
+    compiled, point = traced(mapped, [GRID])
+    expected = GRID @ WEIGHTS.T + np.triu(WEIGHTS) @ GRID[0]
+    np.testing.assert_allclose(compiled(point), expected)
+    np.testing.assert_allclose(mapped(GRID[..., None])[..., 0], expected)
+    assert_exact_gradient(mapped, [GRID])
+
+
+def test_a_step_is_recorded_once_and_run_only_if_it_is_needed():
+    with recording(tape := Tape()):
+        x = Traced(tape.allocated((4,)))
+        first, _, again = np.exp(x), np.log(x), np.exp(x)
+    assert (len(tape.steps), len(tape.needed_for(again.cells))) == (2, 1)
+    assert (first.cells == again.cells).all()
+
+
+def test_a_branch_on_an_unknown_is_refused():
+    with pytest.raises(TypeError, match=r"Use np\.where"):
+        traced(lambda x: x if x[0] > 0 else -x, [ROW])
+
+
+def test_a_pickled_function_holds_no_address():
+    function, point = traced(np.exp, [ROW])
+    function(point)
+    copy = pickle.loads(cloudpickle.dumps(function))
+    assert "value_table" not in vars(copy)
+    np.testing.assert_allclose(copy(point), np.exp(ROW))
