@@ -139,7 +139,7 @@ def _fit(workflow: Workflow, study: Study, run: Run, stages: Stages) -> None:
     """Sample and sweep until the gate passes or the retries run out."""
     problem = study.problem
     with stages("compile"):
-        density = Density(problem)
+        (density := Density(problem)).compile()
 
     def judge(draws: xr.DataTree, settings: SamplerSettings, last: bool) -> Mapping[str, Any]:
         vars(run).pop("posterior", None)

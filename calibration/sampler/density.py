@@ -44,6 +44,10 @@ class Density:
         value, gradient = self._unstretched.with_gradient(point)
         return float(value), gradient
 
+    def compile(self) -> None:
+        """Now, and not when sampling begins."""
+        self.for_nutpie(Stretch.none(self.size))
+
     def for_nutpie(self, stretch: Stretch) -> Any:
         """A compiled model, which serves until the next is asked for."""
         if len(stretch.factors) and stretch is not self._stretch:

@@ -34,8 +34,8 @@ class Problem(Protocol):
     Any `suggested_sampler(given)` takes the [sampler] settings that the workflow gives, and returns
     others that suit the data.
     If its table settles what the settings left open, the run keeps its `fit` and `priors`.
-    Any `cautions` are added to the model's.
-    Any `log_likelihood` and `data` are as in `StatedProblem`.
+    Any `cautions` are added to the model's. Any `log_likelihood` is saved, and any `data` let
+    `sensitivity` reweight the draws for another prior. `StatedProblem` has both.
     """
 
     @property
