@@ -15,7 +15,7 @@ def test_scenarios_held_open_are_not_served_after_a_sweep(saved, no_drawing):
 
 
 def test_draws_held_open_are_not_served_once_they_are_replaced(saved, format_1, tmp_path):
-    other = hivcal.load(format_1.parent / "format_2" / "test_and_treat")
+    other = hivcal.load(format_1.parent / "format_2" / "self_testing")
     with xr.open_datatree(saved / "posterior.nc"):
         shutil.copyfile(other.path / "posterior.nc", tmp_path / "new.nc")
         (tmp_path / "new.nc").replace(saved / "posterior.nc")

@@ -148,7 +148,8 @@ def test_the_simulated_example_runs_labelled_and_can_be_updated(tmp_path, no_dra
     last = run.data.query("indicator == 'diagnoses'").iloc[-1]
     revised = pd.DataFrame({"date": [last["date"]], "cases": [last["value"] + 1]})
     with pytest.raises(hivcal.DiagnosticsError) as brief:
-        hivcal.update(run, data=revised, out=tmp_path / "new", settings=BRIEF)
+        shown = BRIEF | {"report.hide_below": 0}
+        hivcal.update(run, data=revised, out=tmp_path / "new", settings=shown)
     new = brief.value.run
     assert len(new.data) == len(run.data)
     assert pd.read_csv(new.path / "what_changed/cells.csv")["date"].tolist() == [last["date"]]

@@ -144,7 +144,9 @@ def revision_of(run):
 @pytest.mark.parametrize("fixture", [x for x in RUNS if x != SURVEY_HOST])
 def test_a_run_is_updated_with_todays_model_and_says_so(fixture, tmp_path, caplog, no_drawing):
     old = hivcal.load(FIXTURES / fixture)
-    options = {"data": revision_of(old), "out": tmp_path / "new", "settings": {"sampler.tune": 30}}
+    # An outbreak's revised cells are hidden with its small counts.
+    settings = {"sampler.tune": 30, "report.hide_below": 0}
+    options = {"data": revision_of(old), "out": tmp_path / "new", "settings": settings}
     new = unreliable(hivcal.update, old, **options)
     assert "superseded" not in new.manifest
     assert len(pd.read_csv(new.path / "what_changed/cells.csv")) >= 1
