@@ -20,8 +20,9 @@ from benchmarks.states import DATA
 from hivcal.calibration.runs.summary import summarise
 from hivcal.calibration.sampler.density import Density
 from hivcal.calibration.sweep import run_sweep
+from hivcal.models.shared.fitting.points import joined
 
-RELEASE = "f2b3b21"
+RELEASE = "eb3cb8f"
 _OTHERS = ("surveillance", "outbreak", "scott-county", "test-and-treat", "screening-age")
 _OTHERS += ("kit-distribution",)
 # In place of a download.
@@ -191,5 +192,5 @@ def _check_same_model(problem):
     theirs = jax.jit(jax.grad(lambda x: log_density(model, (problem, solver_of(TUNED)), {}, x)[0]))(
         point
     )
-    ours = density(density.flat(point))[1]
-    np.testing.assert_allclose(density.flat(theirs), ours, atol=1e-6 * np.abs(ours).max())
+    ours = density(joined(point, density.shapes))[1]
+    np.testing.assert_allclose(joined(theirs, density.shapes), ours, atol=1e-6 * np.abs(ours).max())

@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks import cases
 from hivcal.models.self_testing.dynamics import TWO_GROUPS
 from hivcal.models.shared.dynamics.course import Course
-from tests.gradients import kernel_of
+from tests.gradients import of_its_tables, traced
 
 ACCURACY, EPIDEMIC = 1e-6, TWO_GROUPS.epidemic
 
@@ -31,16 +31,15 @@ def against_peers(folder, repeats):
     from benchmarks.peer_jax import series, tsit5, with_gradient
 
     tables = cases.kernel_inputs(cases.states()[1])
-    kernel = kernel_of(Course(_year, EPIDEMIC.start, tables), ["time", "area"], cases.FLOWS)
-    forward, pullback = kernel.forward.for_numba, kernel.pullback.for_numba
-    rates, factors = (np.ascontiguousarray(x.array) for x in tables)
-    exact = forward(rates, factors)
+    course = Course(_year, EPIDEMIC.start, tables)
+    function, (rates, factors) = of_its_tables(course, ["time", "area"], cases.FLOWS)
+    kernel, point = traced(function, [rates, factors])
+    exact = kernel(point)
     weights = 1 / exact
     on_device = jax.device_put((rates, factors, weights))
 
     def ours():
-        out = forward(rates, factors)
-        return out, pullback(rates, factors, out, weights)
+        return kernel.with_gradient(point, weights=weights)
 
     def peer(solver, **settings):
         function = with_gradient(tables[0].names, partial(solver, **settings))
@@ -63,8 +62,8 @@ def against_peers(folder, repeats):
     }
     peers["diffrax"] = peer(tsit5, steps=steps)
     for function in peers.values():
-        for theirs, own in zip(function()[1], ours()[1], strict=True):
-            np.testing.assert_allclose(theirs, own, atol=1e-4 * np.abs(own).max())
+        for theirs, own in zip(function()[1], np.split(ours()[1], [rates.size]), strict=True):
+            np.testing.assert_allclose(theirs.ravel(), own, atol=1e-4 * np.abs(own).max())
     for _ in repeats:
         own, others = microseconds(ours), {x: microseconds(y) for x, y in peers.items()}
         times = {f"{name} (µs)": x for name, x in ({"hivcal": own} | others).items()}

@@ -22,7 +22,7 @@ from hivcal.models.self_testing.dynamics import EARLY
 from hivcal.models.self_testing.observations.outputs import OUTPUTS, with_records
 from hivcal.models.self_testing.parameters.rates import YEARLY, with_factors, yearly_factors
 from hivcal.models.self_testing.sampling import coordinates
-from hivcal.models.shared.fitting import likelihood, prior_map
+from hivcal.models.shared.fitting import estimates, families, prior_map
 
 TUNED = {"tune": 300, "draws": 1000, "accept": 0.65, "depth": 5, "terms": 32, "unroll": 4}
 """With this few terms, draws with a very brief acute stage are off."""
@@ -54,7 +54,7 @@ def stacked(rows):
 
 
 def prior_values(scores, rows, data):
-    """`prior_map.values_at`."""
+    """`SharedPriors.at_scores`."""
     edge, step, (scale, offset, width) = prior_map._EDGE, prior_map._STEP, data["links"][rows].T
     inside = jnp.clip(scores, -edge, edge)
     knot = jnp.minimum(((inside + edge) / step).astype(int), data["splines"].shape[1] - 2)
@@ -71,11 +71,11 @@ def prior_values(scores, rows, data):
 
 
 def epidemic(problem, solver):
-    """The problem's `forward`, as far as the parameters' values and what surveillance sees."""
+    """The problem's `state`, as far as the parameters' values and what surveillance sees."""
     data, names, first = problem.data, problem.names, len(coordinates.SHIFTED)
     weights, shifts, coupling = (problem.inputs[x] for x in ("centring", "shifts", "coupling"))
-    sampled = numpyro.sample("scores", dist.Normal().expand(data["partners"].shape))
-    scores = data["turns"][0] * sampled + data["turns"][1] * sampled[data["partners"]]
+    sampled = numpyro.sample("scores", dist.Normal().expand(data["paired_index"].shape))
+    scores = data["rotation"][0] * sampled + data["rotation"][1] * sampled[data["paired_index"]]
     others = rows_of(prior_values(scores, data["prior_rows"][first:], data), names[first:])
     shift = stacked(coordinates._score_shifts(others, coupling))
     shifted = numpyro.sample("shifted_scores", dist.Normal(-shift))
@@ -107,27 +107,31 @@ def epidemic(problem, solver):
 
 def model(problem, solver):
     """The states' data have three of hivcal's families, and no censoring or weights."""
-    data, (values, outputs) = problem.data, epidemic(problem, solver)
-    owners = np.repeat(np.arange(len(data["constants"])), np.diff(data["starts"]))
-    terms = data["weights"] * outputs.ravel()[data["cells"]]
-    sums = data["constants"] + jax.ops.segment_sum(terms, owners, len(data["constants"]), True)
+    seen, (values, outputs) = problem.observations, epidemic(problem, solver)
+    matrix, constants = seen.readout.matrix.tocoo(), seen.readout.constants.array
+    terms = matrix.data * outputs.ravel()[matrix.col]
+    above, below = constants + jax.ops.segment_sum(terms, matrix.row, constants.size, True).reshape(
+        2, -1
+    )
 
     def of(family):
-        chosen = np.flatnonzero(data["codes"][:, 0] == family)
-        value, _, variance, weight = data["numbers"][chosen, :4].T
-        expected = sums[2 * chosen] / sums[2 * chosen + 1]
-        return value, expected, variance, weight, data["codes"][chosen, 1]
+        chosen = np.flatnonzero([x.family is family for x in seen.items])
+        value, variance, weight = (seen.numbers[x][chosen] for x in ("value", "variance", "weight"))
+        link = seen.numbers["group"].astype(int) if family.is_joint else seen.noise
+        return value, above[chosen] / below[chosen], variance, weight, link[chosen]
 
-    value, expected, _, _, link = of(likelihood.COUNT)
+    value, expected, _, _, link = of(families.COUNT)
     numpyro.sample("counts", dist.NegativeBinomial2(expected, values[link] ** -2), obs=value)
-    value, expected, variance, weight, link = of(likelihood.LEVEL)
+    value, expected, variance, weight, link = of(families.LEVEL)
     scale = jnp.sqrt(variance + weight * values[link] ** 2)
-    levels = dist.StudentT(likelihood.LEVEL_DEGREES_OF_FREEDOM, expected, scale)
+    levels = dist.StudentT(families.LEVEL.degrees_of_freedom, expected, scale)
     numpyro.sample("levels", levels, obs=value)
 
     # Each area's two lasting errors are integrated out, as in hivcal.
-    value, expected, variance, sign, group = of(likelihood.ESTIMATE)
-    years, kinds, lasting_scale = values[data["correlations"]]
+    value, expected, variance, sign, group = of(estimates.ESTIMATE)
+    years, kinds, lasting_scale = (
+        values[seen.names.index(x)] for x in (*estimates.CORRELATIONS, estimates.SCALE)
+    )
     scale = jnp.sqrt(1 + years * (lasting_scale**2 - 1))
     years = years * (lasting_scale / scale) ** 2
     errors, own = sign * jnp.log(value / expected) / (scale * np.sqrt(variance)), 1 - years

@@ -24,7 +24,6 @@ from hivcal.calibration.sampler.stretch import POINT, Stretch
 from hivcal.models.shared.arrays import Array, Values
 from hivcal.models.shared.fitting import points
 from hivcal.models.shared.fitting.ops import TracedOp, pinned
-from hivcal.models.shared.fitting.statement import SCORES
 from hivcal.models.shared.kernels.compiled import ARITHMETIC
 from hivcal.models.shared.kernels.functions import TracedFunction
 from hivcal.models.shared.tracing.calls import interpreter
@@ -46,18 +45,19 @@ def terms_of(model: Any, whole: float, prior: float, likelihood: float) -> list[
 
     Potentials count as likelihood. In a model with no scores, all the priors count as named.
     """
+    free, data = model.free_RVs, [*model.observed_RVs, *model.potentials]
+    has_scores = points.PRIOR_SCORES in model.named_vars
+
+    def weighted(weight: float, variables: Sequence[Any], jacobian: bool = True) -> list[Term]:
+        parts = model.logp(variables, jacobian, sum=False) if weight and variables else []
+        return [Term(x, partial(_weighted_sum, weight)) for x in parts]
+
     with pinned():
-        free, data = model.free_RVs, [*model.observed_RVs, *model.potentials]
-        parts = [(whole, free, True), (whole + likelihood, data, True)]
-        scores = [model[x] for x in ("prior_scores", SCORES) if x in model.named_vars][:1]
-        terms = [
-            Term(x, partial(_weighted_sum, weight))
-            for weight, variables, jacobian in [*parts, (0 if scores else prior, free, False)]
-            if weight and variables
-            for x in model.logp(variables, jacobian=jacobian, sum=False)
-        ]
-        named = model.replace_rvs_by_values(scores) if prior and scores else []
-        return [*terms, *(Term(x, lambda y: -prior / 2 * (y**2).sum()) for x in named)]
+        terms = [*weighted(whole, free), *weighted(whole + likelihood, data)]
+        if not (prior and has_scores):
+            return [*terms, *weighted(prior, free, jacobian=False)]
+        (scores,) = model.replace_rvs_by_values([model[points.PRIOR_SCORES]])
+    return [*terms, Term(scores, lambda x: -prior / 2 * (x**2).sum())]
 
 
 def _weighted_sum(weight: float, values: Values) -> Values:

@@ -45,13 +45,12 @@ class Problem(Protocol):
     def build(self) -> Any:
         """The PyMC model.
 
-        Its observed variables and potentials are its likelihood. Its variable "prior_scores", or
-        else "scores", holds the standard normal scores of the named priors. Either part can then be
-        raised to a power.
+        Its observed variables and potentials are its likelihood. Any variable "prior_scores"
+        holds the standard normal scores of the named priors. Either part can be raised to a power.
         """
 
     def start(self, rng: np.random.Generator) -> Mapping[str, Array]:
-        """A scattered starting point for one chain, by PyMC value variable, or by part of "unknowns"."""
+        """A scattered start for one chain, by PyMC value variable or by part of "unknowns"."""
 
     def derive(self, sampled: Mapping[str, Array], rng: np.random.Generator) -> Derived:
         """Results from the free variables' draws, each by (chain, draw, ...)."""

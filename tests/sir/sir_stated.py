@@ -27,14 +27,11 @@ class Epidemics(h.YearlyCounts):
         beta = np.exp(m.pooled("areas", len(self.areas), np.log(p["beta"]), p["beta_spread"]))
         basis = h.matern_basis(self.years, scale=8, spacing=4)
         wave = np.exp(m.smooth_curve("curve", basis, p["beta_swing"]))
-        rates = [
-            p,
-            h.NamedArray.of({"area_beta": beta}, ["area"]),
-            h.NamedArray.of({"wave": wave}, ["time"]),
-        ]
-        yearly = h.Course(SIR.advance, first_cases, rates).run(["time", "area"], ["diagnoses"])
+        by_area = h.NamedArray.of({"area_beta": beta}, ["area"])
+        by_year = h.NamedArray.of({"wave": wave}, ["time"])
+        course = h.Course(SIR.advance, first_cases, [p, by_area, by_year])
         m.output("r_0", beta / p["gamma"], ["geography"], "ratio", "R_0")
-        self.observe(m, yearly, p)
+        self.observe(m, course.run(["time", "area"], ["diagnoses"]), p)
 
 
 MODEL = model_of(Epidemics)

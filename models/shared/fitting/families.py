@@ -192,7 +192,7 @@ class _Band(_StudentT):
     def draw(self, mean: Array, noise: Array, row: Named, rng: np.random.Generator) -> Array:
         width, edge = row["most"] - row["value"], super().draw(mean, noise, row, rng)
         within = rng.random(mean.shape) * (width + self._shoulders(noise, row))
-        return np.where(within < width, mean - within, edge - width * (edge < mean))
+        return np.asarray(np.where(within < width, mean - within, edge - width * (edge < mean)))
 
 
 class _Censored(Independent):

@@ -54,7 +54,7 @@ def pymc_model_of(problem: StatedProblem[Any]) -> Any:
             class_name="JointPrior",
             dims="unknown",
         )
-        pm.Deterministic("prior_scores", op(lambda x: x.prior_scores)(unknowns))
+        pm.Deterministic(points.PRIOR_SCORES, op(lambda x: x.prior_scores)(unknowns))
         named = _named(m)
         every = op(lambda x: np.concatenate([np.ravel(y.values) for y in _named(x).values()]))
         parts = points.split(every(unknowns), {name: x.values.shape for name, x in named.items()})

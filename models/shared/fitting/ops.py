@@ -71,7 +71,6 @@ class _Pullback(Op):  # type: ignore[misc]
         outputs[0][0] = self.forward.traced.with_gradient(*inputs)[1]
 
 
-@numba_funcify.register(TracedOp)
 def _value_for_numba(op: TracedOp, **_: Any) -> Any:
     run, table = interpreter(), op.traced.value_table.ctypes.data
     sizes, shape = op.sizes, op.shape
@@ -86,7 +85,6 @@ def _value_for_numba(op: TracedOp, **_: Any) -> Any:
     return numba.njit(value)
 
 
-@numba_funcify.register(_Pullback)
 def _pullback_for_numba(op: _Pullback, **_: Any) -> Any:
     run, table = interpreter(), op.forward.traced.gradient_table.ctypes.data
     sizes = (*op.forward.sizes, int(np.prod(op.forward.shape)))
@@ -100,3 +98,7 @@ def _pullback_for_numba(op: _Pullback, **_: Any) -> Any:
         return found
 
     return numba.njit(gradient)
+
+
+numba_funcify.register(TracedOp, _value_for_numba)
+numba_funcify.register(_Pullback, _pullback_for_numba)

@@ -9,8 +9,8 @@ import xarray as xr
 
 from hivcal.data.errors import InputError
 from hivcal.models.shared.arrays import Array
+from hivcal.models.shared.fitting.points import PRIOR_SCORES
 from hivcal.models.shared.fitting.prior_map import SharedPriors
-from hivcal.models.shared.fitting.statement import SCORES
 from hivcal.models.shared.protocol import Derived
 from hivcal.models.shared.results.quantities import SAMPLE, quantity
 from hivcal.priors.entries import Priors
@@ -27,7 +27,7 @@ def pymc_priors(priors: Priors) -> dict[str, Any]:
 
     shared = SharedPriors(priors)
     at_scores = TracedOp(lambda x, _: shared.at_scores(x), (shared.size,), shared.size)
-    values = at_scores(pm.Normal(SCORES, shape=shared.size))
+    values = at_scores(pm.Normal(PRIOR_SCORES, shape=shared.size))
     return {name: pm.Deterministic(name, values[at]) for at, name in enumerate(shared.names)}
 
 
@@ -85,9 +85,9 @@ class PyMCProblem:
             dims = model.named_vars_to_dims.get(x.name) or [None] * x.ndim
             dims = [dim or f"{x.name}_dim_{axis}" for axis, dim in enumerate(dims)]
             prior = self.priors.get(x.name)
-            about = (prior.unit, prior.description) if prior else ("", x.name)
-            is_reported = x.name != SCORES and not (prior and prior.distribution.is_fixed)
-            variables[x.name] = quantity(array, (*SAMPLE, *dims), *about, is_reported)
+            unit, label = (prior.unit, prior.description) if prior else ("", x.name)
+            is_reported = x.name != PRIOR_SCORES and not (prior and prior.distribution.is_fixed)
+            variables[x.name] = quantity(array, (*SAMPLE, *dims), unit, label, is_reported)
         posterior = xr.Dataset(variables)
         labels = {x: list(y) for x, y in model.coords.items() if y and x in posterior.dims}
         replicates = np.concatenate(found[len(variables) :], axis=-1, dtype=float)

@@ -9,6 +9,8 @@ from hivcal.models.shared.arrays import Array, Values
 
 UNKNOWNS = "unknowns"
 """The free variable of a stated model's PyMC model, which is that vector."""
+PRIOR_SCORES = "prior_scores"
+"""The variable of a PyMC model that holds its named priors' standard normal scores."""
 
 type Shapes = Mapping[str, tuple[int, ...]]
 

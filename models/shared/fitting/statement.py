@@ -76,7 +76,7 @@ class Statement:
     def normal(self, name: str, mean: Values = 0.0, sd: Values = 1.0, shape: Any = None) -> Values:
         """It has the shape of `mean`, unless given another."""
         if name not in self.values and self._scatter:
-            shape = mean.shape[:-1] if shape is None else tuple(np.atleast_1d(shape).tolist())
+            shape = np.shape(mean)[:-1] if shape is None else tuple(np.atleast_1d(shape).tolist())
             self.values[name] = mean + sd * self._scatter(name, shape)
         x = self.values[name]
         self.add(name, lambda: elementwise(_normal, x, mean, sd))

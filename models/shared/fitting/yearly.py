@@ -23,7 +23,8 @@ from hivcal.models.shared.fitting.problem import StatedProblem
 from hivcal.models.shared.fitting.readout import Layout, Ratio
 from hivcal.models.shared.fitting.statement import Statement
 from hivcal.models.shared.kernels.named_arrays import NamedArray
-from hivcal.models.shared.protocol import Model
+from hivcal.models.shared.protocol import Derived, Model
+from hivcal.models.shared.results.quantities import SAMPLE, quantity
 from hivcal.priors.distributions import parse
 from hivcal.priors.entries import Priors, read_priors
 
@@ -118,12 +119,22 @@ class _OneArea(YearlyCounts):
             wanted = " or ".join(self.counts)
             raise InputError(f"This model needs one area's {wanted}. Choose it with --geography.")
         super().__init__(table, priors)
-        self.coords = {}
 
     def state(self, m: Statement) -> None:
         p, epidemic = m.priors(self.shared), self.epidemic
         course = Course(epidemic.step, epidemic.start, [p, _calendar(len(self.years))])
         counts = course.run(["time"], list(epidemic.counts))
-        for name, (formula, unit, label) in epidemic.derived.items():
-            m.output(name, formula(p), (), unit, label)
+        for name, values in counts.items():
+            m.output(f"expected_{name}", values, ["year"])
         self.observe(m, counts, p)
+
+    def derive(self, sampled: Mapping[str, Array], rng: np.random.Generator) -> Derived:
+        """The posterior has no dimension, so a sweep can take it all for the rates."""
+        derived = super().derive(sampled, rng)
+        posterior = derived.posterior.drop_dims(["year", "geography"])
+        p = {name: posterior[name].to_numpy() for name in self.shared.names}
+        further = {
+            name: quantity(formula(p), SAMPLE, unit, label)
+            for name, (formula, unit, label) in self.epidemic.derived.items()
+        }
+        return derived._replace(posterior=posterior.assign(further))

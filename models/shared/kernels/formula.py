@@ -1,6 +1,7 @@
 """A formula: NumPy arithmetic that is applied along the axes of its inputs, as one kernel."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -23,7 +24,8 @@ class Axes(NamedTuple):
     names: Sequence[str] = ()
 
 
-class Lookup(NamedTuple):
+@dataclass(frozen=True)
+class Lookup:
     """Values that a formula picks by a place that it works out. Past either end it reads that."""
 
     at: Callable[[Values], Values]

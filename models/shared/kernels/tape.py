@@ -85,7 +85,7 @@ class Tape:
         def backward(adjoints: int) -> Call:
             return Call(kernel.pullback(tuple(x.varies for x in operands)), arguments(adjoints))
 
-        reads = np.concatenate([x.ravel() for x, varies in operands if varies])
+        reads = np.concatenate([x.ravel() for x, varies in operands if varies], dtype=np.int64)
         self.steps.append(Step(reads, range(first, self.size), forward, backward))
         return self._recorded[key]
 

@@ -11,7 +11,6 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from hivcal.models.shared.arrays import Array, Indices, Values
 from hivcal.models.shared.kernels.formula import Axes, formula_kernel
@@ -109,7 +108,7 @@ def elementwise(function: Callable[..., Values], *operands: Values) -> Values:
     """A formula of numbers, as one kernel, for arrays that broadcast."""
     if not is_tracing():
         return function(*operands)
-    arrays = [x if isinstance(x, Traced) else np.asarray(x, float) for x in operands]
+    arrays: list[Values] = [x if isinstance(x, Traced) else np.asarray(x, float) for x in operands]
     shape = np.broadcast_shapes(*(x.shape for x in arrays))
     flat = [x.reshape(()) if x.size == 1 else np.ravel(np.broadcast_to(x, shape)) for x in arrays]
     axes = tuple(Axes("i" * x.ndim) for x in flat)
@@ -117,12 +116,12 @@ def elementwise(function: Callable[..., Values], *operands: Values) -> Values:
     return called(kernel, flat).reshape(shape)
 
 
-def product(matrix: sparse.sparray, x: Values) -> Values:
+def product(matrix: Any, x: Values) -> Values:
     """A fixed sparse matrix times `x` flattened. Draws stay along their last axis."""
     if not isinstance(x, Traced):
         flat = np.ravel(x) if is_tracing() else np.reshape(x, (-1, x.shape[-1]))
         return matrix @ flat[: matrix.shape[1]]
-    entries = sparse.coo_array(matrix)
+    entries = matrix.tocoo()
     (rows, columns), weights = entries.coords, entries.data.astype(float)
     cells = x.cells.ravel()[columns]
     return Traced(_CURRENT_TAPE.get().sums(rows.astype(np.int64), cells, weights, entries.shape[0]))

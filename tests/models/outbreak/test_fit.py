@@ -147,8 +147,8 @@ def test_the_simulated_example_runs_labelled_and_can_be_updated(tmp_path, no_dra
         assert row(run, name)["lower"] < truth < row(run, name)["upper"]
     last = run.data.query("indicator == 'diagnoses'").iloc[-1]
     revised = pd.DataFrame({"date": [last["date"]], "cases": [last["value"] + 1]})
+    shown = BRIEF | {"report.hide_below": 0}
     with pytest.raises(hivcal.DiagnosticsError) as brief:
-        shown = BRIEF | {"report.hide_below": 0}
         hivcal.update(run, data=revised, out=tmp_path / "new", settings=shown)
     new = brief.value.run
     assert len(new.data) == len(run.data)
