@@ -70,7 +70,7 @@ class Projection:
 
     def flows(self, kits: Array, with_factors: bool, draws: slice = EVERY_DRAW) -> NamedArray:
         """By (flow, year, draw), from kits by (year, channel)."""
-        tables = [*self.tables, self.factors[with_factors], by_channel("kits", kits.T, "t")]
+        tables = [*self.tables, self.factors[with_factors], by_channel("kits", kits.T, ["time"])]
         chosen = [table.draws(draws) for table in tables]
         return Course(year_with_kits, host.start, chosen, host.CELLS).run(["time"], FLOWS)
 

@@ -57,7 +57,7 @@ class PyMCProblem:
         return self.model
 
     def start(self, rng: np.random.Generator) -> dict[str, Array]:
-        centres = self.model.initial_point(int(rng.integers(2**31)))
+        centres = self.model.initial_point(_seed(rng))
         return {name: x + rng.uniform(-0.5, 0.5, x.shape) for name, x in centres.items()}
 
     def draw_prior(self, rng: np.random.Generator, draws: int) -> dict[str, Array]:
@@ -65,7 +65,7 @@ class PyMCProblem:
 
         free, transforms = self.model.free_RVs, self.model.rvs_to_transforms
         values = [transforms[x].forward(x, *x.owner.inputs) if transforms[x] else x for x in free]
-        function = pm.compile([], values, random_seed=rng, mode=_MODE)
+        function = pm.compile([], values, random_seed=_seed(rng), mode=_MODE)
         drawn = zip(*(function() for _ in range(draws)), strict=True)
         return {
             x.name: np.array(y)[None] for x, y in zip(self.model.value_vars, drawn, strict=True)
@@ -79,7 +79,7 @@ class PyMCProblem:
         model, free = self.model, self.model.free_RVs
         values = self._of_values(model.replace_rvs_by_values(free), sampled)
         observed = [model[name].ravel() for name in self.rows]
-        found = [*values, *_by_draw(free, [*model.deterministics, *observed], values, rng)]
+        found = [*values, *_by_draw(free, [*model.deterministics, *observed], values, _seed(rng))]
         variables = {}
         for x, array in zip([*free, *model.deterministics], found, strict=False):
             dims = model.named_vars_to_dims.get(x.name) or [None] * x.ndim
@@ -100,16 +100,20 @@ class PyMCProblem:
         return found if found.shape[-1] == len(self.likelihood_rows) else None
 
 
+def _seed(rng: np.random.Generator) -> int:
+    return int(rng.integers(2**31))
+
+
 def _by_draw(
     inputs: Sequence[Any],
     outputs: Sequence[Any],
     draws: Sequence[Array],
-    rng: np.random.Generator | None = None,
+    seed: int | None = None,
 ) -> list[Array]:
     """The outputs, from draws of the inputs. Both are by (chain, draw, ...)."""
     import pymc as pm
 
-    function = pm.compile(inputs, outputs, random_seed=rng, mode=_MODE, on_unused_input="ignore")
+    function = pm.compile(inputs, outputs, random_seed=seed, mode=_MODE, on_unused_input="ignore")
     shape = draws[0].shape[:2]
     found = [function(*(x[at] for x in draws)) for at in np.ndindex(shape)]
     return [np.reshape(x, shape + np.shape(x[0])) for x in zip(*found, strict=True)]
