@@ -1,5 +1,6 @@
 """What must hold of any model's pages, sensitivity page and validation."""
 
+import json
 import re
 import shutil
 import subprocess
@@ -72,11 +73,17 @@ def check_sensitivity(run, tmp_path, scenarios):
     return folder
 
 
-def check_validation(workflow, tmp_path, settings, replicates=2, **options):
+def check_validation(workflow, tmp_path, settings, replicates=1, **options):
+    """That each replicate is fitted and places every truth. A few say nothing about coverage."""
     settings = {"sampler.cores": 1, "sampler.retries": 0} | settings
     out = tmp_path / "validation"
     found = hivcal.validate(workflow, replicates=replicates, settings=settings, out=out, **options)
     assert (found["replicates"] == replicates).all()
     assert set(found["kind"]) == {"result", "parameter"}
-    assert found["coverage_95"].mean() > 0.75
-    assert found["coverage_50"].mean() < 0.85
+    files = sorted((out / "replicates").glob("*.json"))
+    places = pd.DataFrame(x for file in files for x in json.loads(file.read_bytes())["places"])
+    assert len(places) == replicates * len(found)
+    assert places["rank"].between(0, 1, "neither").all()
+    inside = places.groupby(["kind", "quantity"], sort=False)["inside_95"].mean()
+    assert found["coverage_95"].tolist() == pytest.approx(inside.tolist())
+    return found

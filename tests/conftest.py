@@ -1,3 +1,4 @@
+import gc
 import os
 import subprocess
 import sys
@@ -19,10 +20,15 @@ from hivcal.priors.entries import read_priors
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
+# Several processes of tests keep the cores busy already, so threads and forks would only add work.
+if "PYTEST_XDIST_WORKER" in os.environ:
+    os.environ.setdefault("LOKY_MAX_CPU_COUNT", "1")
+
 TESTS = Path(__file__).parent
 # Files that share a fit or a compiled model go to one process.
 _TOGETHER = {
-    "counties": ("test_package.py", "test_ehe.py", "test_report.py"),
+    "county": ("test_package.py", "test_cli.py", "test_pymc_page.py"),
+    "counties": ("test_ehe.py", "test_report.py"),
     "simulated": ("self_testing/test_fit.py", "self_testing/test_forecast.py"),
     "toy": tuple(f"workflows/test_{x}.py" for x in ("update", "sensitivity", "validation")),
 }
@@ -43,6 +49,12 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: (group(item) not in slow, group(item) not in _TOGETHER))
     for item in items:
         item.add_marker(pytest.mark.xdist_group(group(item)))
+
+
+def pytest_collection_finish():
+    """The libraries make millions of lasting objects. Searching them for garbage takes minutes."""
+    gc.freeze()
+    gc.set_threshold(200_000)
 
 
 @pytest.hookimpl(wrapper=True)
@@ -76,6 +88,13 @@ def ehe(tmp_path_factory, slow):
 
 
 @pytest.fixture(scope="session")
+def county(tmp_path_factory, slow):
+    """One of them alone, on two cores, which other ways of running must match."""
+    out, two = tmp_path_factory.mktemp("county") / "run", {"sampler.cores": 2}
+    return hivcal.run("ehe", geography="53033", seed=7, settings=two, out=out)
+
+
+@pytest.fixture(scope="session")
 def command(slow):
     def run(*arguments, **options):
         options.setdefault("env", os.environ | {"PYTHONPATH": str(TESTS.parent)})
@@ -102,6 +121,13 @@ def no_drawing():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(page, "save_figure", blank)
         yield
+
+
+@pytest.fixture
+def no_figures(monkeypatch, no_drawing):
+    """A report builds only its first page's figure. This is for tests of anything but reports."""
+    figures_of = page.Page.figures_of
+    monkeypatch.setattr(page.Page, "figures_of", lambda x, every, *y: figures_of(x, every[:1], *y))
 
 
 @pytest.fixture

@@ -4,6 +4,11 @@ import numpy as np
 import pandas as pd
 
 from hivcal.calibration.sampler.sampling import divergences
+from hivcal.calibration.validation.forecasts import Forecasts, by_cell
+from hivcal.data.table import fitted_rows, load_table
+from hivcal.models.self_testing.observations.forecast import forecast
+from hivcal.models.self_testing.observations.rows import choose_rows
+from hivcal.models.shared.protocol import ForecastInputs
 from hivcal.models.shared.results.quantities import flat_draws
 from tests.short_fit import analysis_of, sweep_of, tree_of
 from tests.simulator import simulate
@@ -22,9 +27,18 @@ ONE_GROUP = {
 }
 
 
-def posterior_of(frame, seed=1):
-    """One short fit with the default priors."""
-    return tree_of(*analysis_of("surveillance", [frame], _QUICK), _DRAWS, seed)
+def forecast_cells(seed):
+    """Two later years, as one short fit with the default priors forecasts them."""
+    years, rng = range(YEARS.start, YEARS.stop + 2), np.random.default_rng([seed, 1])
+    # Shared effects that drift and wander, as the forecast's priors describe them.
+    steps = rng.normal(rng.normal(0, 0.03, 3), 0.02, (len(years), 3))
+    frame, _ = simulate(seed, SIZES, years, year_effects=steps.cumsum(axis=0))
+    rows = fitted_rows(choose_rows(load_table([frame]).table))
+    past, later = rows[rows["year"].isin(YEARS)], rows[~rows["year"].isin(YEARS)]
+    workflow, problem = analysis_of("surveillance", [frame[frame["year"].isin(YEARS)]], _QUICK)
+    tree = tree_of(workflow, problem, _DRAWS)
+    places, draws = forecast(ForecastInputs(tree, workflow.priors, past, later, rng))
+    return by_cell(Forecasts(later.loc[places].reset_index(drop=True), draws))
 
 
 def fit(frame, seed=1):

@@ -14,6 +14,8 @@ from hivcal.calibration.sampler.density import Density
 from hivcal.calibration.sampler.settings import SamplerSettings
 
 _NEAR_R_HAT = 1.03
+# Bytes of draws. A collection takes most of a second, which is longer than a small fit.
+_WORTH_COLLECTING = 10e6
 
 type Judge = Callable[[xr.DataTree, SamplerSettings, bool], Mapping[str, Any]]
 """From the draws, their settings and whether they are the last, to `gate.diagnose`'s verdict."""
@@ -41,11 +43,10 @@ def sample_until_passed(
                 settings = settings.longer()
                 draws = sampling.joined(draws, more, settings.draws)
                 del more
-        # A DataTree is a cycle of references, so its draws would stay beside the next step's.
-        gc.collect()
+        _free_memory(draws)
         last = attempt == settings.retries
         verdict = judge(draws, settings, last)
-        gc.collect()
+        _free_memory(draws)
         if last or not verdict["problems"]:
             return
         if not verdict["divergences"] and (verdict["max_r_hat"] or float("inf")) <= _NEAR_R_HAT:
@@ -53,3 +54,9 @@ def sample_until_passed(
         else:
             say(level, "Sampling again, longer and with smaller steps: %s.", verdict["problems"][0])
             draws, settings = None, settings.harder(verdict["divergences"] > 0)
+
+
+def _free_memory(draws: xr.DataTree) -> None:
+    """A DataTree is a cycle of references, so one that is done with would stay beside the next."""
+    if draws.nbytes > _WORTH_COLLECTING:
+        gc.collect()

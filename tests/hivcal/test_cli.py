@@ -92,22 +92,21 @@ def test_debug_shows_the_traceback(command):
 
 
 @pytest.mark.slow
-def test_one_core_from_the_command_line_matches_two_from_python(command, tmp_path):
-    two = {"sampler.cores": 2}
-    run = hivcal.run("ehe", geography="53033", seed=7, settings=two, out=tmp_path / "python")
+def test_one_core_from_the_command_line_matches_two_from_python(command, county, tmp_path):
     finished = command(*ONE_COUNTY, "--seed", 7, "--set", "sampler.cores=1", cwd=tmp_path)
     assert finished.returncode == 0
-    assert finished.stderr.count("Sampling again") == len(run.manifest["attempts"]) - 1
+    assert finished.stderr.count("Sampling again") == len(county.manifest["attempts"]) - 1
     assert re.search(r"in_care +2 +1 +2017–2018 +Fitted", finished.stderr)
     assert "\x1b" not in finished.stderr
     assert (tmp_path / "runs/ehe/summary.csv").read_bytes() == (
-        run.path / "summary.csv"
+        county.path / "summary.csv"
     ).read_bytes()
 
 
 @pytest.mark.slow
-def test_a_failed_fit_exits_with_3_and_stays_marked(command, tmp_path):
-    finished = command(*ONE_COUNTY, "--set", "sampler.draws=10", "--out", tmp_path / "run")
+def test_a_failed_fit_exits_with_3_and_stays_marked(command, toy, tmp_path):
+    line = ["run", toy["workflow"], "--data", toy["data"], "--out", toy["out"]]
+    finished = command(*line, "--set", "sampler.draws=10")
     assert finished.returncode == 3
     assert "effective sample size below 400 for" in finished.stderr
     assert "Traceback" not in finished.stderr

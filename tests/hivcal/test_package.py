@@ -125,12 +125,13 @@ def test_the_wheel_holds_every_file_under_hivcal_alone(wheel):
 
 
 @pytest.mark.slow
-def test_the_wheel_runs_ehe_with_no_compiler_from_an_unguarded_script(wheel, ehe, tmp_path):
+def test_the_wheel_runs_with_no_compiler_from_an_unguarded_script(wheel, county, tmp_path):
     """Its caches start empty, so this also shows that fresh and cached code agree."""
     with zipfile.ZipFile(wheel) as archive:
         archive.extractall(tmp_path / "site")
     script = tmp_path / "analysis.py"
-    script.write_text("import hivcal\nhivcal.run('ehe', seed=1)\nprint(hivcal.__file__)\n")
+    run = "hivcal.run('ehe', geography='53033', seed=7, settings={'sampler.cores': 2})"
+    script.write_text(f"import hivcal\n{run}\nprint(hivcal.__file__)\n")
     environment = os.environ | {
         "PATH": "",
         "HIVCAL_CACHE": str(tmp_path / "cache"),
@@ -142,5 +143,5 @@ def test_the_wheel_runs_ehe_with_no_compiler_from_an_unguarded_script(wheel, ehe
     assert (finished.returncode, finished.stderr) == (0, "")
     assert finished.stdout.splitlines() == [str(tmp_path / "site" / "hivcal" / "__init__.py")]
     assert (tmp_path / "runs/ehe/summary.csv").read_bytes() == (
-        ehe.path / "summary.csv"
+        county.path / "summary.csv"
     ).read_bytes()

@@ -12,7 +12,6 @@ import pytest
 from scipy import stats
 
 import hivcal
-from tests.short_fit import analysis_of, posterior_of
 
 PAGE = Path(__file__).parents[2] / "docs" / "pymc.md"
 
@@ -33,9 +32,8 @@ def test_the_model_prints_its_priors_outputs_and_observations(page):
     assert page["model"].named_vars_to_dims["undiagnosed"] == ("geography", "year")
 
 
-def test_with_no_added_term_its_posterior_is_runs(page):
-    workflow, problem = analysis_of("ehe", [], {"data.geographies": ["King County, WA"]})
-    ours, theirs = posterior_of(workflow, problem, 1000), page["usual"]["posterior"].to_dataset()
+def test_with_no_added_term_its_posterior_is_runs(page, county):
+    ours, theirs = (x["posterior"].to_dataset() for x in (county.posterior, page["usual"]))
     for statistic, method in (("mean", "mean"), ("std", "sd")):
         both = [np.log(x[["undiagnosed"]]) for x in (ours, theirs)]
         first, second = (getattr(x, statistic)(["chain", "draw"]) for x in both)

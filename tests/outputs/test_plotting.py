@@ -26,7 +26,8 @@ def test_plot_draws_in_the_axes_given_and_marks_them():
     left, right, other = Sheet().subplots(1, 3)
     assert list(hivcal.plot(run, "incidence_reduction", [left, right])) == [left, right]
     wanted = run.summary.query("quantity == 'mean_incidence_reduction'")["median"]
-    assert sorted(left.lines[0].get_xdata()) == sorted(wanted)
+    # This run is swept again in memory, and its summary.csv has six digits.
+    assert sorted(left.lines[0].get_xdata()) == pytest.approx(sorted(wanted), rel=1e-5)
     for ax in (left, right):
         assert re.search(r"UNRELIABLE.*SIMULATED DATA", ax.texts[0].get_text(), re.DOTALL)
     divided = Canvas([other]).grid(2, 2)

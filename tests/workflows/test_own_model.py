@@ -9,6 +9,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import hivcal
+from hivcal.calibration.validation.ranks import SOUND
 from tests.analyses import check_pages, check_sensitivity, check_validation
 from tests.conftest import TESTS
 
@@ -80,13 +81,19 @@ def test_it_passes_the_gate_and_recovers_an_epidemic_that_scipy_ran(run, workflo
     assert run.posterior["log_likelihood"]["observations"].sizes["row"] == len(run.data)
 
 
-def test_it_gets_a_report_a_sensitivity_page_and_a_validation(run, workflow, tmp_path):
+def test_it_gets_a_report_a_sensitivity_page_and_a_validation(run, workflow, tmp_path, no_drawing):
     check_pages(run)
     headline = "averted" if workflow.stem == "sir" else "r_left"
     check_sensitivity(run, tmp_path, {headline: "cut=0.1"})
-    # A plain model is compiled anew for each replicate.
-    replicates = 2 if workflow.stem == "plain" else 6
-    check_validation(workflow, tmp_path, {}, replicates, data=workflow.with_name("counts.csv"))
+    check_validation(workflow, tmp_path, {}, data=workflow.with_name("counts.csv"))
+
+
+def test_a_stated_models_intervals_are_calibrated(tmp_path, no_drawing):
+    workflow, short = copied("stated", tmp_path), {"sampler.tune": 150, "sampler.draws": 150}
+    found = check_validation(workflow, tmp_path, short, 30, data=workflow.with_name("counts.csv"))
+    assert set(found["verdict"]) == {SOUND}
+    assert found["coverage_95"].mean() > 0.88
+    assert 0.35 < found["coverage_50"].mean() < 0.65
 
 
 def test_the_command_line_finds_it_beside_its_workflow(tmp_path, command):

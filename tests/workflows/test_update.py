@@ -12,7 +12,7 @@ import hivcal
 from hivcal import InputError
 from tests.folders import contents
 
-pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_drawing")]
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_figures")]
 
 
 def counts(**by_year):

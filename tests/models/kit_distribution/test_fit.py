@@ -97,4 +97,4 @@ def test_known_truth_is_recovered():
 
 
 def test_a_replicate_validates(tmp_path, no_drawing):
-    check_validation("kit-distribution", tmp_path, QUICK | {"sampler.draws": 150}, replicates=1)
+    check_validation("kit-distribution", tmp_path, QUICK | {"sampler.draws": 150})

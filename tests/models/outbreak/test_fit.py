@@ -94,7 +94,7 @@ def test_counts_alone_pass_at_once_and_say_what_is_assumed(name, population, tmp
     check_for_others(run)
 
 
-def test_other_responses_agree_with_a_simulation_of_individuals(scott, tmp_path, no_drawing):
+def test_other_responses_agree_with_a_simulation_of_individuals(scott, tmp_path, no_figures):
     dates, chances = ["2013-01-01", "2014-06-01"], [0.025, 0.5, 0.975]
     again = hivcal.sweep(scott, settings=SMALL | {"sweep.start_dates": dates}, out=tmp_path / "run")
     posterior, rng = scott.posterior["posterior"].to_dataset(), np.random.default_rng(0)
@@ -107,7 +107,7 @@ def test_other_responses_agree_with_a_simulation_of_individuals(scott, tmp_path,
 
 
 def test_the_actual_response_with_fresh_chance_averts_nothing_on_average(
-    scott, tmp_path, no_drawing
+    scott, tmp_path, no_figures
 ):
     settings = dict(SMALL)
     settings |= {
@@ -140,7 +140,7 @@ def test_a_band_sampled_twice_as_densely_is_no_more_informative(reference_data):
     assert width(pd.concat([points, between])) == pytest.approx(width(points), rel=0.1)
 
 
-def test_the_simulated_example_runs_labelled_and_can_be_updated(tmp_path, no_drawing):
+def test_the_simulated_example_runs_labelled_and_can_be_updated(tmp_path, no_figures):
     run = hivcal.run("outbreak", settings=SMALL, out=tmp_path / "run")
     assert set(run.summary["note"]) == {"SIMULATED DATA"}
     for name, truth in {"beta": 1e-5, "rho": 0.02, "population_at_risk": 800}.items():
@@ -172,12 +172,10 @@ def test_a_line_list_of_recency_results_alone_makes_a_report(tmp_path, no_drawin
 
 
 @pytest.mark.parametrize("recency", ["recency", "line_list"])
-def test_intervals_cover_the_truth_of_outbreaks_simulated_person_by_person(recency):
-    found = pd.DataFrame(truth_percentiles(replicate, recency) for replicate in range(8))
-    inside = (found - 0.5).abs() <= 0.475
-    assert inside.mean().min() >= 0.75, found
-    assert inside.mean(axis=None) >= 0.87, found
-    assert ((found - 0.5).abs() <= 0.25).mean(axis=None) <= 0.8, found
+def test_the_truth_of_an_outbreak_simulated_person_by_person_is_recovered(recency):
+    """`benchmarks/test_coverage.py` fits eight of each."""
+    found = truth_percentiles(0, recency)
+    assert found.between(0.005, 0.995).all(), found
 
 
 def test_the_sensitivity_page_has_the_runs_own_results(scott, tmp_path, no_drawing):
@@ -186,7 +184,7 @@ def test_the_sensitivity_page_has_the_runs_own_results(scott, tmp_path, no_drawi
     assert set(left_out["status"]) == {"not possible", "needs a refit"}
 
 
-def test_a_handful_of_replicates_validate(tmp_path, no_drawing):
+def test_a_replicate_validates(tmp_path, no_drawing):
     check_validation("outbreak", tmp_path, QUICK | {"sampler.draws": 200})
 
 

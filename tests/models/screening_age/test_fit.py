@@ -118,5 +118,5 @@ def test_known_truth_is_recovered(peak):
     assert float(results["optimal_age"].median()) == pytest.approx(truth["optimal_age"], abs=3)
 
 
-def test_a_handful_of_replicates_validate(tmp_path, no_drawing):
+def test_a_replicate_validates(tmp_path, no_drawing):
     check_validation("screening-age", tmp_path, QUICK | {"sampler.draws": 200})

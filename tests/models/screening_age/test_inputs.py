@@ -78,7 +78,7 @@ def test_a_total_beside_its_parts_is_not_counted_again():
     total = parts.iloc[:1].assign(age=None, value=parts["value"].sum())
     before, after = (problem_of("screening-age", x) for x in (KING, pd.concat([KING, total])))
     assert len(fitted_rows(after.table)) == len(fitted_rows(before.table))
-    np.testing.assert_array_equal(after.data["numbers"], before.data["numbers"])
+    np.testing.assert_array_equal(*(x.observations.numbers.array for x in (after, before)))
 
 
 def test_positivity_peaks_later_where_msm_are_fewer():

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-import xarray as xr
 
 from hivcal.calibration.runs.resources import needs_of
 from hivcal.calibration.sweep import run_sweep
@@ -96,10 +95,13 @@ def test_the_steps_from_the_paper_leave_out_areas_with_no_scenarios(ehe, priors)
 def test_probabilities_thresholds_and_ranks_agree(ehe):
     results = ehe.scenarios.sel(threshold_scenario="self_test_share=1", self_test_share=1)
     threshold, sample = results["threshold_testing"], ["chain", "draw"]
-    xr.testing.assert_allclose(
-        results["p_incidence_rises"],
-        (threshold > 100 * results["testing_increase"]).mean(sample),
+    # Saved thresholds keep six digits, so one can be rounded onto a point of the grid.
+    most, least = (
+        (threshold > 100 * results["testing_increase"] * (1 + x)).mean(sample)
+        for x in (-1e-6, 1e-6)
     )
+    chances = results["p_incidence_rises"]
+    assert ((least - 1e-9 < chances) & (chances < most + 1e-9)).all()
     assert ((threshold <= results["safe_testing_increase"]).mean(sample) == 0.95).all()
     best = results["mean_incidence_reduction"].argmax("geography")
     assert (results["incidence_reduction_rank"].isel(geography=best) == 1).all()

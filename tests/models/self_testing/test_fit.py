@@ -18,7 +18,7 @@ from hivcal.models.shared.fitting.prior_map import score_of
 from hivcal.models.shared.results.quantities import flat_draws, statistics
 from hivcal.workflows import validation
 from tests.analyses import check_validation
-from tests.recovery import SIZES, YEARS, coverage, fit, truth_percentiles
+from tests.recovery import SIZES, YEARS, fit
 from tests.simulator import simulate
 
 pytestmark = pytest.mark.slow
@@ -71,17 +71,9 @@ def test_censored_counts_recover_the_rate_that_leaving_them_out_overstates():
     assert dropped[0] > 1.15 * exact[0]
 
 
-def test_intervals_cover_the_truth_about_as_often_as_they_should():
-    percentiles = pd.concat(truth_percentiles(replicate) for replicate in range(24))
-    wide, half = coverage(percentiles, 0.95).mean(), coverage(percentiles, 0.5).mean()
-    # Areas share their errors, so each quantity has little more than 24 independent trials.
-    assert wide.min() >= 0.8, wide
-    assert 0.9 <= wide.mean() <= 0.99, wide
-    assert 0.4 <= half.mean() <= 0.62, half
-
-
 def test_two_groups_hold_the_truth_where_testing_varies_from_person_to_person():
-    worlds = (simulate_world("continuous", seed, 4) for seed in range(100, 106))
+    """`benchmarks/test_coverage.py` fits 24 epidemics, of six worlds."""
+    worlds = (simulate_world("continuous", seed, 4) for seed in range(100, 103))
     rows = pd.concat(part for world in worlds for part in fitted(*world, groups=2, seed=1))
     inside = rows["truth"].between(rows["lower"], rows["upper"])
     assert inside.mean() >= 0.85, inside.groupby(rows["quantity"]).mean()
@@ -140,6 +132,6 @@ def test_a_prior_draw_that_overflows_is_named_and_left_out(problem, monkeypatch,
     assert "leaves out 1 of 50 draws" in caplog.text
 
 
-def test_a_handful_of_replicates_validate(tmp_path, no_drawing):
+def test_a_replicate_validates(tmp_path, no_drawing):
     settings = {"sampler.tune": 200, "sampler.draws": 200}
     check_validation("surveillance", tmp_path, settings, data=simulate(1, SIZES, YEARS)[0])

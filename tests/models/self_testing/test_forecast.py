@@ -3,15 +3,12 @@ import pandas as pd
 import pytest
 
 import hivcal
-from hivcal.calibration.validation.forecasts import Forecasts, by_cell, forecast_rows
-from hivcal.data.table import fitted_rows, load_table
+from hivcal.calibration.validation.forecasts import by_cell, forecast_rows
+from hivcal.data.table import load_table
 from hivcal.models.self_testing.model import MODEL
-from hivcal.models.self_testing.observations.forecast import forecast
 from hivcal.models.self_testing.observations.rows import choose_rows
-from hivcal.models.shared.protocol import ForecastInputs
 from hivcal.priors.entries import changed
-from tests.recovery import SIZES, YEARS, posterior_of
-from tests.simulator import simulate
+from tests.recovery import forecast_cells
 
 
 def later_years(table, year):
@@ -49,20 +46,9 @@ def test_a_forecast_that_keeps_no_change_is_centred_on_the_last_count(format_1, 
 
 
 @pytest.mark.slow
-def test_forecasts_cover_simulated_later_years(priors):
-    years, cells = range(YEARS.start, YEARS.stop + 2), []
-    for seed in range(8):
-        # Shared effects that drift and wander, as the forecast's priors describe them.
-        rng = np.random.default_rng([seed, 1])
-        steps = rng.normal(rng.normal(0, 0.03, 3), 0.02, (len(years), 3))
-        frame, _ = simulate(seed, SIZES, years, year_effects=steps.cumsum(axis=0))
-        rows = fitted_rows(choose_rows(load_table([frame]).table))
-        past, later = rows[rows["year"].isin(YEARS)], rows[~rows["year"].isin(YEARS)]
-        fit = posterior_of(frame[frame["year"].isin(YEARS)])
-        places, draws = forecast(ForecastInputs(fit, priors, past, later, rng))
-        cells.append(by_cell(Forecasts(later.loc[places].reset_index(drop=True), draws)))
-    cells = pd.concat(cells)
-    coverage = cells.groupby("indicator")["inside"].mean()
-    assert len(coverage) == 9
-    assert coverage.min() >= 0.85, coverage
-    assert 0.4 < cells["percentile"].between(25, 75).mean() < 0.65
+def test_a_forecast_holds_simulated_later_years():
+    """`benchmarks/test_coverage.py` makes eight."""
+    cells = pd.concat(map(forecast_cells, range(2)))
+    assert cells["indicator"].nunique() == 9
+    assert cells["inside"].mean() >= 0.9
+    assert 0.3 < cells["percentile"].between(25, 75).mean() < 0.75

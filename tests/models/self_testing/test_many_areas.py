@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 import hivcal
-from hivcal.models.shared.fitting import unknowns
+from hivcal.models.shared.fitting import problem
 
-pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_drawing")]
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_figures")]
 BRIEF = {"sampler.draws": 20, "sampler.tune": 60, "sampler.retries": 0, "sweep.kits": 5000}
 
 
@@ -20,7 +20,7 @@ def unreliable(command, *arguments, **options):
 def test_single_precision_gives_the_same_results_and_serves_later_commands(tmp_path, monkeypatch):
     options = {"settings": BRIEF, "years": "2018-2021"}
     double = unreliable(hivcal.run, "surveillance", **options, out=tmp_path / "double")
-    monkeypatch.setattr(unknowns, "_MOST_IN_DOUBLE", 0)
+    monkeypatch.setattr(problem, "_MOST_IN_DOUBLE", 0)
     single = unreliable(hivcal.run, "surveillance", **options, out=tmp_path / "single")
     kinds = [x.posterior["posterior"]["infections"].dtype for x in (double, single)]
     assert kinds == [np.float64, np.float32]

@@ -94,7 +94,7 @@ def test_a_run_is_exported_reported_and_compared_and_opens_again(
 
 @pytest.mark.slow
 @pytest.mark.parametrize("fixture", [x for x in RUNS if x != SURVEY_HOST])
-def test_a_run_sweeps_to_its_saved_summary(fixture, tmp_path, no_drawing, no_compiling):
+def test_a_run_sweeps_to_its_saved_summary(fixture, tmp_path, no_figures, no_compiling):
     folder = copy_of(fixture, tmp_path)
     before = hivcal.load(folder).summary.set_index(CELL)[["mean", "median", "lower", "upper"]]
     if fixture in TOO_SURE:
@@ -110,7 +110,7 @@ def test_a_run_sweeps_to_its_saved_summary(fixture, tmp_path, no_drawing, no_com
 
 @pytest.mark.slow
 def test_a_sweep_of_a_host_that_is_gone_names_a_command_that_fits_it_again(
-    tmp_path, command, no_drawing
+    tmp_path, command, no_figures
 ):
     folder = copy_of(SURVEY_HOST, tmp_path)
     unreliable(hivcal.report, folder)
@@ -142,7 +142,7 @@ def revision_of(run):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("fixture", [x for x in RUNS if x != SURVEY_HOST])
-def test_a_run_is_updated_with_todays_model_and_says_so(fixture, tmp_path, caplog, no_drawing):
+def test_a_run_is_updated_with_todays_model_and_says_so(fixture, tmp_path, caplog, no_figures):
     old = hivcal.load(FIXTURES / fixture)
     # An outbreak's revised cells are hidden with its small counts.
     settings = {"sampler.tune": 30, "report.hide_below": 0}
