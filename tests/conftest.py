@@ -127,7 +127,7 @@ def no_drawing():
 def no_figures(monkeypatch, no_drawing):
     """A report builds only its first page's figure. This is for tests of anything but reports."""
     figures_of = page.Page.figures_of
-    monkeypatch.setattr(page.Page, "figures_of", lambda x, every, *y: figures_of(x, every[:1], *y))
+    monkeypatch.setattr(page.Page, "figures_of", lambda x, every, *y: figures_of(x, every[-1:], *y))
 
 
 @pytest.fixture

@@ -81,7 +81,7 @@ def test_it_passes_the_gate_and_recovers_an_epidemic_that_scipy_ran(run, workflo
     assert run.posterior["log_likelihood"]["observations"].sizes["row"] == len(run.data)
 
 
-def test_it_gets_a_report_a_sensitivity_page_and_a_validation(run, workflow, tmp_path, no_drawing):
+def test_it_gets_a_report_a_sensitivity_page_and_a_validation(run, workflow, tmp_path):
     check_pages(run)
     headline = "averted" if workflow.stem == "sir" else "r_left"
     check_sensitivity(run, tmp_path, {headline: "cut=0.1"})
