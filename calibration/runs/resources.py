@@ -14,7 +14,7 @@ from hivcal.data.errors import InputError
 from hivcal.models.shared.protocol import Problem
 
 # These were measured on the bundled workflows.
-_LIBRARIES, _PAGES = 500e6, 12e6
+_LIBRARIES, _PAGES = 610e6, 12e6
 """Bytes of memory, and of disk, whatever the number of draws."""
 _SAMPLER_STATISTICS, _SWEEP_WORKINGS = 20, 600
 """Numbers in memory for each draw."""

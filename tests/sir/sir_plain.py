@@ -23,7 +23,7 @@ def prepare(table, priors):
     year = (rows["year"] - rows["year"].min()).to_numpy()
     with pm.Model(coords={"geography": areas}) as model:
         p = h.pymc_priors(priors)
-        beta = p["beta"] * pm.math.exp(p["beta_spread"] * pm.Normal("areas", dims="geography"))
+        beta = pm.LogNormal("area_beta", pm.math.log(p["beta"]), p["beta_spread"], dims="geography")
         r_0 = pm.Deterministic("r_0", beta / p["gamma"], dims="geography")
         removed = removed_by(year.max() + 1, r_0, p["gamma"], p["first_infected"] / p["population"])
         expected = p["population"] * (removed[year + 1, area] - removed[year, area])

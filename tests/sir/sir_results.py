@@ -43,5 +43,5 @@ def model_of(prepare):
         simulate_settings=Prevention,
         simulate=lambda settings: {f"share left at {x:g}": 1 - x for x in settings.cuts},
         headlines=["r_left"],
-        sampler={"adaptation": "low-rank", "target_accept": 0.95},
+        sampler={"adaptation": "low-rank", "target_accept": 0.97, "least_depth": 3},
     )

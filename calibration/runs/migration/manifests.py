@@ -95,7 +95,7 @@ def _complete_the_priors(manifest: Manifest, superseded: dict[str, Any]) -> None
 def _unused(settings: Mapping[str, Any]) -> tuple[str, ...]:
     if settings["model"] != "self-testing":
         return ()
-    from hivcal.models.self_testing.settings import FitSettings, unused_priors  # imports numba
+    from hivcal.models.self_testing.settings import FitSettings, unused_priors  # slow import
 
     return unused_priors(FitSettings.checked(settings["fit"], "the run's manifest", "fit"))
 

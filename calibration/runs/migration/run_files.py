@@ -34,7 +34,7 @@ def upgraded_data(table: pd.DataFrame) -> pd.DataFrame:
 def settle_by_data(manifest: dict[str, Any], read_data: Callable[[], pd.DataFrame]) -> None:
     """The part of a manifest's upgrade that needs the run's data."""
     if manifest["format_version"] < FIRST_MIGRATED and manifest["settings"]["model"] == "outbreak":
-        from hivcal.calibration.runs.migration import outbreak  # imports numba
+        from hivcal.calibration.runs.migration import outbreak  # slow import
 
         outbreak.settle_dates(manifest, read_data())
 
@@ -45,7 +45,7 @@ def upgraded_draws(tree: xr.DataTree, manifest: Mapping[str, Any]) -> xr.DataTre
         tree["posterior"] = xr.DataTree(posterior.rename(group="risk_group"))
     has_paper_stages = model == "self-testing" and "final_state" in posterior
     if has_paper_stages and "incidence_loading" not in posterior:
-        from hivcal.calibration.runs.migration import self_testing  # imports numba
+        from hivcal.calibration.runs.migration import self_testing  # slow import
 
         self_testing.carry_over(tree, manifest["seed"])
     if model == "self-testing":
