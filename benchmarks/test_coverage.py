@@ -1,4 +1,4 @@
-"""Small studies of coverage, each with the least that it must show. They take about ten minutes.
+"""Small studies of coverage, each with the least that it must show. They take a few minutes.
 
 python -m pytest benchmarks/test_coverage.py --numprocesses 2
 """
@@ -8,7 +8,7 @@ import pytest
 
 from benchmarks.other_worlds import fitted
 from benchmarks.worlds import WORLDS, simulate_world
-from tests import outbreak_recovery, treatment_recovery
+from tests import outbreak_recovery
 from tests.recovery import forecast_cells
 
 
@@ -35,11 +35,4 @@ def test_intervals_cover_the_truth_of_outbreaks_simulated_person_by_person(recen
     inside = (found - 0.5).abs() <= 0.475
     assert inside.mean().min() >= 0.75, found
     assert inside.mean(axis=None) >= 0.87, found
-    assert ((found - 0.5).abs() <= 0.25).mean(axis=None) <= 0.8, found
-
-
-def test_test_and_treats_intervals_cover_simulated_truth():
-    found = pd.DataFrame(map(treatment_recovery.truth_percentiles, range(12)))
-    inside = (found - 0.5).abs() <= 0.475
-    assert inside.mean().min() >= 0.8, found
     assert ((found - 0.5).abs() <= 0.25).mean(axis=None) <= 0.8, found

@@ -122,10 +122,11 @@ def test_rounding_is_read_from_each_indicators_own_figures():
 
 
 @pytest.mark.slow
-def test_simulated_truth_is_recovered():
-    """`benchmarks/test_coverage.py` fits twelve."""
-    found = pd.DataFrame(map(truth_percentiles, range(2)))
-    assert ((found - 0.5).abs() <= 0.495).all(axis=None), found
+def test_intervals_cover_simulated_truth():
+    found = pd.DataFrame(map(truth_percentiles, range(12)))
+    inside = (found - 0.5).abs() <= 0.475
+    assert inside.mean().min() >= 0.8, found
+    assert ((found - 0.5).abs() <= 0.25).mean(axis=None) <= 0.8, found
 
 
 def test_the_likelihood_is_a_correlated_lognormal_about_the_saved_course():
