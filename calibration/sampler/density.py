@@ -28,8 +28,7 @@ class Density:
         from hivcal.calibration.sampler import compiling  # imports PyMC
 
         self.problem, self.model = problem, problem.build()
-        start = problem.start(np.random.default_rng(0))
-        self.shapes = {name: np.shape(x) for name, x in start.items()}
+        self.shapes = points.shapes_of(problem)
         self.size = points.size_of(self.shapes)
         terms = compiling.terms_of(self.model, 1, powers.prior - 1, powers.likelihood - 1)
         self._compiled = partial(compiling.compiled, self.model, terms, self.shapes)
@@ -73,10 +72,7 @@ def log_densities(problem: Problem, sampled: Mapping[str, Array]) -> dict[str, A
     """The log density of each draw's named priors, and its log likelihood."""
     from hivcal.calibration.sampler import compiling  # imports PyMC
 
-    model, shapes = (
-        problem.build(),
-        {x: y.shape for x, y in problem.start(np.random.default_rng(0)).items()},
-    )
+    model, shapes = problem.build(), points.shapes_of(problem)
     size, found = points.size_of(shapes), {}
     draws = points.joined(sampled, shapes).reshape(-1, size)
     for name, weights in zip(Powers._fields, ((1, 0), (0, 1)), strict=True):

@@ -52,13 +52,11 @@ class Stretch(NamedTuple):
 
     def applied(self, points: Array) -> Array:
         """To points along the last axis."""
-        found, function = np.array(points, order="C"), self.function()
+        found = np.array(points, order="C")
+        function = TracedFunction(lambda x, _: self.of_traced(x), len(self.scales))
         for point in found.reshape(-1, points.shape[-1]):
             point[:] = function(point)
         return found
-
-    def function(self) -> TracedFunction:
-        return TracedFunction(lambda x, _: self.of_traced(x), len(self.scales))
 
     def inverted(self, point: Array) -> Array:
         unscaled = point / self.scales

@@ -114,8 +114,7 @@ class ScreeningProblem(StatedProblem[tuple[NamedArray, NamedArray, Array]]):
         }
         coords = {
             "geography": [self.rows["geography"].iloc[0]],
-            "risk_group": list(GROUPS),
-            "age": _REPORTED_AGES,
+            **self.coords,
             "bend": list(BENDS),
         }
         replicates = self.evidence.replicate(expected, p.array, rng)

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from hivcal.models.shared.arrays import Array, Values
+from hivcal.models.shared.protocol import Problem
 
 UNKNOWNS = "unknowns"
 """The free variable of a stated model's PyMC model, which is that vector."""
@@ -13,6 +14,10 @@ PRIOR_SCORES = "prior_scores"
 """The variable of a PyMC model that holds its named priors' standard normal scores."""
 
 type Shapes = Mapping[str, tuple[int, ...]]
+
+
+def shapes_of(problem: Problem) -> Shapes:
+    return {name: np.shape(x) for name, x in problem.start(np.random.default_rng(0)).items()}
 
 
 def size_of(shapes: Shapes) -> int:

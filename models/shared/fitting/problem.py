@@ -57,7 +57,7 @@ class StatedProblem[Found](ABC):
 
     @cached_property
     def shapes(self) -> points.Shapes:
-        return {name: np.shape(x) for name, x in self.start(np.random.default_rng(0)).items()}
+        return points.shapes_of(self)
 
     @property
     def data(self) -> dict[str, Any]:
