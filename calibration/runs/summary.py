@@ -48,7 +48,7 @@ def _rows(array: xr.DataArray) -> pd.DataFrame:
         if dim not in ("geography", "year")
     ]
     return rows.assign(
-        quantity=str(array.name),
+        quantity=array.attrs.get("quantity", str(array.name)),
         geography=labels.get("geography", ""),
         scenario=[",".join(parts) for parts in zip(*scenario, strict=True)] or "",
         unit=array.attrs["units"],

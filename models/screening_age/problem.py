@@ -14,7 +14,8 @@ from hivcal.models.screening_age.observations.likelihood import Evidence
 from hivcal.models.screening_age.observations.outputs import FLOWS, observables, usual_year
 from hivcal.models.screening_age.observations.population import population_of, with_msm_prior
 from hivcal.models.screening_age.observations.rows import choose_rows
-from hivcal.models.screening_age.parameters import copula, rates
+from hivcal.models.screening_age.parameters import rates
+from hivcal.models.screening_age.parameters.copula import copula_of
 from hivcal.models.screening_age.parameters.rates import BENDS, FITTED_AGES, US_BIRTHS, by_age
 from hivcal.models.screening_age.sampling import rough_scores
 from hivcal.models.screening_age.settings import FitSettings
@@ -22,7 +23,7 @@ from hivcal.models.shared.arrays import Array
 from hivcal.models.shared.dynamics.course import Course
 from hivcal.models.shared.fitting.prior_map import SharedPriors
 from hivcal.models.shared.fitting.problem import StatedProblem
-from hivcal.models.shared.fitting.statement import SCORES, Statement
+from hivcal.models.shared.fitting.statement import Statement
 from hivcal.models.shared.kernels.named_arrays import NamedArray, apply
 from hivcal.models.shared.protocol import Derived
 from hivcal.models.shared.results.quantities import SAMPLE, by_draw
@@ -36,14 +37,13 @@ class ScreeningProblem(StatedProblem[tuple[NamedArray, NamedArray, Array]]):
         self.table, parts = choose_rows(table, settings.period_years)
         self.rows, self.fit = fitted_rows(self.table), settings
         self.priors = priors = with_msm_prior(priors, self.rows)
-        self.shared = SharedPriors(priors)
+        self.shared = SharedPriors(priors, copula=copula_of(settings.rank_correlations))
         self.people = population_of(self.rows)
         self._check_sizes(priors)
         self.evidence = Evidence(self.rows, parts, self.people, self.shared.names)
         self.observations = self.evidence.observations
         self.coords = {"risk_group": list(GROUPS), "age": _REPORTED_AGES.tolist()}
         self.inputs = {
-            "copula": copula.weights_of(settings.rank_correlations),
             "age": NamedArray.of(by_age(FITTED_AGES, settings.births_per_1000_women), ["time"]),
             "reported_age": NamedArray.of(by_age(_REPORTED_AGES, US_BIRTHS), ["time"]),
             "area": NamedArray.of(self.people.shares),
@@ -66,13 +66,7 @@ class ScreeningProblem(StatedProblem[tuple[NamedArray, NamedArray, Array]]):
 
     def state(self, m: Statement) -> tuple[NamedArray, NamedArray, Array]:
         age = m.table("age")
-        scores = NamedArray(
-            m.normal(SCORES, shape=self.shared.size), ["row"], tuple(self.shared.names)
-        )
-        correlated = apply(copula.correlated, scores, m.table("copula"))
-        p = m.priors(self.shared, scores=correlated.array)
-        # Power-scaling needs the independent ones.
-        m.prior_scores = scores.array
+        p = m.priors(self.shared)
         bends = NamedArray(m.normal("bends", shape=len(BENDS)), ["row"], BENDS)
         tables = [p, m.table("area"), apply(rates.cohort_rates, p, bends, age)]
         flows = Course(usual_year, rates.entering, tables, YEARS).run(["time"], FLOWS)

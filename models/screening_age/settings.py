@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import AfterValidator, Field, field_validator
 
 from hivcal.data.settings import Settings, rising
-from hivcal.models.screening_age.parameters.copula import TABLE_S1, factor_of
+from hivcal.models.screening_age.parameters.copula import TABLE_S1, copula_of
 from hivcal.models.screening_age.parameters.rates import US_BIRTHS
 
 _Shares = Annotated[list[Annotated[float, Field(gt=0, le=1)]], AfterValidator(rising)]
@@ -23,7 +23,7 @@ class FitSettings(Settings):
     @field_validator("rank_correlations")
     @classmethod
     def _possible(cls, ranks: list[list[float]]) -> list[list[float]]:
-        factor_of(ranks)
+        copula_of(ranks)
         return ranks
 
 

@@ -1,112 +1,104 @@
-"""The paper's four stages (equations 1 to 4), and its rates of diagnosis. Rates are per year.
+"""Who is where, from infection to death. Rates are per year.
+
+The paper's equations 1 to 4 have four stages, and `PAPER` is those as printed:
 
     a acute      lambda transmission   sigma(a to u) to_chronic
     u chronic    mu     mortality      sigma(u to s) to_aids
     s aids       phi    testing        kappa         lab_sensitivity, self_test_sensitivity
     d diagnosed  gamma  share          chi           increase
 
-Three things are ours. People may test frequently or infrequently, until AIDS brings symptoms. The
-diagnosed migrate, in the fit but in no scenario. And CD4 bands may take the place of u and s.
+`EPIDEMIC` extends them. CD4 bands take the place of u and s, people test frequently or
+infrequently, some arrive already infected, and the diagnosed cease to transmit before they die.
 """
 
 from collections.abc import Iterator
 from itertools import pairwise
 
 from hivcal.models.shared.arrays import Values
-from hivcal.models.shared.dynamics.flows import OUTSIDE, Flow, Named, tally
-from hivcal.models.shared.dynamics.solvers import Linear
+from hivcal.models.shared.dynamics.flows import OUTSIDE, Flow, Named
+from hivcal.models.shared.dynamics.solvers import Chain, Linear
 
-EARLY = ("acute", "chronic")
-UNDIAGNOSED = (*EARLY, "aids")
-STAGES = (*UNDIAGNOSED, "diagnosed")
+DAYS_A_YEAR = 365.25
+UNAWARE = ("acute", "chronic", "aids")
+STAGES = (*UNAWARE, "diagnosed")
+GROUPS = ("frequent_", "infrequent_")
 BANDS = ("over500_chronic", "over350_chronic", "over200_chronic", "under200_aids")
 """By CD4 count. Each name ends with the stage whose transmission, mortality and tests it has."""
-
-
-class Testers:
-    by_group: tuple[str, ...] = EARLY
-    together: tuple[str, ...] = ("aids",)
-
-    def __init__(self, *groups: str) -> None:
-        self.groups = groups
-        self.undiagnosed = (*(x + stage for x in groups for stage in self.by_group), *self.together)
-        self.epidemic = Linear((*self.undiagnosed, "diagnosed"), self.flows)
-
-    def flows(self, x: Named, r: Named) -> Iterator[Flow]:
-        everyone = (*self.undiagnosed, "diagnosed")
-        infections = sum(r[f"transmission_{stage_of(name)}"] * x[name] for name in everyone)
-        yield from self.until_diagnosis(x, r, infections, "diagnosed")
-        yield Flow("deaths", "diagnosed", OUTSIDE, r["mortality_diagnosed"] * x["diagnosed"])
-        yield Flow("migrants", OUTSIDE, "diagnosed", r["migration"] * x["diagnosed"])
-
-    def until_diagnosis(self, x: Named, r: Named, infections: Values, end: str) -> Iterator[Flow]:
-        for group in self.groups:
-            share = r[f"{group}share"] if group else 1
-            yield Flow("infections", OUTSIDE, f"{group}acute", share * infections)
-            yield from self.progression(x, r, group, end)
-        for name in self.undiagnosed:
-            yield Flow("diagnoses", name, end, r[f"detection_{name}"] * x[name])
-        for name in self.undiagnosed:
-            yield Flow("deaths", name, OUTSIDE, r[f"mortality_{stage_of(name)}"] * x[name])
-
-    def progression(self, x: Named, r: Named, group: str, end: str) -> Iterator[Flow]:
-        acute, chronic = f"{group}acute", f"{group}chronic"
-        yield Flow("progression", acute, chronic, r["to_chronic"] * x[acute])
-        yield Flow("progression", chronic, "aids", r["to_aids"] * x[chronic])
-
-
-class BandedTesters(Testers):
-    """The acute stage leads to any band, and each to the next. An AIDS illness follows the last,
-    and is diagnosed at once."""
-
-    by_group, together = ("acute", *BANDS), ()
-
-    def __init__(self, *groups: str) -> None:
-        super().__init__(*groups)
-        self.seeded = Linear(("source", *self.undiagnosed), self.seeded_flows)
-
-    def seeded_flows(self, x: Named, r: Named) -> Iterator[Flow]:
-        """For back-calculation: `source` stays as it is, and holds the yearly infections."""
-        return self.until_diagnosis(x, r, x["source"], OUTSIDE)
-
-    def progression(self, x: Named, r: Named, group: str, end: str) -> Iterator[Flow]:
-        acute, last = f"{group}acute", group + BANDS[-1]
-        for band in BANDS:
-            entering = r["to_chronic"] * r[f"entry_{band}"] * x[acute]
-            yield Flow("progression", acute, group + band, entering)
-        for band, lower in pairwise(BANDS):
-            yield Flow(
-                "progression", group + band, group + lower, r[f"fall_{band}"] * x[group + band]
-            )
-        illnesses = r[f"fall_{BANDS[-1]}"] * x[last]
-        yield Flow("diagnoses", last, end, illnesses)
-        yield tally("illnesses", illnesses)
-
-
-ONE_GROUP, TWO_GROUPS = Testers(""), Testers("frequent_", "infrequent_")
-ONE_BANDED, TWO_BANDED = BandedTesters(""), BandedTesters(*TWO_GROUPS.groups)
-
-
-def banded_testers(rows: Named) -> BandedTesters:
-    return TWO_BANDED if "frequent_share" in rows else ONE_BANDED
-
-
-def testers_in(rows: Named) -> Testers:
-    if f"fall_{BANDS[0]}" in rows:
-        return banded_testers(rows)
-    return TWO_GROUPS if "frequent_share" in rows else ONE_GROUP
+COURSE = ("acute", *BANDS)
+UNDIAGNOSED = tuple(group + step for group in GROUPS for step in COURSE)
+DIAGNOSED = ("transmitting", "ceased")
+"""Those who have not ceased to put others at risk transmit unless they are virally suppressed."""
 
 
 def stage_of(compartment: str) -> str:
     return compartment.rpartition("_")[2]
 
 
-def lab_detection(r: Named, name: str) -> Values:
-    return r[f"lab_sensitivity_{stage_of(name)}"] * r[f"testing_{name}"]
+def _paper(x: Named, r: Named) -> Iterator[Flow]:
+    yield Flow("infections", OUTSIDE, "acute", sum(r[f"transmission_{y}"] * x[y] for y in STAGES))
+    yield Flow("progression", "acute", "chronic", r["to_chronic"] * x["acute"])
+    yield Flow("progression", "chronic", "aids", r["to_aids"] * x["chronic"])
+    for stage in UNAWARE:
+        yield Flow("diagnoses", stage, "diagnosed", r[f"detection_{stage}"] * x[stage])
+    for stage in STAGES:
+        yield Flow("deaths", stage, OUTSIDE, r[f"mortality_{stage}"] * x[stage])
 
 
-def detection(r: Named, name: str, share: Values, increase: Values) -> Values:
+def _until_diagnosis(x: Named, r: Named, end: str = OUTSIDE) -> Iterator[Flow]:
+    """The acute stage leads to any band, and each band to the next. An AIDS illness follows the
+    last, and is diagnosed at once."""
+    for group in GROUPS:
+        share, acute, last = r[f"{group}share"], f"{group}acute", group + BANDS[-1]
+        yield Flow("infections", OUTSIDE, acute, share * r["new_infections"])
+        for step in COURSE:
+            yield Flow("imports", OUTSIDE, group + step, share * r[f"arriving_{step}"] * r["new_imports"])
+        for band in BANDS:
+            entering = r["to_chronic"] * r[f"entry_{band}"] * x[acute]
+            yield Flow("progression", acute, group + band, entering)
+        for band, lower in pairwise(BANDS):
+            falling = r[f"fall_{band}"] * x[group + band]
+            yield Flow("progression", group + band, group + lower, falling)
+        yield Flow("illnesses", last, end, r[f"fall_{BANDS[-1]}"] * x[last])
+    for name in UNDIAGNOSED:
+        yield Flow("found", name, end, r[f"detection_{name}"] * x[name])
+        yield Flow("undiagnosed_deaths", name, OUTSIDE, r[f"mortality_{stage_of(name)}"] * x[name])
+
+
+def _everyone(x: Named, r: Named) -> Iterator[Flow]:
+    yield from _until_diagnosis(x, r, "transmitting")
+    yield Flow("arrivals", OUTSIDE, "transmitting", r["new_arrivals"])
+    yield Flow("ceasing", "transmitting", "ceased", r["ceasing"] * x["transmitting"])
+    for name in DIAGNOSED:
+        yield Flow("deaths", name, OUTSIDE, r["mortality_diagnosed"] * x[name])
+        yield Flow("departures", name, OUTSIDE, r["departure"] * x[name])
+
+
+PAPER = Linear(STAGES, _paper)
+UNTIL_DIAGNOSIS = Chain(UNDIAGNOSED, _until_diagnosis)
+EPIDEMIC = Chain((*UNDIAGNOSED, *DIAGNOSED), _everyone)
+
+
+def by_stage(x: Named, prefix: str = "") -> dict[str, Values]:
+    """The undiagnosed in each of the paper's stages, or with a prefix their person-years."""
+    return {y: sum(x[prefix + z] for z in UNDIAGNOSED if stage_of(z) == y) for y in UNAWARE}
+
+
+def tests(r: Named) -> dict[str, Values]:
+    """Each group has its routine tests at every stage, and symptoms prompt more as CD4 falls."""
+    return {
+        group + step: r["routine_rate"] * r[f"{group}keenness"] * r[f"routine_{step}"]
+        + r["symptom_rate"] * r[f"prompted_{step}"]
+        for group in GROUPS
+        for step in COURSE
+    }
+
+
+def lab_detection(r: Named) -> dict[str, Values]:
+    return {f"detection_{x}": r[f"lab_sensitivity_{stage_of(x)}"] * y for x, y in tests(r).items()}
+
+
+def detection(r: Named, stage: str, usual_tests: Values, share: Values, increase: Values) -> Values:
     """When `share` of tests are self-tests, which take a while to confirm, and testing is up."""
-    stage, tests = stage_of(name), (1 + increase) * r[f"testing_{name}"]
-    by_self_test = r[f"self_test_sensitivity_{stage}"] * tests / (1 + tests * r[f"delay_{stage}"])
-    return share * by_self_test + (1 - share) * (1 + increase) * lab_detection(r, name)
+    rate = (1 + increase) * usual_tests
+    by_self_test = r[f"self_test_sensitivity_{stage}"] / (1 + rate * r[f"delay_{stage}"])
+    return rate * (share * by_self_test + (1 - share) * r[f"lab_sensitivity_{stage}"])

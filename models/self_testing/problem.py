@@ -1,129 +1,162 @@
 """The self-testing model, set up for one table and one set of priors."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from hivcal.data.table import fitted_rows
-from hivcal.models.self_testing.dynamics import STAGES, UNDIAGNOSED
-from hivcal.models.self_testing.observations.likelihood import AreaEvidence, years_covered
-from hivcal.models.self_testing.observations.outputs import surveyed
-from hivcal.models.self_testing.observations.rows import choose_rows
+from hivcal.models.self_testing import sampling, saved
+from hivcal.models.self_testing.dynamics import UNDIAGNOSED
+from hivcal.models.self_testing.observations.areas import areas_of
+from hivcal.models.self_testing.observations.cautions import assumed
+from hivcal.models.self_testing.observations.likelihood import Evidence
+from hivcal.models.self_testing.observations.records import RECORDS, Epidemic, epidemic
+from hivcal.models.self_testing.observations.rows import SIZES, choose_rows
 from hivcal.models.self_testing.observations.synthetic import simulated_rows
-from hivcal.models.self_testing.parameters.rates import yearly_factors
-from hivcal.models.self_testing.parameters.saved import (
-    ESTIMATE_KINDS,
-    QUANTITIES,
-    fitted_quantities,
-    note_prior_spreads,
-    prior_draws_for,
-)
-from hivcal.models.self_testing.sampling import steps
-from hivcal.models.self_testing.sampling.coordinates import Coordinates
+from hivcal.models.self_testing.parameters.future import OWN_DRIFTS
+from hivcal.models.self_testing.parameters.natural_history import JOINT
+from hivcal.models.self_testing.parameters.prior import RECORDED_STAGES, prior, with_spreads_held
+from hivcal.models.self_testing.parameters.timeline import timeline
 from hivcal.models.self_testing.scenarios import closed
-from hivcal.models.self_testing.settings import FitSettings, unused_priors
+from hivcal.models.self_testing.settings import FitSettings, fixed_priors, unused_priors
 from hivcal.models.shared.arrays import Array
 from hivcal.models.shared.fitting.observations import Observations
-from hivcal.models.shared.fitting.problem import StatedProblem
+from hivcal.models.shared.fitting.prior_map import SharedPriors
+from hivcal.models.shared.fitting.problem import StatedProblem, as_sampled
+from hivcal.models.shared.fitting.readout import Layout
 from hivcal.models.shared.fitting.statement import Statement
-from hivcal.models.shared.kernels.named_arrays import NamedArray, apply
+from hivcal.models.shared.fitting.whitening import Whitening
+from hivcal.models.shared.kernels.named_arrays import NamedArray
 from hivcal.models.shared.protocol import Derived
 from hivcal.models.shared.results.quantities import SAMPLE, by_draw
 from hivcal.priors.entries import Priors
 
 # Draws are derived in blocks of about this many area-years, to bound memory.
-_BLOCK = 100_000
+_BLOCK = 40_000
+_PRIOR_DRAWS = 2000
 _DEFAULTS = FitSettings()
-
-
-class Epidemic(NamedTuple):
-    p: NamedArray
-    rates: NamedArray
-    factors: NamedArray
-    outputs: NamedArray
-    expected: Array
 
 
 class SelfTestingProblem(StatedProblem[Epidemic]):
     def __init__(self, table: pd.DataFrame, priors: Priors, fit: FitSettings = _DEFAULTS) -> None:
-        self.fit = fit = fit.model_copy(update={"stages": "paper"})
-        priors = {name: x for name, x in priors.items() if name not in unused_priors(fit)}
-        self.table, self.priors = choose_rows(table), priors
-        used = fitted_rows(self.table)
-        self.years = years_covered(used)
-        self.cautions = closed.explained(closed.open_areas(used, fit.closed_groups))
-        by_area = used.groupby("geography")
-        self.areas = {
-            str(name): AreaEvidence(rows, area, len(by_area), self.years)
-            for area, (name, rows) in enumerate(by_area)
-        }
-        self.coordinates = Coordinates(list(self.areas.values()), priors)
-        self.shared = self.coordinates.shared
-        self.names = tuple(self.shared.names)
-        items = [item for area in self.areas.values() for item in area.observations]
-        self.observations = Observations(items, self.names)
-        self.coords = {"geography": list(self.areas), "year": list(self.years)}
-        self.inputs = {
-            **self.coordinates.inputs,
-            "time": NamedArray(np.arange(len(self.years)) - (len(self.years) - 1) / 2, ["time"]),
-        }
+        self.table, self.fit = choose_rows(table, fit), fit
+        self.areas, used = areas_of(self.table, fit), fitted_rows(self.table)
+        areas, given = list(self.areas.values()), set(used["indicator"])
+        self.years, starts = areas[0].years, [area.start for area in areas]
+        self.has_sizes = any(starts) or not given.isdisjoint(SIZES)
+        self.has_imports, self.has_aids_cases = "infected_abroad" in given, "new_aids_cases" in given
+        reasons = closed.open_areas(used, fit.closed_groups)
+        reasons = reasons if self.has_sizes else dict.fromkeys(self.areas, closed.NO_SIZE)
+        self.cautions = [*closed.explained(reasons), *assumed(self.areas)]
 
-    def suggested_sampler(self, given: Mapping[str, Any]) -> dict[str, Any]:
-        return steps.suggested(len(self.areas), len(self.years), given)
+        priors = {name: x for name, x in priors.items() if name not in unused_priors(fit)}
+        self.priors, self.fixed = with_spreads_held(priors, len(areas)), fixed_priors(fit)
+        self.shared = SharedPriors(self.priors, copula=JOINT if JOINT.names[0] in priors else None)
+
+        layout = Layout(RECORDS, self.years, len(areas))
+        items = [list(Evidence(x, at, layout).observations()) for at, x in enumerate(areas)]
+        self._area_of = np.repeat(np.arange(len(areas)), [*map(len, items)])
+        names = [*self.shared.names, *self.fixed]
+        self.observations = Observations([item for x in items for item in x], names)
+        self.coords = {"geography": list(self.areas), "year": list(self.years)}
+        counts = [area.counts for area in areas]
+        self.inputs = {
+            **timeline(self.years, starts, ["infected_abroad" in x.indicators for x in areas]),
+            "counts": NamedArray.of({x: np.transpose([y[x] for y in counts]) for x in counts[0]}, ["time", "area"]),
+            "year_shares": np.transpose([area.year_shares for area in areas]),
+            "rough_sizes": np.array([area.rough_diagnosed for area in areas]),
+        }
 
     def state(self, m: Statement) -> Epidemic:
-        p, effects, rates, scores = self.coordinates.to_parameters(m)
-        time = m.table("time")
-        factors = apply(yearly_factors, p, effects, scores, time)
-        outputs = surveyed(p, rates, factors)
-        undiagnosed = sum(outputs[stage] for stage in UNDIAGNOSED)
+        parameters = prior(m, self.shared, self.fixed, self.fit.structure)
+        x = epidemic(m, parameters, self.has_imports, self.has_aids_cases)
+        undiagnosed, diagnosed = sum(x.people[y] for y in UNDIAGNOSED), x.diagnosed["diagnosed"]
         yearly = {
-            "infections": outputs["infections"],
-            "diagnoses": outputs["diagnoses"],
-            "diagnosed": outputs["diagnosed"],
+            **dict.fromkeys(("infections", "expected_infections"), x.people["infections"]),
+            "diagnoses": x.people["diagnoses"],
             "undiagnosed": undiagnosed,
-            "knowledge_of_status": 100 / (1 + undiagnosed / outputs["diagnosed"]),
         }
+        if self.has_sizes:
+            yearly |= {"diagnosed": diagnosed, "knowledge_of_status": 100 / (1 + undiagnosed / diagnosed)}
         for name, values in yearly.items():
             m.output(name, np.swapaxes(values, 0, 1), ("geography", "year"))
-        expected = m.observe(self.observations.expected(outputs.array), p)
-        return Epidemic(p, rates, factors, outputs, expected)
+        m.observe(self.observations.expected(x.records.array), parameters.p)
+        return x
+
+    def suggested_sampler(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        return sampling.suggested(len(self.areas), given)
+
+    @cached_property
+    def _coordinates(self) -> Whitening:
+        return Whitening(self, self._area_of, sampling.spreads_among(self.shared.priors))
+
+    def to_parameters(self, m: Statement) -> None:
+        self._coordinates.to_parameters(m)
+
+    def from_parameters(self, m: Statement) -> Mapping[str, Array]:
+        return self._coordinates.from_parameters(m)
 
     def start(self, rng: np.random.Generator) -> dict[str, Array]:
-        return self.coordinates.start(rng)
-
-    def draw_prior(self, rng: np.random.Generator, draws: int) -> dict[str, Array]:
-        return self.coordinates.draw_prior(rng, draws)
+        return {name: rng.uniform(-1, 1, x) for name, x in self._coordinates.shapes.items()}
 
     def simulated(self, sampled: Mapping[str, Array], rng: np.random.Generator) -> pd.DataFrame:
-        x, rows = self.found(sampled), fitted_rows(self.table)
-        return simulated_rows(rows, self.years, x.outputs.array, x.p.array, self.names, rng)
+        return simulated_rows(self.table, self.fit, self.found(sampled).parameters, self.inputs, rng)
 
     def derive(self, sampled: Mapping[str, Array], rng: np.random.Generator) -> Derived:
-        shape, area_years = sampled["scores"].shape[:2], len(self.areas) * len(self.years)
+        areas, shape = len(self.areas), sampled["shared"].shape[:2]
 
         def kept(x: Epidemic) -> dict[str, Array]:
-            replicates = self.observations.replicate(x.expected, x.p.array, rng)
-            lasting = self.observations.lasting_errors(x.expected, x.p.array, len(self.areas), rng)
+            found, p = saved.of_the_epidemic(x), x.parameters.p
+            expected = self.observations.expected(x.records.array)
+            lasting = self.observations.lasting_errors(expected, p.array, areas, rng)
             return {
-                **x.p,
-                **fitted_quantities(x.rates, x.factors, x.outputs),
-                "lasting_error": lasting.reshape(len(self.areas), len(ESTIMATE_KINDS), -1),
-                "replicates": replicates,
+                **{name: p[name] for name in self.shared.names},
+                **{name: y for name, y in found.items() if name not in self._meaningless},
+                **{
+                    # A year's infections are a count of people, with chance about the curve.
+                    name: np.maximum(rng.gamma(found[curve]), 1e-9)
+                    for name, curve in _BY_CHANCE.items()
+                    if name not in self._meaningless
+                },
+                "lasting_error": lasting.reshape(areas, len(saved.ESTIMATE_KINDS), -1),
+                "drift_scores": rng.standard_normal((areas, len(OWN_DRIFTS), expected.shape[-1])),
+                "replicates": self.observations.replicate(expected, p.array, rng),
             }
 
-        found = self.in_blocks(sampled, _BLOCK // area_years + 1, kept)
-        shared, saved = self.shared.quantities(found, shape), by_draw(shape)
-        variables = {name: shared[name] for name in self.priors if name in shared}
-        variables |= {
-            name: saved(found[name], *about) for name, about in QUANTITIES.items() if name in found
-        }
-        coords = {**self.coords, "stage": list(STAGES), "estimate_kind": list(ESTIMATE_KINDS)}
         with np.errstate(all="ignore"):
-            x = self.found(self.draw_prior(rng, prior_draws_for(len(self.areas))))
-            note_prior_spreads(variables, fitted_quantities(x.rates, x.factors, x.outputs))
-        posterior = xr.Dataset(variables, coords).transpose(*SAMPLE, ...)
+            found = self.in_blocks(sampled, _BLOCK // (areas * len(self.years) + 50) + 1, kept)
+            variables = self.shared.quantities(found, shape) | {
+                name: by_draw(shape)(found[name], *about)
+                for name, about in saved.QUANTITIES.items()
+                if name in found
+            }
+            draws = _PRIOR_DRAWS // areas + 50
+            m = Statement(self.inputs, scatter=lambda _, x: rng.standard_normal((*x, draws)))
+            saved.note_prior_spreads(variables, saved.of_the_epidemic(self.state(m)))
+        coords = {
+            **self.coords,
+            "compartment": list(UNDIAGNOSED),
+            "effect": list(saved.LASTING),
+            "recorded_stage": list(RECORDED_STAGES),
+            "drift": list(OWN_DRIFTS),
+            "estimate_kind": list(saved.ESTIMATE_KINDS),
+        }
+        posterior = saved.with_totals(xr.Dataset(variables, coords))
         return Derived(posterior, self.observations.rows, found["replicates"].T.reshape(*shape, -1))
+
+    @cached_property
+    def _meaningless(self) -> set[str]:
+        conditions = {
+            saved.OF_THE_DIAGNOSED: not self.has_sizes,
+            ("imported_infections", "expected_imports"): not self.has_imports,
+            ("frequent_share",): not self.fit.has_two_groups,
+            ("years_to_aids_illness",): self.fit.structure == "paper",
+        }
+        return {name for names, holds in conditions.items() if holds for name in names}
+
+
+_BY_CHANCE = {"infections": "expected_infections", "imported_infections": "expected_imports"}

@@ -1,49 +1,50 @@
 """The workflow's [fit] and [sweep] sections, and the priors that each structure does without."""
 
+import math
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from hivcal.data.settings import Settings, rising
-from hivcal.models.self_testing.cd4.natural_history import ECDC
+from hivcal.models.self_testing.parameters.natural_history import ECDC, STARTS, YEARS
 
-_OF_TWO_GROUPS = (
-    *("typical_frequent_share", "frequent_share_spread"),
-    *("frequent_testing_ratio", "infrequent_uptake_ratio"),
-)
-_OF_PAPER_STAGES = (
-    *("estimate_error_scale", "incidence_loading", "stage3_recording_spread", "trend_by_level"),
-    *("typical_transmission_rate", "transmission_rate_spread", "diagnosed_people"),
-    *("typical_diagnosis_hazard", "diagnosis_hazard_spread", "starting_aids_spread"),
-    *("typical_infections_per_diagnosis", "infections_per_diagnosis_spread"),
-    *("typical_years_to_aids", "years_to_aids_spread", "aids_testing_ratio"),
-    *("typical_migration_rate", "migration_rate_spread", "stage3_recorded_share"),
-    *(
-        f"{x}_{y}_spread"
-        for x in ("transmission", "testing", "mortality")
-        for y in ("trend", "year")
+DRIFTS = ("infections", "testing", "care", "mortality", "diagnosed_transmission")
+_ONE_GROUP = {
+    "typical_frequent_share": 0.5,
+    "frequent_share_spread": 0.0,
+    "frequent_testing_ratio": 1.0,
+    "infrequent_uptake_ratio": 1.0,
+}
+_FROZEN = {
+    **dict.fromkeys((f"{name}_drift" for name in DRIFTS), 0.0),
+    **dict.fromkeys(("own_drift_spread", "trend_persistence", "shock_lasting_share"), 0.0),
+    **dict.fromkeys(("outside_share", "migration_drift_spread"), 0.0),
+    "years_at_risk": math.inf,
+}
+_NO_BANDS = {
+    **dict.fromkeys(("seroconversion_dip", "stage_misfit", "late_count_odds_spread"), 0.0),
+    **dict.fromkeys(("shared_symptom_curve", "own_symptom_curve", "symptom_testing_spread"), 0.0),
+    **dict.fromkeys(("typical_symptom_testing", "typical_late_count_odds"), 1.0),
+}
+# By `fit.structure`, the priors of the other's natural history.
+_OF_THE_OTHER = {
+    "extended": (
+        *("typical_years_to_aids", "aids_testing_ratio"),
+        *(f"{x}_mortality_ratio" for x in ("chronic", "aids", "unsuppressed", "suppressed")),
     ),
-    *(f"{x}_mortality_ratio" for x in ("chronic", "aids", "unsuppressed", "suppressed")),
-    *("size_noise", "mean_noise", "prevalence_change_noise"),
-    *("incidence_estimate_bias", "undiagnosed_estimate_bias"),
-    *("estimate_correlation_years", "estimate_correlation_kinds", "forecast_change_kept"),
-    *("shared_drift_spread", "shared_step_spread"),
-    *("shock_chance", "shock_spread", "shock_lasting_chance"),
-)
-_OF_CD4_STAGES = (
-    *(name for name in ECDC if name != "acute_stage_days"),
-    *("typical_routine_testing", "routine_testing_spread", "testing_shock_spread"),
-    *("typical_symptom_testing", "symptom_testing_spread"),
-    *("symptom_ratio_200_349", "symptom_ratio_350_499", "cd4_counted_share"),
-    *(f"{x}_{y}_curve" for x in ("shared", "own") for y in ("infections", "routine", "symptom")),
-    *("mortality_before_treatment", "late_reports_error", "aids_noise"),
-)
+    "paper": (
+        *(*STARTS, *YEARS, "symptom_ratio_200_349", "symptom_ratio_350_499"),
+        *("undiagnosed_mortality_rate", "late_mortality_ratio"),
+    ),
+}
 
 
 class FitSettings(Settings):
+    structure: Literal["extended", "paper"] = "extended"
+    """`paper` has four stages, one group of testers, and frozen rates in its scenarios."""
     testing_groups: Literal[1, 2] = 2
     stages: Literal["auto", "cd4", "paper"] = "auto"
-    """`auto` becomes `cd4` if the data have CD4 counts. The next four are for that structure."""
+    """`auto` fits any CD4 counts, `cd4` requires some, and `paper` fits estimates in their place."""
     natural_history: Literal["uncertain", "ecdc"] = "uncertain"
     history: Literal["auto", "full", "recent"] = "auto"
     """Whether the data begin with the epidemic."""
@@ -57,6 +58,19 @@ class FitSettings(Settings):
     @classmethod
     def _one_or_many(cls, given: object) -> object:
         return [given] if isinstance(given, str | int | float) else given
+
+    @model_validator(mode="after")
+    def _no_bands_in_the_paper(self) -> Self:
+        if self.structure == "paper" and (self.stages == "cd4" or self.natural_history == "ecdc"):
+            raise ValueError(
+                'structure = "paper" has no CD4 bands. Set stages = "auto" and natural_history = '
+                '"uncertain", or remove structure'
+            )
+        return self
+
+    @property
+    def has_two_groups(self) -> bool:
+        return self.testing_groups == 2 and self.structure != "paper"
 
 
 def _scenario_pairs(pairs: list[list[float]]) -> list[list[float]]:
@@ -106,11 +120,12 @@ def scenario_name(share: float, increase: float | None = None) -> str:
     return name if increase is None else f"{name},testing_increase={increase:g}"
 
 
+def fixed_priors(fit: FitSettings) -> dict[str, float]:
+    """The values that the structure gives to priors that it does without."""
+    if fit.structure == "paper":
+        return _ONE_GROUP | _FROZEN | _NO_BANDS
+    return (_ONE_GROUP if fit.testing_groups == 1 else {}) | (ECDC if fit.natural_history == "ecdc" else {})
+
+
 def unused_priors(fit: FitSettings) -> tuple[str, ...]:
-    unused = {
-        _OF_TWO_GROUPS: fit.testing_groups == 1,
-        _OF_PAPER_STAGES: fit.stages == "cd4",
-        _OF_CD4_STAGES: fit.stages == "paper",
-        tuple(ECDC): fit.natural_history == "ecdc",
-    }
-    return tuple(name for names, is_unused in unused.items() if is_unused for name in names)
+    return (*fixed_priors(fit), *_OF_THE_OTHER[fit.structure])

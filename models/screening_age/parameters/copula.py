@@ -4,9 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hivcal.models.shared.arrays import Array
-from hivcal.models.shared.dynamics.flows import Named
-from hivcal.models.shared.kernels.named_arrays import NamedArray
+from hivcal.models.shared.fitting.prior_map import Copula
 
 CORRELATED = (
     *("high_risk_share", "high_risk_incidence_ratio"),
@@ -20,8 +18,8 @@ TABLE_S1 = [
 ]
 
 
-def factor_of(ranks: Sequence[Sequence[float]]) -> Array:
-    """The Cholesky factor for normal scores with these rank correlations, or a ValueError."""
+def copula_of(ranks: Sequence[Sequence[float]]) -> Copula:
+    """With these rank correlations, or a ValueError."""
     size = len(CORRELATED)
     if len(ranks) != size or any(len(row) != size for row in ranks):
         raise ValueError(f"give {size} rows of {size}, in the order {', '.join(CORRELATED)}")
@@ -39,18 +37,4 @@ def factor_of(ranks: Sequence[Sequence[float]]) -> Array:
             "these correlations cannot all hold at once (the matrix is not positive definite). "
             "Check their signs, or move the strongest towards 0"
         )
-    return np.asarray(np.linalg.cholesky(normal), float)
-
-
-def weights_of(ranks: Sequence[Sequence[float]]) -> NamedArray:
-    factor = factor_of(ranks)
-    places = zip(*np.tril_indices_from(factor), strict=True)
-    return NamedArray.of({f"{CORRELATED[j]} in {CORRELATED[i]}": factor[i, j] for i, j in places})
-
-
-def correlated(scores: Named, weights: Named) -> Named:
-    """From independent scores."""
-    return dict(scores) | {
-        name: sum(weights[f"{x} in {name}"] * scores[x] for x in CORRELATED[: place + 1])
-        for place, name in enumerate(CORRELATED)
-    }
+    return Copula(CORRELATED, normal)

@@ -1,21 +1,51 @@
-"""Each usable row of the surveillance table, as an observation of the model's outputs."""
+"""Each usable row of the surveillance table, as an observation of the model's records.
+
+Counts are negative binomial, and shares beta-binomial. A publisher's estimates are lognormal, with
+errors that last. A suppressed figure has the probability of its range.
+"""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
-import pandas as pd
-
-from hivcal.models.self_testing.observations.outputs import OUTPUTS
-from hivcal.models.self_testing.observations.rows import COHORT, SIZES, WINDOW, rough_values
+from hivcal.models.self_testing.dynamics import BANDS
+from hivcal.models.self_testing.observations.areas import Area
+from hivcal.models.self_testing.observations.rows import COHORT, LATE, SIZES, window_of
+from hivcal.models.self_testing.parameters.timeline import TREATMENT_YEAR
 from hivcal.models.shared.fitting.estimates import ESTIMATE
 from hivcal.models.shared.fitting.families import COUNT, LEVEL, RATE, SHARE
 from hivcal.models.shared.fitting.observations import Observation
 from hivcal.models.shared.fitting.readout import Layout, Ratio
 from hivcal.priors.distributions import Z_95
 
+# By indicator: its record, and the prior for its extra noise.
+_COUNTS = {
+    "diagnoses": ("reported_diagnoses", "diagnoses_noise"),
+    "deaths": ("reported_deaths", "deaths_noise"),
+    "new_aids_cases": ("aids_cases", "aids_noise"),
+    "diagnosed_prevalence": ("diagnosed", "size_noise"),
+}
+# By indicator: its record, the one that it is out of, and a larger part that holds it.
+_SHARES = {
+    "aids_at_diagnosis": ("illnesses", "diagnoses", LATE),
+    "stage3_at_diagnosis": ("recorded_stage3", "diagnoses", LATE),
+    LATE: ("recorded_late", "diagnoses", ""),
+    "recent_at_diagnosis": ("assay_recent", "diagnoses", ""),
+    "infected_abroad": ("imported_diagnoses", "diagnoses", ""),
+    "in_care": ("in_care", "", ""),
+    "virally_suppressed": ("suppressed", "", "in_care"),
+}
+LATEST_FIRST = {
+    "stage3_at_diagnosis": BANDS[3:],
+    "cd4_under_200": BANDS[3:],
+    "cd4_200_349": BANDS[2:3],
+    "cd4_200_499": BANDS[1:3],
+    "cd4_350_499": BANDS[1:2],
+    "cd4_500_plus": BANDS[:1],
+}
+# However few have a count, AIDS illnesses are not taken to be more than ten times as visible.
+_MOST_MISSING = 0.9
 # For estimates with no limits: relative standard error times the square root of the estimate,
 # as in CDC's 2017-19 state figures.
 INCIDENCE_ERROR, PREVALENCE_ERROR = 4.0, 3.3
@@ -25,65 +55,38 @@ _ROUNDING_VARIANCE = 0.001**2 / 12
 _LEAST_ERROR = 0.002
 # Assumed yearly shares of the diagnosed who move in or out, are newly diagnosed, or die. They
 # size the chance in a year's change of prevalence, where the flow itself was not counted.
-_MOVERS = 0.04
-_CHANGES = (
-    ("diagnoses", "diagnoses", 1, 0.05),
-    ("deaths", "deaths_from_diagnosed", -1, 0.015),
-)
+_MOVERS, _USUAL_FLOWS = 0.04, {"diagnoses": 0.05, "deaths": 0.015}
 _INFECTIONS, _EVERYONE = ("estimated_infections",), ("estimated_prevalence",)
-_DEATHS = ("deaths_from_diagnosed", "undiagnosed_deaths")
-_SHARES = {
-    "stage3_at_diagnosis": ("recorded_stage3", "diagnoses", "stage_noise"),
-    "recent_at_diagnosis": ("assay_recent", "diagnoses", "stage_noise"),
-    "in_care": ("in_care", "diagnosed", "care_noise"),
-    "virally_suppressed": ("suppressed", "diagnosed", "care_noise"),
-}
 INCIDENCE_KIND, PREVALENCE_KIND = 0, 1
 
 
-class AreaEvidence:
-    """The rows of one area, which is number `area` of `areas` in a fit over `years`."""
+class Evidence:
+    """Of one area, which has this `place` in the `layout` of the records."""
 
-    def __init__(self, rows: pd.DataFrame, area: int, areas: int, years: range) -> None:
-        self.area, self.areas, self.years = area, areas, years
-        self.rows: dict[tuple[Any, Any], Any] = {
-            (row.indicator, row.year): row
-            for row in rows.assign(value=rough_values(rows)).itertuples()
-        }
-        self.exact = {key: row for key, row in self.rows.items() if row.status == "observed"}
+    def __init__(self, area: Area, place: int, layout: Layout) -> None:
+        self.area, self.place, self.layout = area, place, layout
+        self.rows, self.exact = area.rows, area.exact
 
-    def mean(self, *indicators: str) -> float | None:
-        values = [row.value for (name, _), row in self.rows.items() if name in indicators]
-        return sum(values) / len(values) if values else None
+    def observations(self) -> Iterator[Observation]:
+        for row in self.rows.values():
+            if not self._is_taken_as_given(row) and row not in self._staged(row.year):
+                yield self.observation(row)
+        for year in self.area.years:
+            yield from self._bands(year)
 
-    @cached_property
-    def rough_awareness(self) -> float:
-        return (self.mean("knowledge_of_status_pct", "knowledge_of_status_pct_3yr") or 85) / 100
-
-    @cached_property
-    def rough_prevalence(self) -> float:
-        diagnosed = self.mean("diagnosed_prevalence", COHORT) or 0
-        return self.mean("prevalence") or diagnosed / self.rough_awareness
-
-    @property
-    def rough_diagnosis_rate(self) -> float:
-        """Yearly diagnoses for each diagnosed person, taking them to be as many as infections."""
-        rate = self.mean("transmission_rate_3yr")
-        rate = rate or ((self.mean("diagnoses", "incidence") or 0) + 0.5) / self.rough_prevalence
-        return min(rate, 0.3) / self.rough_awareness
-
-    @property
-    def years_to_first_count(self) -> int:
-        return int(min(year for name, year in self.rows if name in SIZES)) + 1 - self.years.start
-
-    @cached_property
-    def observations(self) -> list[Observation]:
-        return [self.observation(row) for row in self.rows.values()]
+    def _is_taken_as_given(self, row: Any) -> bool:
+        """These only say how many are diagnosed, or go with the CD4 bands."""
+        if row.indicator == "diagnosed_prevalence":
+            return row.status == "observed" and self._count_before(row) is None
+        is_early_death = row.indicator == "deaths" and row.year <= TREATMENT_YEAR
+        is_cohort = row.indicator == COHORT and row.status == "observed"
+        return is_early_death or is_cohort or row.indicator in ("previously_diagnosed", "stage0_at_diagnosis")
 
     def observation(self, row: Any) -> Observation:
         """The row, given this area's other rows. It need not be one of them."""
         name = row.indicator
-        item: Observation = (self._share if name in _SHARES else getattr(self, f"_{name}"))(row)
+        otherwise = self._share if name in _SHARES else self._count
+        item: Observation = getattr(self, f"_{name}", otherwise)(row)
         item = replace(item, power=min(item.power, row.year_weight))
         return item if row.status == "observed" else self._censored(item, row)
 
@@ -101,61 +104,88 @@ class AreaEvidence:
             return replace(item, family=RATE, value=least, most=most, noise="mean_noise", weight=0)
         return replace(item, value=least, most=min(most, item.trials or math.inf))
 
-    def _sum(self, outputs: Iterable[str], years: Iterable[int], weight: float = 1) -> Any:
-        return Layout(OUTPUTS, self.years, self.areas).total(outputs, years, weight, self.area)
+    def _sum(self, records: Iterable[str], years: Iterable[int], weight: float = 1) -> Any:
+        return self.layout.total(filter(None, records), years, weight, self.place)
 
-    def _count(self, row: Any, terms: dict[int, float], noise: str) -> Observation:
-        return Observation(row.Index, COUNT, row.value, Ratio(terms, {}), noise)
-
-    def _diagnoses(self, row: Any) -> Observation:
-        return self._count(row, self._sum(["diagnoses"], [row.year]), "diagnoses_noise")
-
-    def _deaths(self, row: Any) -> Observation:
-        return self._count(row, self._sum(["deaths_from_diagnosed"], [row.year]), "deaths_noise")
+    def _count(self, row: Any) -> Observation:
+        record, noise = _COUNTS[row.indicator]
+        expected = Ratio(self._sum([record], [row.year]), {})
+        return Observation(row.Index, COUNT, row.value, expected, noise)
 
     def _diagnosed_prevalence_care_cohort(self, row: Any) -> Observation:
         """The cohort is those alive at the year's end who were diagnosed before it began."""
-        terms = self._sum(["diagnosed"], [row.year])
-        return self._count(row, terms | self._sum(["diagnoses"], [row.year], -1), "size_noise")
+        terms = self._sum(["diagnosed"], [row.year]) | self._sum(["diagnoses"], [row.year], -1)
+        return Observation(row.Index, COUNT, row.value, Ratio(terms, {}), "size_noise")
+
+    def _count_before(self, row: Any) -> Any:
+        years = (year for name, year in self.exact if name == row.indicator and year < row.year)
+        return self.exact.get((row.indicator, max(years, default=None)))
 
     def _diagnosed_prevalence(self, row: Any) -> Observation:
-        """The first count sets the size. Later ones are mostly the same people, so each is taken
-        as a change from the last, given the diagnoses and deaths counted in between."""
-        earlier = [year for name, year in self.exact if name == row.indicator and year < row.year]
-        if not earlier or row.status != "observed":
-            return self._count(row, self._sum(["diagnosed"], [row.year]), "size_noise")
-        last = self.rows[row.indicator, max(earlier)]
+        """A count is mostly of the same people as the last. So it is Student's t about what that
+        one makes it, with the diagnoses and deaths counted in between."""
+        if row.status != "observed" or (last := self._count_before(row)) is None:
+            return self._count(row)
         between = range(last.year + 1, row.year + 1)
-        terms = self._sum(["migrants"], between)
-        known, uncounted, power = last.value, _MOVERS * len(between), last.year_weight
-        for year in between:
-            for indicator, output, sign, usual_share in _CHANGES:
-                if counted := self.exact.get((indicator, year)):
-                    known += sign * counted.value
-                    power = min(power, counted.year_weight)
-                else:
-                    terms |= self._sum([output], [year], sign)
-                    uncounted += usual_share
+        flows = {(name, year): self.exact.get((name, year)) for name in _USUAL_FLOWS for year in between}
+        uncounted = sum(_USUAL_FLOWS[name] for (name, _), x in flows.items() if not x)
         return Observation(
             row.Index,
             LEVEL,
             row.value,
-            Ratio(terms, {}, known),
+            Ratio(self._sum(["rolled"], [row.year]), {}),
             "prevalence_change_noise",
-            variance=uncounted * last.value,
+            variance=(uncounted + _MOVERS * len(between)) * last.value,
             weight=len(between) * last.value**2,
-            power=power,
+            power=min(x.year_weight for x in (last, *flows.values()) if x),
         )
 
     def _share(self, row: Any) -> Observation:
-        part, whole, noise = _SHARES[row.indicator]
-        trials = row.denominator
-        care = self.exact.get(("in_care", row.year))
-        # The suppressed are among those in care, so the same people are not counted twice.
-        if row.indicator == "virally_suppressed" and care and is_among(row, care):
-            whole, trials = "in_care", care.value
-        expected = Ratio(self._sum([part], [row.year]), self._sum([whole], [row.year]))
+        (part, whole, larger), trials = _SHARES[row.indicator], row.denominator
+        expected = Ratio(*(self._sum([x], [row.year]) for x in (part, whole)))
+        holder, diagnoses = (self.exact.get((x, row.year)) for x in (larger, "diagnoses"))
+        if row.indicator == LATE and not row.denominator_from and not (diagnoses and diagnoses.value == trials):
+            # It is out of those whose stage is known.
+            missing = min(1 - trials / max(diagnoses.value, trials), _MOST_MISSING) if diagnoses else 0.3
+            known = (["stage3_at_diagnosis", "cd4_200_349"], ["stage3_at_diagnosis", "cd4_200_499", "cd4_500_plus"])
+            expected = Ratio(*(self._with_counts(x, row.year, missing) for x in known))
+        elif holder and _is_among(row, holder):
+            # So that the same people are not counted twice.
+            expected = expected._replace(denominator=self._sum([_SHARES[larger][0]], [row.year]))
+            trials = holder.value
+        noise = "stage_noise" if whole else "care_noise"
         return Observation(row.Index, SHARE, row.value, expected, noise, trials=trials)
+
+    def _staged(self, year: int) -> list[Any]:
+        rows = [self.exact[x, year] for x in LATEST_FIRST if (x, year) in self.exact]
+        return rows if len(rows) > 1 else []
+
+    def _bands(self, year: int) -> Iterator[Observation]:
+        """A chain of shares, from the latest: each band among those with a count in it or above.
+
+        So a diagnosis of unknown stage says nothing, and the highest band is whatever remains.
+        """
+        if not (rows := self._staged(year)):
+            return
+        # Stage 0 is known not to be late, though its band is not known.
+        others = (self.exact.get((x, year)) for x in ("stage0_at_diagnosis", "aids_at_diagnosis"))
+        early, ill = (x.value if x else 0 for x in others)
+        known, names = early + sum(row.value for row in rows), [row.indicator for row in rows]
+        missing = min(1 - known / max(rows[0].denominator - ill, known, 1), _MOST_MISSING)
+        for at, row in enumerate(rows[:-1]):
+            trials = sum(x.value for x in rows[at:]) + early * (at == 0)
+            share = Ratio(*(self._with_counts(x, year, missing) for x in ([names[at]], names[at:])))
+            yield Observation(row.Index, SHARE, row.value, share, "stage_noise", trials, power=row.year_weight)
+
+    def _with_counts(self, indicators: Sequence[str], year: int, missing: float) -> Any:
+        """In proportion to those of them with a known stage. The more counts are missing, the more
+        it can matter whose they are. An AIDS illness is known with no count."""
+        bands = [band for name in indicators for band in LATEST_FIRST[name]]
+        return (
+            self._sum([f"found_{band}" for band in bands], [year], 1 - missing)
+            | self._sum([f"favoured_{band}" for band in bands], [year], missing)
+            | self._sum(["illnesses"] * ("stage3_at_diagnosis" in indicators), [year], 1 / (1 - missing))
+        )
 
     def _estimate(
         self, row: Any, expected: Ratio, kind: int, usual_error: float, sign: float = 1
@@ -168,7 +198,7 @@ class AreaEvidence:
             row.value,
             expected,
             variance=max(error, _LEAST_ERROR) ** 2 + rounding,
-            group=2 * self.area + kind,
+            group=2 * self.place + kind,
             weight=sign,
         )
 
@@ -186,11 +216,11 @@ class AreaEvidence:
 
     @property
     def _prevalence_error(self) -> float:
-        return PREVALENCE_ERROR / math.sqrt(self.rough_prevalence)
+        return PREVALENCE_ERROR / math.sqrt(self.area.rough_prevalence)
 
     def _knowledge_of_status_pct(self, row: Any) -> Observation:
         """The diagnosed are counted, so its error is the prevalence estimate's, reversed."""
-        years = _window(row)
+        years = window_of(row)
         expected = Ratio(self._sum(["diagnosed"], years, 100), self._sum(_EVERYONE, years))
         item = self._estimate(row, expected, PREVALENCE_KIND, self._prevalence_error, sign=-1)
         return replace(item, ceiling=100)
@@ -200,9 +230,9 @@ class AreaEvidence:
 
     def _transmission_rate_3yr(self, row: Any) -> Observation:
         """Equation B1."""
-        years = _window(row)
+        years = window_of(row)
         expected = Ratio(self._sum(_INFECTIONS, years), self._sum(_EVERYONE, years))
-        error = INCIDENCE_ERROR / math.sqrt(row.value * self.rough_prevalence)
+        error = INCIDENCE_ERROR / math.sqrt(row.value * self.area.rough_prevalence)
         return self._estimate(row, expected, INCIDENCE_KIND, error)
 
     def _rate(
@@ -214,9 +244,9 @@ class AreaEvidence:
 
     def _mortality_rate_3yr(self, row: Any) -> Observation:
         """Equation B2."""
-        years = _window(row)
-        expected = Ratio(self._sum(_DEATHS, years), self._sum(_EVERYONE, years))
-        deaths = WINDOW * row.value * self.rough_prevalence
+        years = window_of(row)
+        expected = Ratio(self._sum(["deaths", "undiagnosed_deaths"], years), self._sum(_EVERYONE, years))
+        deaths = len(years) * row.value * self.area.rough_prevalence
         return self._rate(row, expected, deaths, self._prevalence_error**2)
 
     def _monthly_testing_rate_3yr(self, row: Any) -> Observation:
@@ -226,7 +256,7 @@ class AreaEvidence:
         knowledge of status. Given those, only the diagnoses are new evidence. So the estimates
         stand in for the model's own, which supplies the year's fall in the undiagnosed.
         """
-        years = _window(row)
+        years = window_of(row)
         aware = self.rows["knowledge_of_status_pct_3yr", row.year].value / 100
         transmission = self.rows["transmission_rate_3yr", row.year].value
         per_person = 1 - aware + transmission
@@ -236,23 +266,15 @@ class AreaEvidence:
             | self._sum(["infections"], years, -1)
         )
         expected = Ratio(self._sum(["diagnoses"], years, 1 / 12), could_be_diagnosed)
-        diagnoses = WINDOW * 12 * row.value * per_person * self.rough_prevalence
+        diagnoses = len(years) * 12 * row.value * per_person * self.area.rough_prevalence
         return self._rate(row, expected, diagnoses)
 
 
-def is_among(suppressed: Any, care: Any) -> bool:
+def _is_among(part: Any, holder: Any) -> bool:
     """Denominators that were worked out from rounded percentages differ a little."""
-    least = suppressed.value if suppressed.status == "observed" else suppressed.lower
-    same_people = math.isclose(suppressed.denominator, care.denominator, rel_tol=0.005)
-    return same_people and care.value > 0 and not least > care.value
-
-
-def years_covered(rows: pd.DataFrame) -> range:
-    return range(min(_window(row).start for row in rows.itertuples()), rows["year"].max() + 1)
-
-
-def _window(row: Any) -> range:
-    return range(row.year + 1 - (WINDOW if row.indicator.endswith("_3yr") else 1), row.year + 1)
+    least = part.value if part.status == "observed" else part.lower
+    same_people = math.isclose(part.denominator, holder.denominator, rel_tol=0.005)
+    return same_people and holder.value > 0 and not least > holder.value
 
 
 def _relative_error(row: Any) -> float:

@@ -2,26 +2,31 @@
 
 from collections.abc import Collection, Mapping
 from functools import partial
+from typing import Any
 
 import pandas as pd
 
 from hivcal.data.checks.consistency import is_fraction
+from hivcal.data.completeness import MARKS
 from hivcal.data.errors import InputError, first_few
 from hivcal.data.formats.cases import CASE_LIST
-from hivcal.data.indicators import CD4_COUNTS, kind_of
+from hivcal.data.indicators import AT_DIAGNOSIS, CD4_COUNTS, kind_of
 from hivcal.data.table import fitted_rows, give_reason, with_reasons
 from hivcal.data.values.geographies import TOTALS
+from hivcal.models.self_testing.parameters.timeline import FIRST_TESTS, TREATMENT_YEAR
+from hivcal.models.self_testing.settings import FitSettings
 
-COHORT = "diagnosed_prevalence_care_cohort"
+COHORT, LATE = "diagnosed_prevalence_care_cohort", "cd4_under_350_or_aids"
 SIZES = ("diagnosed_prevalence", COHORT, "prevalence")
-FLOWS = ("diagnoses", "incidence", "transmission_rate_3yr")
-WINDOW = 3
-# What a count is out of, when its row does not say.
+CARE = ("in_care", "virally_suppressed")
+STAGED = (*CD4_COUNTS, "stage3_at_diagnosis", LATE)
+_FLOWS = ("diagnoses", "incidence", "transmission_rate_3yr")
+_WINDOW = 3
 WHOLES = {
-    "stage3_at_diagnosis": "diagnoses",
-    "in_care": "diagnosed_prevalence",
-    "virally_suppressed": "diagnosed_prevalence",
+    **dict.fromkeys((*AT_DIAGNOSIS, LATE, "infected_abroad"), "diagnoses"),
+    **dict.fromkeys(CARE, "diagnosed_prevalence"),
 }
+"""What a count is out of, when its row does not say."""
 # The yearly figures that each three-year mean is made from.
 _MADE_FROM = {
     "transmission_rate_3yr": ("incidence",),
@@ -29,56 +34,120 @@ _MADE_FROM = {
     "knowledge_of_status_pct_3yr": ("knowledge_of_status_pct", "prevalence"),
     "monthly_testing_rate_3yr": ("diagnoses",),
 }
-_YEARLY = (*SIZES, *WHOLES, "diagnoses", "deaths", "incidence", "knowledge_of_status_pct")
-_FITTED = (*_YEARLY, "recent_at_diagnosis", *_MADE_FROM)
-# The likelihood of a censored count is a sum with a term for each count that it could be.
-WIDEST_BOUNDS = 1000
-REPEATS = "repeats what other rows say"
-NOT_FITTED_YET = "is set aside, as the model cannot fit it yet"
 _AWARENESS = ("knowledge_of_status_pct", "knowledge_of_status_pct_3yr")
-TOO_LITTLE = "the area has too little data"
-SUBGROUP = "is for a subgroup, not the whole area"
+_ESTIMATES = ("incidence", "prevalence", "knowledge_of_status_pct", *_MADE_FROM)
+_OF_DIAGNOSES = ("diagnoses", *AT_DIAGNOSIS, LATE, "infected_abroad", "recent_at_diagnosis")
+_FITTED = (*_OF_DIAGNOSES, *SIZES, *CARE, *_ESTIMATES, "deaths", "new_aids_cases", "previously_diagnosed")
+# The likelihood of a censored count is a sum with a term for each count that it could be.
+_WIDEST_BOUNDS = 1000
+# A series whose first years are under this share of so high a peak began with its epidemic.
+_SMALL_START, _CLEAR_PEAK = 0.1, 30
+_LATEST_FIRST_CASES = 1985
+_REPEATS = "repeats what other rows say"
+_TOO_LITTLE = "the area has too little data"
+SHOWN = "is made from the same CD4 counts, so is only shown beside ours"
+
+type Flags = "pd.Series[bool]"
 
 
-def choose_rows(table: pd.DataFrame) -> pd.DataFrame:
+def choose_rows(table: pd.DataFrame, fit: FitSettings) -> pd.DataFrame:
     """The table with denominators filled in, and a `left_out` reason for each row not used."""
     table = with_reasons(table)
-    leave_out, beside = partial(give_reason, table), partial(value_beside, table)
-    rough = rough_values(table)
+    for choose in (_readable, _early_years, _stages, _estimates, _areas):
+        choose(table, fit)
+    if fitted_rows(table).empty:
+        raise _nothing_to_fit(table)
+    if fit.stages == "cd4" and not _among(fitted_rows(table), *CD4_COUNTS).any():
+        raise _no_counts(table)
+    return table
 
-    def among(*indicators: str) -> "pd.Series[bool]":
-        return table["indicator"].isin(indicators)
 
-    leave_out(among(*CD4_COUNTS) & (table["stratum"] == ""), 'needs fit.stages = "cd4"')
-    leave_out(among("previously_diagnosed", "cd4_under_350_or_aids"), NOT_FITTED_YET)
+def _among(table: pd.DataFrame, *indicators: str) -> Flags:
+    return table["indicator"].isin(indicators)
+
+
+def _year_of(table: pd.DataFrame, which: str, rows: Flags) -> "pd.Series[float]":
+    """For each row, the least or greatest year of its area's usable `rows`."""
+    return table["geography"].map(fitted_rows(table[rows]).groupby("geography")["year"].agg(which))
+
+
+def _readable(table: pd.DataFrame, _: FitSettings) -> None:
+    leave_out, among, rough = partial(give_reason, table), partial(_among, table), rough_values(table)
+    leave_out(among(*MARKS), "says how complete a count is")
     leave_out(~among(*_FITTED), "not an indicator of this model")
-    leave_out(table["stratum"] != "", SUBGROUP)
+    leave_out(table["stratum"] != "", "is for a subgroup, not the whole area")
     leave_out(table["status"] == "unavailable", "unavailable")
-    leave_out_listed_deaths(table)
     censored = table["status"] == "suppressed"
     leave_out(censored & rough.isna(), "suppressed, with no bounds")
     leave_out(censored & among(*_MADE_FROM), "suppressed, and a mean of three years")
+    leave_out(censored & among(*CD4_COUNTS, "stage0_at_diagnosis"), "suppressed")
     leave_out(~censored & is_fraction(table), "looks like a fraction, not a percentage")
-    leave_out(among("incidence", *SIZES) & (rough == 0), "0 is too few to fit")
-    leave_out(among("knowledge_of_status_pct") & (rough == 0), "0 is too few to fit")
+    leave_out(among("incidence", "knowledge_of_status_pct", *SIZES) & (rough == 0), "0 is too few to fit")
 
-    fill_denominators(table, WHOLES)
+
+def _early_years(table: pd.DataFrame, fit: FitSettings) -> None:
+    leave_out, among = partial(give_reason, table), partial(_among, table)
+    aids, year, positive = among("new_aids_cases"), table["year"], rough_values(table) > 0
+    leave_out(aids & (year >= TREATMENT_YEAR), f"depends on treatment, from {TREATMENT_YEAR}")
+    leave_out(aids & (fit.structure == "paper"), 'has no place in fit.structure = "paper"')
+    whole = [area for area, start in starts(fitted_rows(table), fit).items() if start]
+    # Unless a list begins with its epidemic, its AIDS cases cannot stand in for early diagnoses.
+    _leave_out_listed_deaths(table, whole)
+    leave_out(aids & _year_of(table, "min", aids & positive).isna(), "is 0 in every year")
+    if fit.diagnoses_from == "auto":
+        early = (year < TREATMENT_YEAR) & _year_of(table, "min", aids).notna()
+        why = f"is before {TREATMENT_YEAR}, when AIDS cases were more fully counted"
+    else:
+        early, why = year < fit.diagnoses_from, "is before fit.diagnoses_from"
+    leave_out(among(*_OF_DIAGNOSES) & early, why)
+    leave_out(among(*_OF_DIAGNOSES) & (year < FIRST_TESTS), "is from before there was a test")
+    # In a small area, a first year with none may well be chance.
+    many = value_beside(table, "diagnoses", years_back=None) >= _CLEAR_PEAK
+    for name, is_expected in (("diagnoses", many), ("aids_at_diagnosis", value_beside(table, "diagnoses") >= _CLEAR_PEAK)):
+        begun = year >= _year_of(table, "min", among(name) & positive)
+        leave_out(among(name) & is_expected & ~begun, "is 0 before any were reported")
+
+
+def _stages(table: pd.DataFrame, fit: FitSettings) -> None:
+    leave_out, among, beside = (partial(x, table) for x in (give_reason, _among, value_beside))
+    if fit.structure == "paper":
+        leave_out(among(*CD4_COUNTS, LATE, "aids_at_diagnosis"), 'has no place in fit.structure = "paper"')
+    leave_out(among(*CD4_COUNTS) & (fit.stages == "paper"), 'needs fit.stages = "cd4"')
+    _fill_denominators(table, WHOLES)
+    censored = table["status"] == "suppressed"
     leave_out(censored & (table["lower"] > table["denominator"]), "its bounds exceed its whole")
     width = table[["upper", "denominator"]].min(axis=1) - table["lower"].fillna(0)
     counts = table["indicator"].map(kind_of) == "count"
-    leave_out(censored & counts & ~(width <= WIDEST_BOUNDS), "suppressed, with bounds too wide")
+    leave_out(censored & counts & ~(width <= _WIDEST_BOUNDS), "suppressed, with bounds too wide")
 
+    leave_out(among("cd4_200_499") & beside("cd4_350_499", "cd4_200_349").notna(), _REPEATS)
+    stage3, cells = among("stage3_at_diagnosis"), [table["geography"], table["year"]]
+    leave_out(stage3 & beside("cd4_under_200", "aids_at_diagnosis").notna(), _REPEATS)
+    staged = (among(*CD4_COUNTS) | stage3) & (table["left_out"] == "") & ~censored
+    counted = table["value"].where(among(*CD4_COUNTS) & staged).groupby(cells).transform("sum")
+    leave_out(among(*CD4_COUNTS) & (counted == 0), "nobody had a count")
+    alone = staged.groupby(cells).transform("sum") < 2
+    leave_out(among(*CD4_COUNTS) & alone, "no other band is given for that year")
+    has_bands = beside(*CD4_COUNTS).notna()
+    leave_out(among(LATE) & has_bands, _REPEATS)
+    with_stages = has_bands & beside("stage3_at_diagnosis").notna()
+    leave_out(among("stage0_at_diagnosis") & ~with_stages, "needs the other US stages")
+
+
+def _estimates(table: pd.DataFrame, _: FitSettings) -> None:
+    leave_out, among, beside = (partial(x, table) for x in (give_reason, _among, value_beside))
+    leave_out(among(*_ESTIMATES) & beside(*CD4_COUNTS, years_back=None).notna(), SHOWN)
     # Prevalence is the diagnosed over knowledge of status: any two of the three say it all.
     counted = beside("diagnosed_prevalence", COHORT, years_back=None).notna()
-    leave_out(among("prevalence") & counted & beside("knowledge_of_status_pct").notna(), REPEATS)
-    leave_out(among(COHORT) & beside("diagnosed_prevalence", years_back=None).notna(), REPEATS)
+    leave_out(among("prevalence") & counted & beside("knowledge_of_status_pct").notna(), _REPEATS)
+    leave_out(among(COHORT) & beside("diagnosed_prevalence", years_back=None).notna(), _REPEATS)
     cohorts = fitted_rows(table[among(COHORT)])
     latest = table["geography"].map(cohorts.groupby("geography")["year"].max())
     leave_out(among(COHORT) & (table["year"] < latest), "only the latest cohort sets the size")
     for mean, yearly in _MADE_FROM.items():
-        for back in range(WINDOW):
-            leave_out(among(mean) & beside(*yearly, years_back=back).notna(), REPEATS)
-        for back in range(1, WINDOW):
+        for back in range(_WINDOW):
+            leave_out(among(mean) & beside(*yearly, years_back=back).notna(), _REPEATS)
+        for back in range(1, _WINDOW):
             leave_out(among(mean) & beside(mean, years_back=-back).notna(), "overlaps a later mean")
     for partner in ("transmission_rate_3yr", "knowledge_of_status_pct_3yr"):
         leave_out(among("monthly_testing_rate_3yr") & beside(partner).isna(), f"needs {partner}")
@@ -89,13 +158,56 @@ def choose_rows(table: pd.DataFrame) -> pd.DataFrame:
     echo = among("incidence") & beside("diagnoses").notna() & ~telling
     leave_out(echo, "is made from the diagnoses, and nothing else counts the undiagnosed")
 
-    sized, flowing = (beside(*x, years_back=None, exact=False).notna() for x in (SIZES, FLOWS))
-    leave_out(~sized, f"{TOO_LITTLE}: it needs diagnosed_prevalence or prevalence")
-    leave_out(~flowing, f"{TOO_LITTLE}: it needs diagnoses or incidence")
-    leave_out_totals(table)
-    if fitted_rows(table).empty:
-        raise _nothing_to_fit(table)
-    return table
+
+def _areas(table: pd.DataFrame, fit: FitSettings) -> None:
+    leave_out, among = partial(give_reason, table), partial(_among, table)
+
+    def has(*indicators: str) -> Flags:
+        return value_beside(table, *indicators, years_back=None, exact=False).notna()
+
+    last = _year_of(table, "max", among("diagnoses"))
+    leave_out(has(*CD4_COUNTS) & (table["year"] > last), "is after the last year of diagnoses")
+    whole = [area for area, start in starts(fitted_rows(table), fit).items() if start]
+    sized, flowing = has(*SIZES) | table["geography"].isin(whole), has(*_FLOWS)
+    needs = f"{_TOO_LITTLE}: it needs diagnosed_prevalence or prevalence"
+    leave_out(~sized & ~has(*STAGED), needs)
+    leave_out(~flowing, f"{_TOO_LITTLE}: it needs diagnoses or incidence")
+    _leave_out_totals(table)
+    if sized[fitted_rows(table).index].any():
+        leave_out(~sized, f"{needs}, as the others have")
+    of_the_diagnosed = among("deaths", "previously_diagnosed", *CARE, *_AWARENESS, *_MADE_FROM)
+    leave_out(of_the_diagnosed & ~sized, "needs diagnosed_prevalence")
+    _leave_out_listed_deaths(table, whole)
+    begun = table["year"] >= _year_of(table, "min", among(*_OF_DIAGNOSES, "new_aids_cases"))
+    leave_out(among("deaths") & table["geography"].isin(whole) & ~begun, "is before the first case")
+
+
+def starts(fitted: pd.DataFrame, fit: FitSettings) -> dict[str, int | None]:
+    """The year of each area's first infections, if its data begin with its epidemic."""
+    return {str(name): _start(rows, fit) for name, rows in fitted.groupby("geography")}
+
+
+def _start(rows: pd.DataFrame, fit: FitSettings) -> int | None:
+    cases = rows[rows["indicator"].isin(["diagnoses", "new_aids_cases"])]
+    by_year = rough_values(cases).groupby(cases["year"]).max()
+    by_year = by_year[by_year > 0]
+    if fit.history == "recent" or by_year.empty:
+        return None
+    first = int(by_year.index[0])
+    # One low year may be only the first months of reporting.
+    small = by_year.iloc[:2].max() <= _SMALL_START * by_year.max() and by_year.max() >= _CLEAR_PEAK
+    # More diagnosed people than were ever reported show that the epidemic is older than the data.
+    sizes = rows[rows["indicator"].isin(SIZES)].nsmallest(1, "year")
+    older = (sizes["value"] > 2 * by_year[by_year.index <= sizes["year"].max()].sum() + 10).any()
+    if fit.history == "auto" and first > _LATEST_FIRST_CASES and (older or not small):
+        return None
+    # An AIDS case, or a diagnosis with no tests about, comes years after the infection.
+    return first - 3
+
+
+def window_of(row: Any) -> range:
+    """The years that a row covers."""
+    return range(row.year + 1 - (_WINDOW if row.indicator in _MADE_FROM else 1), row.year + 1)
 
 
 def value_beside(
@@ -112,7 +224,7 @@ def value_beside(
     return pd.Series(values.reindex(keys).to_numpy(), table.index)
 
 
-def fill_denominators(table: pd.DataFrame, wholes: Mapping[str, str]) -> None:
+def _fill_denominators(table: pd.DataFrame, wholes: Mapping[str, str]) -> None:
     """Each part takes its whole's count. One that is out of nothing is left out."""
     for part, whole in wholes.items():
         lacking = (table["indicator"] == part) & table["denominator"].isna()
@@ -128,7 +240,7 @@ def fill_denominators(table: pd.DataFrame, wholes: Mapping[str, str]) -> None:
     give_reason(table, parts & (table["denominator"] == 0), "is out of 0")
 
 
-def leave_out_listed_deaths(table: pd.DataFrame, whole_epidemics: Collection[str] = ()) -> None:
+def _leave_out_listed_deaths(table: pd.DataFrame, whole_epidemics: Collection[str]) -> None:
     """A list has all the deaths and AIDS cases only of areas whose epidemics began with it."""
     is_listed = table["source"].str.contains(CASE_LIST)
     diagnoses = table["year"].where(table["indicator"] == "diagnoses")
@@ -141,7 +253,7 @@ def leave_out_listed_deaths(table: pd.DataFrame, whole_epidemics: Collection[str
     give_reason(table, later & ~is_whole, "leaves out people diagnosed before the list began")
 
 
-def leave_out_totals(table: pd.DataFrame) -> None:
+def _leave_out_totals(table: pd.DataFrame) -> None:
     codes = fitted_rows(table)["fips"]
     for total in TOTALS:
         if (codes.str.isdigit() if total == "US" else codes != total).any():
@@ -173,6 +285,16 @@ def _nothing_to_fit(table: pd.DataFrame) -> InputError:
     return InputError(
         "No area has enough data. Each needs diagnosed_prevalence or prevalence, and diagnoses "
         f"or incidence. Rows left out include {first_few(reasons)}."
+    )
+
+
+def _no_counts(table: pd.DataFrame) -> InputError:
+    rows = table[_among(table, *CD4_COUNTS)].drop_duplicates("left_out")
+    why = (f"{x.indicator} for {x.geography} in {x.year} {x.left_out}" for x in rows.itertuples())
+    return InputError(
+        f"No CD4 counts can be fitted ({first_few(why) or 'the data have none'}). An area needs "
+        "diagnoses, and two bands of counts in one year. To fit without them, add --set "
+        "fit.stages=paper."
     )
 
 

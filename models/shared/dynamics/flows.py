@@ -1,7 +1,7 @@
 """Named compartments, and the named flows of people between them."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from typing import NamedTuple
@@ -88,11 +88,11 @@ class Dynamics:
                 spreading[name] = spreading[name] + flow.amount
         return self._from_infection(rates, self._lifetime_totals(rates, spreading))
 
-    def years_until(self, name: str, rates: Named) -> Values:
-        """The mean time from infection to a flow that a person takes once, among those who do."""
+    def years_until(self, names: Collection[str], rates: Named) -> Values:
+        """The mean time from infection to any of some flows that a person takes once, among those who do."""
         hazards: State = defaultdict(float)
         for source, flow in self.from_few(rates):
-            if flow.name == name:
+            if flow.name in names:
                 hazards[source] = hazards[source] + flow.amount
         chances = self._lifetime_totals(rates, hazards)
         years = self._from_infection(rates, self._lifetime_totals(rates, chances))

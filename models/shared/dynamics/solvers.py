@@ -1,17 +1,19 @@
-"""The three kinds of dynamics. Each one's `advance` is a step for a `Course`."""
+"""The four kinds of dynamics. Each one's `advance` is a step for a `Course`."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from functools import reduce
 
 import numpy as np
 
 from hivcal.models.shared.arrays import Values
-from hivcal.models.shared.dynamics.flows import Dynamics, Named, counted, move, outcome
+from hivcal.models.shared.dynamics.flows import Dynamics, Flow, Named, counted, move, outcome
 from hivcal.models.shared.tracing.loops import State, repeat
 from hivcal.models.shared.tracing.symbols import constant, greatest, is_zero
 
 _TAIL, _CHANCE = "Poisson tail", "Poisson chance"
 _MOST_TERMS, _MOST_SPANS = 20_000, 100_000
+_RARELY = 1e-12
 _LONGEST_SPAN = 300.0
 """In mean stays at the fastest rate."""
 
@@ -25,6 +27,48 @@ class Stepped(Dynamics):
             move(people, flow)
             flows.append(flow)
         return outcome(self, state, people, counted(flows))
+
+
+class Chain(Dynamics):
+    """People enter at fixed numbers a year, and move only to later compartments at fixed rates.
+
+    Each compartment is solved in turn, with those who enter it spread evenly over the step. That
+    conserves people, is exact in a steady state, and otherwise errs only in when they enter.
+    """
+
+    def advance(self, state: Named, rates: Named, years: Values = 1.0) -> State:
+        """It also gives each compartment's person-years, as `years_in_` and its name."""
+        people: State = {}
+
+        def person_years(name: str, entering: Values, leaving: Values) -> Values:
+            exits = leaving * years + _RARELY
+            # Of those there at the start, the mean share still there.
+            staying = -np.expm1(-exits) * (each := 1 / exits)
+            people[name] = state[name] * np.exp(-exits) + entering * staying
+            return years * (state[name] * staying + entering * (1 - staying) * each)
+
+        lived, flows = self._in_turn(rates, years, person_years)
+        found = outcome(self, state, people, counted(flows))
+        return found | {f"years_in_{name}": x for name, x in lived.items()}
+
+    def steady(self, rates: Named) -> State:
+        return self._in_turn(rates, 1.0, lambda _, entering, leaving: entering / leaving)[0]
+
+    def _in_turn(
+        self, rates: Named, years: Values, person_years: Callable[[str, Values, Values], Values]
+    ) -> tuple[State, list[Flow]]:
+        """Each compartment's person-years, from its entries and its rate of leaving. And flows."""
+        lived, nobody = dict[str, Values](), dict.fromkeys(self.compartments, 0.0)
+        entries = (x for x in self.checked(nobody, rates) if not is_zero(x.amount))
+        flows, each = [x._replace(amount=x.amount * years) for x in entries], list(self.from_few(rates, 1.0))
+        for name in self.compartments:
+            exits = [flow for x, flow in each if x == name == flow.source]
+            if any(x.target in lived for x in exits):
+                raise ValueError(f"A flow leads back from '{name}'. Use Linear.")
+            entering = sum(x.amount for x in flows if x.target == name)
+            lived[name] = person_years(name, entering, sum(x.amount for x in exits))
+            flows += [x._replace(amount=x.amount * lived[name]) for x in exits]
+        return lived, flows
 
 
 class Nonlinear(Dynamics):

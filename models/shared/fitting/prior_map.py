@@ -7,7 +7,7 @@ The table is a cubic spline on the log or log-odds scale, so it is exact for the
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -18,6 +18,7 @@ from hivcal.models.shared.arrays import Array, Values
 from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.kernels.formula import Lookup
 from hivcal.models.shared.kernels.named_arrays import NamedArray, apply
+from hivcal.models.shared.kernels.traced import einsum
 from hivcal.models.shared.results.quantities import SAMPLE, quantity
 from hivcal.priors.distributions import Distribution
 from hivcal.priors.entries import Priors
@@ -71,10 +72,20 @@ def _value_at(score: Values, prior: Named, splines: Lookup) -> Values:
     return prior["offset"] + prior["width"] * value
 
 
+class Copula(NamedTuple):
+    """Priors that go together. Each keeps its own distribution."""
+
+    names: Sequence[str]
+    correlation: Array
+    """Of their normal scores."""
+
+
 class SharedPriors:
     """A model's fitted priors, sampled as standard scores."""
 
-    def __init__(self, priors: Priors, repeats: Mapping[str, int] | None = None) -> None:
+    def __init__(
+        self, priors: Priors, repeats: Mapping[str, int] | None = None, copula: Copula | None = None
+    ) -> None:
         """Those in `repeats` come last, and each is drawn that many times."""
         repeats = repeats or {}
         self.priors = {x: y for x, y in priors.items() if y.used_in == "fit" and x not in repeats}
@@ -82,12 +93,18 @@ class SharedPriors:
         splines, links = prior_table([priors[x].distribution for x in (*self.names, *repeats)])
         rows = np.arange(len(links)).repeat([1] * len(self.names) + list(repeats.values()))
         self.data: dict[str, Any] = {"prior_rows": rows, "splines": splines, "links": links}
-        self.size = len(rows)
+        self.size, self._mixing = len(rows), None
+        if copula:
+            places = [self.names.index(name) for name in copula.names]
+            self._mixing = np.eye(self.size)
+            self._mixing[np.ix_(places, places)] = np.linalg.cholesky(copula.correlation)
+            # A change to one of these changes the others' prior too, given it.
+            self.data |= {"mixing": self._mixing, "correlated_splines": splines[places]}
 
-    def at_scores(self, scores: Values, first: int = 0) -> Values:
-        """Of the priors from the `first` on. Scores are by prior, and then by draw if they have
-        any."""
-        rows = self.data["prior_rows"][first:]
+    def at_scores(self, scores: Values) -> Values:
+        """From independent scores by prior, and then by draw if they have any."""
+        rows = self.data["prior_rows"]
+        scores = scores if self._mixing is None else einsum("ij,j->i", self._mixing, scores)
         links = dict(zip(("link", "offset", "width"), self.data["links"][rows].T, strict=True))
         priors, splines = (
             NamedArray.of({"row": rows, **links}, ["item"]),

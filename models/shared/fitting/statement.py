@@ -82,14 +82,9 @@ class Statement:
         self.add(name, lambda: elementwise(_normal, x, mean, sd))
         return x
 
-    def priors(
-        self, shared: SharedPriors, names: Sequence[str] = (), scores: Values = None
-    ) -> NamedArray:
-        """The priors file's, by name. Rows past the last name hold those drawn many times.
-
-        `scores` are for a model that has stated their distribution itself.
-        """
-        scores = self.normal(SCORES, shape=shared.size) if scores is None else scores
+    def priors(self, shared: SharedPriors, names: Sequence[str] = ()) -> NamedArray:
+        """The priors file's, by name. Rows past the last name hold those drawn many times."""
+        scores = self.normal(SCORES, shape=shared.size)
         p = NamedArray(shared.at_scores(scores), ["row"], tuple(names or shared.names))
         self.prior_scores, self.named_priors = scores, {name: p[name] for name in shared.names}
         return p

@@ -8,6 +8,7 @@ import numpy as np
 
 from hivcal.models.shared.arrays import Array, Indices
 from hivcal.models.shared.tracing.calls import WORKSPACE, Call, Place
+from hivcal.models.shared.tracing.dense import padded, products_call
 from hivcal.models.shared.tracing.routines import Kernel
 from hivcal.models.shared.tracing.sparse import product_call
 
@@ -60,6 +61,28 @@ class Tape:
 
         self.steps.append(Step(cells, range(first, self.size), forward, backward))
         return found
+
+    def products(self, matrices: Array, cells: Indices) -> Indices:
+        """The cells of each dense matrix times its own row of `cells`."""
+        key = (matrices.shape, matrices.tobytes(), cells.tobytes())
+        if key in self._recorded:
+            return self._recorded[key]
+        whole = padded(matrices)
+        count, rows, columns = whole.shape
+        places = np.arange(count * columns).reshape(count, columns)[:, : cells.shape[1]].ravel()
+        copy = self._new_sums(places, cells.ravel(), np.ones(cells.size), count * columns)
+        source, first, found = int(copy[0]), self.size, self.allocated((count, rows))
+
+        def forward() -> Call:
+            return products_call(Place(WORKSPACE, first), whole, Place(WORKSPACE, source))
+
+        def backward(adjoints: int) -> Call:
+            into, given = (Place(WORKSPACE, adjoints + x) for x in (source, first))
+            return products_call(into, whole.swapaxes(1, 2), given)
+
+        self.steps.append(Step(copy, range(first, self.size), forward, backward))
+        self._recorded[key] = found[:, : matrices.shape[1]]
+        return self._recorded[key]
 
     def call(self, kernel: Kernel, operands: Sequence[Operand]) -> Indices:
         """The cells of the kernel's output."""

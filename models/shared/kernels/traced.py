@@ -127,6 +127,16 @@ def product(matrix: Any, x: Values) -> Values:
     return Traced(_CURRENT_TAPE.get().sums(rows.astype(np.int64), cells, weights, entries.shape[0]))
 
 
+def matvec(matrices: Array, x: Values) -> Values:
+    """Fixed dense matrices by (batch, row, column), each times its own row of `x`, which is by
+    (batch, column). Draws stay along their last axis."""
+    if not isinstance(x, Traced):
+        return np.einsum("brc,bc...->br...", matrices, x) if is_tracing() else matrices @ x
+    if not matrices.size:
+        return np.zeros(matrices.shape[:2])
+    return Traced(_CURRENT_TAPE.get().products(matrices, x.cells))
+
+
 def einsum(subscripts: str, weights: Array, x: Values) -> Values:
     """`np.einsum` of fixed weights and `x`. Draws stay along their last axis."""
     inputs, _, output = subscripts.partition("->")

@@ -1,0 +1,121 @@
+"""One area's rows, and the counts among them that the model takes as given."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hivcal.data.completeness import reported_shares
+from hivcal.data.table import fitted_rows
+from hivcal.models.self_testing.observations.rows import COHORT, SIZES, rough_values, starts, window_of
+from hivcal.models.self_testing.settings import FitSettings
+from hivcal.models.shared.arrays import Array
+
+# Diagnoses a year for each diagnosed person. It only sets the scale where nothing counts those.
+_USUAL_DIAGNOSIS_RATE = 0.04
+# Of two years that are both preliminary, the earlier has about this much as many still to come.
+_CATCHING_UP = 0.3
+
+
+class Area:
+    def __init__(
+        self, rows: pd.DataFrame, years: range, start: int | None, reported: Mapping[tuple[str, int], float]
+    ) -> None:
+        """`start` is the year of its first infections, if its data go back so far. `reported` has
+        the share so far of each count that is not complete, or NaN where that is not known."""
+        self.years, self.start, self.reported = years, start, reported
+        self.rows: dict[tuple[Any, Any], Any] = {
+            (row.indicator, row.year): row for row in rows.assign(value=rough_values(rows)).itertuples()
+        }
+        self.exact = {key: row for key, row in self.rows.items() if row.status == "observed"}
+        self.indicators = {name for name, _ in self.rows}
+
+    def mean(self, *indicators: str) -> float | None:
+        values = [row.value for (name, _), row in self.rows.items() if name in indicators]
+        return sum(values) / len(values) if values else None
+
+    def series(self, indicator: str, otherwise: float = np.nan) -> Array:
+        """Its exact values by year."""
+        rows = (self.exact.get((indicator, year)) for year in self.years)
+        return np.array([row.value if row else otherwise for row in rows], float)
+
+    @cached_property
+    def rough_awareness(self) -> float:
+        return (self.mean("knowledge_of_status_pct", "knowledge_of_status_pct_3yr") or 85) / 100
+
+    @cached_property
+    def rough_diagnosed(self) -> float:
+        counted = self.mean("diagnosed_prevalence", COHORT)
+        estimated = (self.mean("prevalence") or 0) * self.rough_awareness
+        return counted or estimated or ((self.mean("diagnoses") or 0) + 0.5) / _USUAL_DIAGNOSIS_RATE
+
+    @cached_property
+    def rough_prevalence(self) -> float:
+        return self.mean("prevalence") or self.rough_diagnosed / self.rough_awareness
+
+    @property
+    def year_shares(self) -> Array:
+        """For the mean of its diagnoses: over the years that count them, or else over all."""
+        counted = np.array([("diagnoses", year) in self.rows for year in self.years])
+        counted |= not counted.any()
+        return np.asarray(counted / counted.sum())
+
+    @property
+    def counts(self) -> dict[str, Array]:
+        """By year, as `diagnosed_course` and `records` take them."""
+        people, cohort = self.series("diagnosed_prevalence"), self.series(COHORT)
+        known, is_rough = np.fmax(people, cohort), np.zeros(len(people))
+        sized = [year for name, year in self.rows if name in SIZES]
+        if sized and np.isnan(known).all() and self.start is None:
+            middle = self.years.index(sorted(sized)[len(sized) // 2])
+            known[middle], is_rough[middle] = self.rough_diagnosed, 1
+        return {
+            "known": np.nan_to_num(known),
+            "is_known": ~np.isnan(known),
+            "is_cohort": ~np.isnan(cohort),
+            "is_rough": is_rough,
+            "had_begun": np.full(len(known), self.start is None),
+            "counted_diagnoses": self.series("diagnoses", -1),
+            "counted_deaths": self.series("deaths", -1),
+            "previously_diagnosed": self._arrivals,
+            **late_reports(self.reported, self.years),
+        }
+
+    @property
+    def _arrivals(self) -> Array:
+        """Where a year has no count of them, they are part of the fitted net migration."""
+        rows = (self.rows.get(("previously_diagnosed", year)) for year in self.years)
+        return np.array([row.value if row else 0 for row in rows], float)
+
+
+def late_reports(reported: Mapping[tuple[str, int], float], years: range) -> dict[str, Array]:
+    """By year, the share known to be still to come, and the weight of one that is not known."""
+    found = {}
+    for kind in ("diagnoses", "deaths"):
+        shares = np.array([reported.get((kind, year), 1.0) for year in years])
+        later = np.isnan(shares)[::-1].cumsum()[::-1] - 1
+        found[f"unreported_{kind}"] = np.nan_to_num(1 - shares)
+        found[f"preliminary_{kind}"] = np.isnan(shares) * _CATCHING_UP ** later.clip(0)
+    return found
+
+
+def areas_of(table: pd.DataFrame, fit: FitSettings) -> dict[str, Area]:
+    """From a table whose rows have been chosen."""
+    used = fitted_rows(table)
+    years = range(min(window_of(row).start for row in used.itertuples()), used["year"].max() + 1)
+    given = {("diagnoses", years[-1] - back): x for back, x in enumerate(fit.reported_shares)}
+    reported, begun = reported_by_area(table), starts(used, fit)
+    return {
+        str(name): Area(rows, years, begun[str(name)], reported[str(name)] | given)
+        for name, rows in used.groupby("geography")
+    }
+
+
+def reported_by_area(table: pd.DataFrame) -> Mapping[str, dict[tuple[str, int], float]]:
+    found: dict[str, dict[tuple[str, int], float]] = defaultdict(dict)
+    for (indicator, area, year), share in reported_shares(table).to_dict().items():
+        found[area][indicator, year] = share
+    return found

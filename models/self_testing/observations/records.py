@@ -1,0 +1,156 @@
+"""The epidemic year by year, and what surveillance records or estimates of it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hivcal.models.self_testing.dynamics import (
+    BANDS,
+    COURSE,
+    DAYS_A_YEAR,
+    GROUPS,
+    UNDIAGNOSED,
+    UNTIL_DIAGNOSIS,
+    lab_detection,
+)
+from hivcal.models.self_testing.observations.diagnosed import diagnosed_course
+from hivcal.models.self_testing.parameters.natural_history import acute_counts
+from hivcal.models.self_testing.parameters.prior import RECORDED_STAGES, Parameters
+from hivcal.models.shared.arrays import Values
+from hivcal.models.shared.dynamics.course import Course
+from hivcal.models.shared.dynamics.flows import Named
+from hivcal.models.shared.fitting.statement import Statement
+from hivcal.models.shared.kernels.named_arrays import NamedArray, apply
+from hivcal.models.shared.kernels.traced import einsum
+
+FLOWS = (
+    *("infections", "imports", "diagnoses", "illnesses", "undiagnosed_deaths", "found_soon"),
+    *(f"found_{step}" for step in COURSE),
+)
+RECORDS = (
+    *("infections", "diagnoses", "reported_diagnoses", "imported_diagnoses", "aids_cases"),
+    *("illnesses", "recorded_stage3", "recorded_late", "assay_recent"),
+    *(f"{kind}_{band}" for kind in ("found", "favoured") for band in BANDS),
+    *("diagnosed", "rolled", "deaths", "reported_deaths", "undiagnosed_deaths"),
+    *("in_care", "suppressed", "estimated_infections", "estimated_prevalence"),
+    *("following_diagnoses", "following_per_diagnosis"),
+)
+"""All are people but the two shares of care. `found` is diagnoses with no AIDS illness, by the band
+of their count, and `favoured` weighs those by their chance of having a count, where few do. The
+last two are the part of an estimate of infections that follows the diagnoses counted."""
+
+
+class Epidemic(NamedTuple):
+    """Tables are by year of the data, and by area."""
+
+    parameters: Parameters
+    people: NamedArray
+    """The FLOWS, and the undiagnosed at the year's end."""
+    diagnosed: NamedArray
+    records: NamedArray
+
+
+def _found_while_recent(r: Named) -> Values:
+    """An infection leaves the assay's window at a constant rate. Few reach AIDS or die in it."""
+    ageing, onward = DAYS_A_YEAR / r["recency_window_days"], r["to_chronic"]
+
+    def of_group(group: str) -> Values:
+        acute, later = (r[f"detection_{group}{step}"] for step in COURSE[:2])
+        chance = (acute + onward * later / (later + ageing)) / (acute + onward + ageing)
+        return chance * r[f"{group}share"]
+
+    return sum(map(of_group, GROUPS))
+
+
+def with_flows(x: Named, r: Named) -> dict[str, Values]:
+    """What a year of the dynamics gave, with the rest of the FLOWS."""
+    found = {f"found_{y}": sum(x[f"found_from_{group}{y}"] for group in GROUPS) for y in COURSE}
+    soon = x["infections"] * _found_while_recent(r)
+    return {**x, **found, "diagnoses": x["found"] + x["illnesses"], "found_soon": soon}
+
+
+def _steady(given: Named) -> dict[str, Values]:
+    return UNTIL_DIAGNOSIS.steady({**given, **lab_detection(given)})
+
+
+def _year(people: Named, given: Named) -> Named:
+    r = {**given, **lab_detection(given)}
+    return with_flows(UNTIL_DIAGNOSIS.advance(people, r), r)
+
+
+def undiagnosed_course(x: Parameters, *none: str) -> NamedArray:
+    """From a steady state at the first year's levels, and with `none` of these."""
+    levels = {name: 0.0 if name in none else y for name, y in x.levels.items()}
+    tables = [x.p, x.history, NamedArray.of(levels, ["time", "area"])]
+    return Course(_year, _steady, tables).run(["time", "area"], (*FLOWS, *UNDIAGNOSED))
+
+
+def _scaled(x: Named, scale: Values) -> Named:
+    return {name: scale * y for name, y in x.items()}
+
+
+def epidemic(m: Statement, x: Parameters, has_imports: bool, has_aids_cases: bool) -> Epidemic:
+    counts, years = m.table("counts"), slice(-len(m.inputs["year_shares"]), None)
+    course = undiagnosed_course(x).part("time", years)
+    # The data fix an area's diagnoses far better than its infections, so those set its scale.
+    mean = einsum("ta,ta->a", m.inputs["year_shares"], course["diagnoses"])
+    scale = NamedArray(x.effects["diagnosis_rate"] * m.fixed(m.inputs["rough_sizes"]) / mean, ["area"])
+
+    def had_there_been(flow: str, *none: str) -> Values:
+        return undiagnosed_course(x, *none)[flow][years]
+
+    parts = {
+        "imported_diagnoses": had_there_been("diagnoses", "new_infections") if has_imports else 0 * mean,
+        # Before there was treatment, a diagnosis did not put off AIDS.
+        "aids_cases": had_there_been("illnesses", "routine_rate", "symptom_rate") if has_aids_cases else 0.0,
+    }
+    people = apply(_scaled, NamedArray.of({**course, **parts}, ["time", "area"]), scale)
+    diagnoses = NamedArray.of({"diagnoses": people["diagnoses"]}, ["time", "area"])
+    diagnosed = diagnosed_course(x.effects, counts, diagnoses, x.care)
+    given = (x.p, x.history, x.effects, x.stage_errors, counts, x.care, people, diagnosed)
+    return Epidemic(x, people, diagnosed, apply(records, *given))
+
+
+def _reported(p: Named, counts: Named, kind: str) -> Values:
+    """The share that has been reported so far: as given, or else of a preliminary year."""
+    given = counts[f"unreported_{kind}"] * p["late_reports_error"]
+    return (1 - given) * (1 - counts[f"preliminary_{kind}"] * p[f"unreported_{kind}_share"])
+
+
+def _stages(p: Named, history: Named, errors: Named, x: Named) -> dict[str, Values]:
+    """The year's diagnoses, shared among the RECORDED_STAGES."""
+    acute = acute_counts({**p, **history})
+    found = {band: x[f"found_{band}"] + acute[band] * x["found_acute"] for band in BANDS}
+    weights = {name: errors[name] * found.get(name, x["illnesses"]) for name in RECORDED_STAGES}
+    each = x["diagnoses"] / sum(weights.values())
+    return {name: each * weight for name, weight in weights.items()}
+
+
+def records(
+    p: Named, history: Named, effects: Named, errors: Named, counts: Named, care: Named, x: Named, diagnosed: Named
+) -> Named:
+    found, counted = _stages(p, history, errors, x), effects["stage3_recording"]
+    stage3 = found["illness"] + counted * found[BANDS[-1]]
+    # tanh only keeps the recent below all diagnoses, when infections rise steeply in a year.
+    recent, tilt = np.tanh(x["found_soon"] / x["diagnoses"]), np.log(effects["late_count_odds"])
+    reported, infections = x["diagnoses"] * _reported(p, counts, "diagnoses"), x["infections"] + x["imports"]
+    estimated, undiagnosed = infections * p["incidence_estimate_bias"], sum(x[y] for y in UNDIAGNOSED)
+    every = {
+        **x,
+        **diagnosed,
+        **care,
+        "infections": infections,
+        "reported_diagnoses": reported,
+        "illnesses": found["illness"],
+        "recorded_stage3": stage3,
+        "recorded_late": stage3 + counted * found[BANDS[-2]],
+        "assay_recent": x["diagnoses"] * (recent + (1 - recent) * p["false_recent_rate"]),
+        **{f"found_{band}": found[band] for band in BANDS},
+        **{f"favoured_{y}": found[y] * np.exp(tilt * (n / 3 - 0.5)) for n, y in enumerate(BANDS)},
+        "reported_deaths": diagnosed["deaths"] * _reported(p, counts, "deaths"),
+        "estimated_infections": estimated,
+        "estimated_prevalence": diagnosed["diagnosed"] + undiagnosed * p["undiagnosed_estimate_bias"],
+        "following_diagnoses": estimated * p["incidence_loading"],
+        "following_per_diagnosis": estimated * p["incidence_loading"] / reported,
+    }
+    return {name: every[name] for name in RECORDS}
