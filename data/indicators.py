@@ -14,7 +14,10 @@ INDICATORS = {
     "incidence": Indicator("New infections", "estimate"),
     "diagnoses": Indicator("Diagnoses", "count"),
     "previously_diagnosed": Indicator("Diagnosed elsewhere before", "count"),
+    "infected_abroad": Indicator("Infected before arrival", "count"),
     "deaths": Indicator("Deaths among the diagnosed", "count"),
+    "diagnoses_reported_pct": Indicator("Diagnoses reported so far (%)", "percent"),
+    "deaths_reported_pct": Indicator("Deaths reported so far (%)", "percent"),
     "diagnosed_prevalence": Indicator("People with diagnosed HIV", "count"),
     "diagnosed_prevalence_care_cohort": Indicator("Care cohort", "count"),
     "prevalence": Indicator("People with HIV", "estimate"),
@@ -59,7 +62,8 @@ AT_DIAGNOSIS = (*CD4_COUNTS, "aids_at_diagnosis", "stage3_at_diagnosis", "stage0
 # A year's flow is the sum of its parts', and its stock is that of its last.
 FLOWS = (
     *("incidence", "diagnoses", "previously_diagnosed", "deaths", "aids_deaths", "new_aids_cases"),
-    *(*AT_DIAGNOSIS, "cd4_under_350_or_aids", "recent_at_diagnosis", "hiv_tests"),
+    *(*AT_DIAGNOSIS, "cd4_under_350_or_aids", "recent_at_diagnosis", "infected_abroad"),
+    "hiv_tests",
 )
 STOCKS = (
     *("diagnosed_prevalence", "diagnosed_prevalence_care_cohort", "prevalence", "prevalence_pct"),
