@@ -1,11 +1,13 @@
-"""Counts that are not yet complete. Each has a row beside it, with the percentage reported."""
+"""Counts that are not yet complete. Each has a row beside it, its mark, which says how far."""
 
 import pandas as pd
 
 MARK_OF = {"diagnoses": "diagnoses_reported_pct", "deaths": "deaths_reported_pct"}
-MARKS: tuple[str, ...] = tuple(MARK_OF.values())
-"""A mark with no value says only that its count is preliminary."""
 COUNT_OF = {mark: count for count, mark in MARK_OF.items()}
+MARKS: tuple[str, ...] = tuple(MARK_OF.values())
+"""Each holds the percentage reported so far. With no value, its count is only preliminary."""
+REPORTED, COMPLETE = "reported_pct", 100.0
+"""While tables are read and joined, that percentage is this column of the count's own row."""
 
 
 def reported_shares(table: pd.DataFrame) -> "pd.Series[float]":
@@ -13,7 +15,8 @@ def reported_shares(table: pd.DataFrame) -> "pd.Series[float]":
 
     It is NaN where the count is only known to be preliminary. Complete counts have no entry.
     """
-    rows = table[table["indicator"].isin(MARKS) & (table["stratum"] == "")]
-    rows = rows[rows["value"] != 100].assign(indicator=lambda x: x["indicator"].replace(COUNT_OF))
-    shares = rows.set_index(["indicator", "geography", "year"])["value"].astype(float) / 100
-    return shares.sort_index()
+    is_mark = table["indicator"].isin(MARKS) & (table["stratum"] == "")
+    rows = table[is_mark & (table["value"] != COMPLETE)]
+    rows = rows.assign(indicator=rows["indicator"].replace(COUNT_OF))
+    percent = rows.set_index(["indicator", "geography", "year"])["value"].astype(float)
+    return (percent / 100).sort_index()

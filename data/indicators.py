@@ -59,11 +59,12 @@ INDICATORS = {
 CD4_BANDS = ("cd4_500_plus", "cd4_350_499", "cd4_200_349", "cd4_under_200")
 CD4_COUNTS = (*CD4_BANDS, "cd4_200_499")
 AT_DIAGNOSIS = (*CD4_COUNTS, "aids_at_diagnosis", "stage3_at_diagnosis", "stage0_at_diagnosis")
+OF_DIAGNOSES = (*AT_DIAGNOSIS, "cd4_under_350_or_aids", "recent_at_diagnosis", "infected_abroad")
+"""Each counts some of its year's diagnoses."""
 # A year's flow is the sum of its parts', and its stock is that of its last.
 FLOWS = (
     *("incidence", "diagnoses", "previously_diagnosed", "deaths", "aids_deaths", "new_aids_cases"),
-    *(*AT_DIAGNOSIS, "cd4_under_350_or_aids", "recent_at_diagnosis", "infected_abroad"),
-    "hiv_tests",
+    *(*OF_DIAGNOSES, "hiv_tests"),
 )
 STOCKS = (
     *("diagnosed_prevalence", "diagnosed_prevalence_care_cohort", "prevalence", "prevalence_pct"),

@@ -1,5 +1,6 @@
 """All of a run's lists of cases, and an earlier run's, made into the rows of one list."""
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -8,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from hivcal.data.checks.releases import EARLIER_RUN, rank_of
+from hivcal.data.completeness import COMPLETE
 from hivcal.data.errors import InputError, first_few
 from hivcal.data.formats.cases import joining
 from hivcal.data.formats.cases.cohorts import COHORT, LATER_EVENTS, Cohort
@@ -17,6 +19,7 @@ from hivcal.data.formats.cases.rows import rows_of
 from hivcal.data.formats.entry import Contents, Entry
 from hivcal.data.formats.records import records
 from hivcal.data.formats.table import LONG
+from hivcal.data.formats.unfinished import ALLOWED_FOR
 from hivcal.data.options import ReadSettings
 from hivcal.data.saved_lists import SavedLists
 from hivcal.data.values.geographies import folded
@@ -58,6 +61,7 @@ def combined(
         coverage = coverage_of(own, strays, settings.incomplete_years == "fit")
         account.of_coverage(own, coverage)
         entries += _entries(own, coverage, has_earlier, saved, account)
+    account.of_delays([x for x in entries if x.reported != COMPLETE and not x.strata])
     if entries:
         table = records(Contents(entries), LONG, ",", ".").assign(country=False, download=False)
         found.rows = [table.assign(origin=table["place"])]
@@ -212,6 +216,19 @@ class _Account:
             "other figures stand. To count them, give a list with all of those years' cases."
         )
         self._of_cases(cohorts, "cases reported late", why)
+
+    def of_delays(self, entries: Sequence[Entry]) -> None:
+        """`entries` are the diagnoses that are not all in."""
+        shares = (
+            f"{'an unknown share' if math.isnan(x.reported) else f'about {x.reported:g}%'} of "
+            f"{x.year} in {x.geography}"
+            for x in sorted(entries, key=lambda x: -int(x.year))
+        )
+        if entries:
+            self.warnings.append(
+                "Going by the delays from diagnosis to notification, reports are still to come. "
+                f"The cases listed are {first_few(shares)}. {ALLOWED_FOR}"
+            )
 
     def of_coverage(self, cohorts: Sequence[Cohort], coverage: Coverage) -> None:
         why = f"outside the years that it covers, so those strays are left out. {_AS_GIVEN}"

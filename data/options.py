@@ -14,6 +14,7 @@ from hivcal.data.values.headings import PARTS
 from hivcal.data.values.subgroups import GROUPINGS
 
 Sha256 = Annotated[str, Field(pattern="^[0-9a-f]{64}$")]
+Year = Annotated[int, Field(ge=1900, le=2099)]
 _YEAR = r"(19|20)[0-9]{2}"
 # What data.columns can make of a header, besides an indicator and its parts.
 _ROLES = (
@@ -23,6 +24,8 @@ _ROLES = (
     *("earliest_infection", "latest_infection"),
     *("aids_date", "cd4_count", "cd4_date", "death_date", "birth_date", "case_id", "cd4_type"),
     *("hiv_status", "diagnosis_quarter", "diagnosis_month", "diagnosis_day"),
+    *("notification_date", "arrival_date", "country_of_infection", "country_of_birth"),
+    *("region_of_origin", "born_abroad", "reporting_country"),
 )
 
 
@@ -65,6 +68,10 @@ class ReadSettings(Settings):
     by: str = ""
     """The column whose strata are each fitted, as areas are."""
     preliminary: Literal["fit", "leave-out"] = "fit"
+    preliminary_years: list[Year] = []
+    """Years to take as preliminary, though no file says so."""
+    country: list[str] = []
+    """How a list of cases writes the reporting country, among countries of birth and infection."""
     encoding: str = ""
     decimal_mark: Literal["", "point", "comma"] = ""
     date_order: Literal["", "day-first", "month-first"] = ""
@@ -106,10 +113,15 @@ class ReadSettings(Settings):
             parse_years(str(years))
         return str(years)
 
-    @field_validator("prefer", "exclude_geographies", mode="before")
+    @field_validator("prefer", "exclude_geographies", "country", mode="before")
     @classmethod
     def _one_or_many(cls, names: object) -> object:
         return [names] if isinstance(names, str) else names
+
+    @field_validator("preliminary_years", "exclude_years", mode="before", check_fields=False)
+    @classmethod
+    def _one_or_many_years(cls, years: object) -> object:
+        return [years] if isinstance(years, int) else years
 
     @field_validator("indicators", "columns", mode="before")
     @classmethod
@@ -151,15 +163,10 @@ class DataSettings(ReadSettings):
     paths: list[str] = []
     downloads: dict[Annotated[str, Field(pattern=r"^https?://.+/[^/?#]+$")], Sha256] = {}
     """By address, the hash of each file to fetch when there are no `paths`."""
-    exclude_years: list[Annotated[int, Field(ge=1900, le=2099)]] = []
+    exclude_years: list[Year] = []
     year_weights: dict[str, Annotated[float, Field(ge=0, le=1)]] = {}
     published: str = ""
     notes: list[str] = []
-
-    @field_validator("exclude_years", mode="before")
-    @classmethod
-    def _one_or_many_years(cls, years: object) -> object:
-        return [years] if isinstance(years, int) else years
 
     @field_validator("year_weights", mode="before")
     @classmethod

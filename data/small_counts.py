@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hivcal.data.completeness import MARK_OF
 from hivcal.data.formats.records import FROM_PERCENT, NUMBERS
 from hivcal.data.indicators import AT_DIAGNOSIS, kind_of
 from hivcal.data.values.geographies import TOTALS
@@ -25,6 +26,7 @@ BALANCE = (STOCK, "diagnoses", "deaths")
 
 _LATE = "cd4_under_350_or_aids"
 _STAGES = (*AT_DIAGNOSIS, _LATE, "recent_at_diagnosis")
+_ABROAD = "infected_abroad"
 # Each holds those after it.
 _CARE = ("diagnosed_prevalence_care_cohort", "in_care", "on_treatment", "virally_suppressed")
 # These give the number diagnosed: by their denominators, or by a product.
@@ -33,7 +35,7 @@ _EARLY = (("cd4_500_plus", "cd4_350_499", "cd4_200_349"), ("cd4_500_plus", "cd4_
 _ADVANCED = (("cd4_under_200",), ("cd4_under_200", "aids_at_diagnosis"), ("stage3_at_diagnosis",))
 # A whole, and parts of it. The people in none of the parts are a count too.
 _SUMS: tuple[tuple[str, tuple[str, ...]], ...] = (
-    *(("diagnoses", (x,)) for x in _STAGES),
+    *(("diagnoses", (x,)) for x in (*_STAGES, _ABROAD)),
     *(
         ("diagnoses", (*x, *y, *z))
         for x, y, z in product(_EARLY, _ADVANCED, ((), ("stage0_at_diagnosis",)))
@@ -104,7 +106,9 @@ def _leaves_few(rows: pd.DataFrame, hide_below: int) -> Flags:
     """The parts of a whole that leave a small count over."""
     # A denominator that was made from a percentage is only near the truth.
     exact = rows["denominator"].mask(rows["denominator_from"] == FROM_PERCENT)
-    cells = rows.assign(denominator=exact).groupby([*_PLACE, "indicator"])
+    # The most who can have been infected abroad leave those who surely were not.
+    most = rows["value"].fillna(rows["upper"].where(rows["indicator"] == _ABROAD))
+    cells = rows.assign(value=most, denominator=exact).groupby([*_PLACE, "indicator"])
     value, out_of = (cells[x].first().unstack() for x in ("value", "denominator"))
     names = list(dict.fromkeys([*BALANCE, *(x for y, z in _SUMS for x in (y, *z))]))
     value, out_of = value.reindex(columns=names), out_of.reindex(columns=names)
@@ -156,11 +160,16 @@ def _with_their_sums(rows: pd.DataFrame, small: Flags) -> Flags:
     hidden = most(small, year, name) | (name.isin(_OF_THE_STOCK) & (year <= broken))
     # From an epidemic's start, the earlier flows would give a small prevalence too.
     is_link = (year == broken) | most(small & (name == STOCK), year)
-    hidden |= name.isin(["diagnoses", *_STAGES]) & is_link
+    hidden |= name.isin(["diagnoses", *_STAGES, _ABROAD]) & is_link
     # An estimate of incidence follows its year's diagnoses.
-    hidden |= name.isin([*_STAGES, "incidence"]) & most(hidden & (name == "diagnoses"), year)
+    hidden |= name.isin([*_STAGES, _ABROAD, "incidence"]) & most(
+        hidden & (name == "diagnoses"), year
+    )
     for parts in (name.isin(_STAGES), name.isin(_CARE)):
         hidden |= parts & most(hidden & parts, year)
+    # A share that was worked out from a few people may be a ratio of them.
+    for count, mark in MARK_OF.items():
+        hidden |= (name == mark) & rows["value"].notna() & most(hidden & (name == count), year)
     return hidden
 
 

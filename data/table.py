@@ -5,9 +5,11 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from hivcal.data import groups, lists
+from hivcal.data import groups, lists, preliminary
 from hivcal.data.breakdowns import with_sums_marked
 from hivcal.data.checks import consistency, plausibility, releases
+from hivcal.data.checks.last_year import short_last_years
+from hivcal.data.completeness import COMPLETE, MARK_OF, REPORTED
 from hivcal.data.errors import InputError, first_few
 from hivcal.data.files.limits import (
     MOST_AREAS,
@@ -54,7 +56,7 @@ def load_table(
     settings = settings or ReadSettings()
     files = _read(sources, settings, earlier)
     if not settings.groupings:
-        return _finished(_assembled(files, settings), files.cohorts)
+        return _finished(_assembled(files, settings), files)
     read = _assembled(files._replace(earlier=None), settings)
     table, warnings, used = groups.grouped(read.table, settings)
     unselected = read.unselected + len(read.table) - used
@@ -64,7 +66,7 @@ def load_table(
         table, revised = releases.resolved(pd.concat([before, table], ignore_index=True), [])
         warnings += revised
     loaded = Loaded(table, read.inputs, [*read.warnings, *warnings], unselected)
-    return _finished(loaded, files.cohorts)
+    return _finished(loaded, files)
 
 
 def load_with_totals(
@@ -74,15 +76,25 @@ def load_with_totals(
     if settings.groupings:
         return load_table(sources, settings, earlier)
     files = _read(sources, settings, earlier)
-    return _finished(_assembled(files, settings, summing=True), files.cohorts)
+    return _finished(_assembled(files, settings, summing=True), files)
 
 
-def _finished(loaded: Loaded, cohorts: Sequence[Cohort]) -> Loaded:
-    table = loaded.table.sort_values(consistency.CELL, kind="stable", ignore_index=True)
+def _finished(loaded: Loaded, files: _Read) -> Loaded:
+    table = loaded.table.sort_values(consistency.CELL, kind="stable")
+    doubts = [*plausibility.doubts(table), *short_last_years(table, _last_years(files))]
+    table = preliminary.written_out(table.drop(columns=["country", "download"]))
+    table = table.sort_values(consistency.CELL, kind="stable", ignore_index=True)
     return loaded._replace(
-        table=with_tallies(table.drop(columns=["country", "download"]).assign(date=""), cohorts),
-        warnings=list(dict.fromkeys([*loaded.warnings, *plausibility.doubts(table)])),
+        table=with_tallies(table.assign(date=""), files.cohorts),
+        warnings=list(dict.fromkeys([*loaded.warnings, *doubts])),
     )
+
+
+def _last_years(files: _Read) -> dict[str, int]:
+    """Of the counts that are reported late, whichever years were chosen."""
+    given = pd.concat(x.loc[x["status"] == "observed", ["indicator", "year"]] for x in files.parts)
+    last = given.groupby("indicator")["year"].max()
+    return {name: int(last[name]) for name in MARK_OF if name in last}
 
 
 def _read(sources: Sequence[Source], settings: ReadSettings, earlier: pd.DataFrame | None) -> _Read:
@@ -131,8 +143,11 @@ def _assembled(files: _Read, settings: ReadSettings, summing: bool = False) -> L
     unselected = len(everything) - len(table)
     _check_span(table)
     table = _without(consistency.checked_rows(table), table, records, warnings)
-    table, given_way = releases.without_stand_ins(table)
+    # A file's marks stand or fall with its own counts.
+    table, given_way = releases.without_stand_ins(preliminary.folded_in(table, "origin"))
     table, overrides = releases.resolved(table, settings.prefer)
+    table, marked = preliminary.settled(table, settings)
+    warnings += marked
     if summing:
         is_earlier = table["origin"] == releases.EARLIER_RUN
         new, sums = groups.with_totals(table[~is_earlier])
@@ -172,7 +187,7 @@ def _without(
 def _as_read(saved: pd.DataFrame) -> pd.DataFrame:
     # A denominator that the model took from another row must follow that row's revisions.
     given = saved["denominator_from"].isin(["", FROM_PERCENT])
-    return saved[[*COLUMNS, "stratum"]].assign(
+    table = saved[[*COLUMNS, "stratum"]].assign(
         denominator=saved["denominator"].where(given),
         denominator_from=saved["denominator_from"].where(given, ""),
         strata=None,
@@ -180,7 +195,9 @@ def _as_read(saved: pd.DataFrame) -> pd.DataFrame:
         origin=releases.EARLIER_RUN,
         country=False,
         download=False,
+        **{REPORTED: COMPLETE},
     )
+    return preliminary.folded_in(table)
 
 
 def _selected(table: pd.DataFrame, settings: ReadSettings, aliases: list[Any]) -> pd.DataFrame:

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from hivcal.data.completeness import MARKS
 from hivcal.data.errors import first_few
 from hivcal.data.table import Loaded
 from hivcal.data.values.periods import span_of
@@ -17,13 +18,18 @@ logger = logging.getLogger("hivcal")
 def announce(loaded: Loaded) -> None:
     """Say what was read and what becomes of it: as a warning, if any of it goes unused."""
     table, inputs, warnings, unselected = loaded
-    unused = any(x.get("set_aside") for x in inputs) or any(table.get("left_out", []))
+    unused = any(x.get("set_aside") for x in inputs) or any(_figures(table).get("left_out", []))
     parts = [_as_text(files_read(inputs)), _as_text(data_use(table))]
     if unselected:
         parts.append(f"{unselected:,} more rows are of other years, areas or subgroups.")
     logger.log(logging.WARNING if unused else logging.INFO, "%s\n", "\n\n".join(parts))
     for warning in (*(areas_not_fitted(table) if "left_out" in table else []), *warnings):
         logger.warning("Warning: %s", warning)
+
+
+def _figures(table: pd.DataFrame) -> pd.DataFrame:
+    """A mark only describes a count, so it is neither fitted nor left out."""
+    return table[~table["indicator"].isin(MARKS)]
 
 
 def files_read(inputs: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
@@ -52,6 +58,7 @@ def data_use(table: pd.DataFrame) -> pd.DataFrame:
         use = use.mask(lessened, use + table["year_weight"].map(", with weight {:g}".format))
     else:
         use = table["status"].mask(table["stratum"] != "", "subgroups")
+    use = use.mask(table["indicator"].isin(MARKS), "Marks a count as not yet complete")
     return pd.DataFrame(
         {
             "Indicator": indicator,
@@ -66,6 +73,7 @@ def data_use(table: pd.DataFrame) -> pd.DataFrame:
 
 def areas_not_fitted(table: pd.DataFrame) -> list[str]:
     """A sentence for each reason, naming its areas."""
+    table = _figures(table)
     dropped = table[(table["left_out"] != "").groupby(table["geography"]).transform("all")]
     # An area's own reason is given to rows that have no other, so it is the one that names it.
     of_area = dropped["left_out"].str.startswith("the area")

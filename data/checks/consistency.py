@@ -6,9 +6,10 @@ from typing import Any
 
 import pandas as pd
 
+from hivcal.data.completeness import MARKS
 from hivcal.data.errors import InputError
 from hivcal.data.formats.records import FROM_PERCENT, NUMBERS
-from hivcal.data.indicators import AT_DIAGNOSIS, INDICATORS, kind_of
+from hivcal.data.indicators import AT_DIAGNOSIS, INDICATORS, OF_DIAGNOSES, kind_of
 
 CELL = ["geography", "year", "indicator", "stratum"]
 
@@ -19,10 +20,7 @@ _NESTED = (
     ("virally_suppressed", "in_care", "'in_care' includes the virally suppressed"),
     ("in_care", "diagnosed_prevalence", "only the diagnosed can be in care"),
     ("virally_suppressed", "diagnosed_prevalence", "only the diagnosed can be suppressed"),
-    ("stage3_at_diagnosis", "diagnoses", "it counts some of that year's diagnoses"),
-    ("cd4_under_350_or_aids", "diagnoses", "it counts some of that year's diagnoses"),
-    ("recent_at_diagnosis", "diagnoses", "it counts some of that year's diagnoses"),
-    *((x, "diagnoses", "it counts some of that year's diagnoses") for x in _STAGED),
+    *((x, "diagnoses", "it counts some of that year's diagnoses") for x in OF_DIAGNOSES),
 )
 
 
@@ -97,6 +95,8 @@ def _fault(row: Any) -> str | None:
         return "is not a count, so it takes no denominator. Leave that cell empty"
     if kind == "percent" and (row.value > 100 or row.upper > 100):
         return f"is {shown(row)}. Give a percentage up to 100, as in 87.5"
+    if row.indicator in MARKS and row.value <= 1:
+        return f"is {shown(row)}. Give the percentage reported so far, as in 80"
     if kind == "rate" and not 0 < row.value < 1:
         return f"is {shown(row)}. Give a rate per person, between 0 and 1"
     if row.value > row.denominator:

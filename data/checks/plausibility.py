@@ -16,8 +16,6 @@ type _Series = Mapping[int, Any]
 
 # A slip of units changes a figure by 100 or 1,000 times, and chance in a few cases by less.
 _JUMP, _FEW = 20, 5
-# Chance alone does not take two fifths off a year with this many diagnoses.
-_FALL, _MANY = 0.6, 50
 # By a count, its whole, and a share of that which it is very seldom below.
 _LEAST_SHARES = {
     "stage3_at_diagnosis": ("diagnoses", 0.08),
@@ -29,8 +27,8 @@ _LEAST_SHARES = {
 def doubts(table: pd.DataFrame) -> Iterator[str]:
     rows = table[(table["status"] == "observed") & table["indicator"].isin(INDICATORS)]
     if (fractions := is_fraction(rows)).any():
-        listed = _listed(list(each_row(rows[fractions])))
-        yield f"Mixed units? These look like fractions among percentages: {listed}."
+        cells = listed(list(each_row(rows[fractions])))
+        yield f"Mixed units? These look like fractions among percentages: {cells}."
     areas: dict[str, dict[str, dict[int, Any]]] = defaultdict(lambda: defaultdict(dict))
     for row in each_row(rows[~fractions & (rows["stratum"] == "")]):
         areas[row.geography][row.indicator][row.year] = row
@@ -39,7 +37,6 @@ def doubts(table: pd.DataFrame) -> Iterator[str]:
         "Mixed units? These exceed the area's diagnosed_prevalence": _above_the_stock,
         "Mixed units? These look like percentages, not people": _like_percentages,
         "Counted twice? The stages at diagnosis add up to more than these": _stages_above_all,
-        "Part of a year? These are far below the year before": _last_year_short,
         "Codes for a missing figure? If so, empty these cells": _nines,
     }
     for question, sign in signs.items():
@@ -47,8 +44,8 @@ def doubts(table: pd.DataFrame) -> Iterator[str]:
             # Neither a download nor an earlier run's row can be corrected.
             new = (x for x in found if not x.download and x.origin != EARLIER_RUN)
             if own := [x for x in new if _fix(sign, x)]:
-                raise InputError(f"{question}: {_listed(own)}. {_fix(sign, own[0])}")
-            yield f"{question}: {_listed(found)}."
+                raise InputError(f"{question}: {listed(own)}. {_fix(sign, own[0])}")
+            yield f"{question}: {listed(found)}."
 
 
 def _fix(sign: object, row: Any) -> str:
@@ -103,13 +100,6 @@ def _like_percentages(area: Mapping[str, _Series]) -> Iterator[Any]:
                 yield row
 
 
-def _last_year_short(area: Mapping[str, _Series]) -> Iterator[Any]:
-    series = area.get("diagnoses", {})
-    last = max(series, default=0)
-    if last - 1 in series and series[last - 1].value >= _MANY and _change(series, last) < _FALL:
-        yield series[last]
-
-
 def _nines(area: Mapping[str, _Series]) -> Iterator[Any]:
     for series in area.values():
         others = [row.value for row in series.values() if row.value not in (999, 9999)]
@@ -117,5 +107,5 @@ def _nines(area: Mapping[str, _Series]) -> Iterator[Any]:
             yield from (row for row in series.values() if row.value > 2 * max(others))
 
 
-def _listed(rows: list[Any]) -> str:
+def listed(rows: list[Any]) -> str:
     return first_few((f"{describe(x)} is {shown(x)} ({x.place})" for x in rows), 3)

@@ -2,13 +2,14 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from hivcal.data.checks.consistency import CELL, describe, each_row, shown
+from hivcal.data.completeness import COMPLETE, REPORTED
 from hivcal.data.errors import InputError, first_few
 from hivcal.data.files.reader import matches
 from hivcal.data.formats.cases import CASE_LIST
@@ -55,7 +56,7 @@ def resolved(table: pd.DataFrame, prefer: Sequence[str]) -> tuple[pd.DataFrame, 
     cells: dict[Any, list[Any]] = defaultdict(list)
     for row in each_row(table[repeated]):
         cells[row.geography, row.year, row.indicator, row.stratum].append(row)
-    kept, overridden, withdrawn = [], Counter[tuple[str, str]](), []
+    kept, overridden, withdrawn = {}, Counter[tuple[str, str]](), []
     for rows in cells.values():
         rows.sort(key=lambda row: (not says_something(row), ranks[row.origin]))
         agreeing = [rows[0]]
@@ -69,7 +70,7 @@ def resolved(table: pd.DataFrame, prefer: Sequence[str]) -> tuple[pd.DataFrame, 
         is_in_new_files = any(row.origin != EARLIER_RUN for row in rows)
         if is_in_new_files and rows[0].origin == EARLIER_RUN and says_something(rows[0]):
             withdrawn.append(describe(rows[0]))
-        kept.append(max(agreeing, key=_detail).Index)
+        kept[max(agreeing, key=_detail).Index] = _reported(agreeing, ranks)
     warnings = [
         f"{winner} overrides {loser} in {count:,} cells, as data.prefer says."
         for (winner, loser), count in overridden.items()
@@ -79,7 +80,20 @@ def resolved(table: pd.DataFrame, prefer: Sequence[str]) -> tuple[pd.DataFrame, 
             f"{len(withdrawn):,} cell(s) have no figure in the new files, and keep their earlier "
             f"one: {first_few(withdrawn, 3)}."
         )
-    return table[~repeated | table.index.isin(kept)], warnings
+    table = table[~repeated | table.index.isin(list(kept))]
+    table.loc[list(kept), REPORTED] = list(kept.values())
+    return table, warnings
+
+
+def _reported(agreeing: Sequence[Any], ranks: Mapping[str, float]) -> float:
+    """The winning release says how complete a figure is. Among equals, any mark holds."""
+    first = agreeing[0]
+    shares = [
+        getattr(row, REPORTED)
+        for row in agreeing
+        if ranks[row.origin] == ranks[first.origin] and says_something(row) == says_something(first)
+    ]
+    return float(min(shares, key=lambda x: (x == COMPLETE, math.isnan(x), x)))
 
 
 def says_something(row: Any) -> bool:

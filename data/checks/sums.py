@@ -9,6 +9,7 @@ import numpy.typing as npt
 import pandas as pd
 from scipy.special import gammaincc
 
+from hivcal.data.completeness import REPORTED
 from hivcal.data.indicators import kind_of
 
 type _Figures = npt.NDArray[np.float64]
@@ -30,6 +31,10 @@ def summed(parts: Sequence[Any]) -> dict[str, Any] | None:
         return None
     statuses, value = {x.status for x in parts}, sum(x.value for x in parts)
     row |= {"value": value, "denominator": sum(x.denominator for x in parts)}
+    row[REPORTED] = _reported(parts)
+    # Some parts are out of the people for whom it is known, and others out of all.
+    if row["indicator"] == "infected_abroad" and len({x.denominator >= 0 for x in parts}) > 1:
+        statuses, row["value"] = {"unavailable"}, math.nan
     if statuses == {"observed"}:
         # The parts' errors are taken to be independent.
         below, above = (
@@ -41,6 +46,16 @@ def summed(parts: Sequence[Any]) -> dict[str, Any] | None:
     most = sum(x.value if x.status == "observed" else x.upper for x in parts)
     least = sum(x.value if x.status == "observed" else max(0, x.lower) for x in parts)
     return row | {"status": "suppressed", "lower": least, "upper": most}
+
+
+def _reported(parts: Sequence[Any]) -> float:
+    """The percentage of a sum that is in. It is unknown if any part's is."""
+    shares = np.array([getattr(x, REPORTED) for x in parts])
+    if (shares == shares[0]).all():
+        return float(shares[0])
+    counts = np.array([x.value if x.status == "observed" else x.lower for x in parts])
+    counts = np.nan_to_num(counts) if np.nansum(counts) else np.ones(len(parts))
+    return float(np.round(counts.sum() / (counts / shares).sum()))
 
 
 def as_table(rows: Sequence[Mapping[str, Any]], like: pd.DataFrame) -> pd.DataFrame:

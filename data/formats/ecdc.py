@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from hivcal.data.completeness import COMPLETE, REPORTED
 from hivcal.data.errors import InputError, first_few
 from hivcal.data.files.headers import Search
 from hivcal.data.files.sheets import Row, Sheet
@@ -178,6 +179,7 @@ def _with_absent_years(
     if path.stem.lower() in _STAGES:
         years |= _staged_years(path, settings)
     blank = table[table["year"] == table["year"].min()].assign(lower=math.nan, upper=math.nan)
+    blank[REPORTED] = COMPLETE
     added = []
     for year in sorted(years - listed):
         is_gap = year < max(listed)

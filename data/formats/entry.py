@@ -5,6 +5,7 @@ from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from hivcal.data.completeness import COMPLETE
 from hivcal.data.errors import InputError
 from hivcal.data.files.sheets import Sheet
 from hivcal.data.indicators import kind_of
@@ -33,6 +34,8 @@ class Entry(NamedTuple):
     strata: Strata = ()
     remark: str = ""
     """What the row's notes say, which may be that its year is not over."""
+    reported: float = COMPLETE
+    """The percentage of its count that is in. NaN if it is only known to be preliminary."""
 
 
 @dataclass

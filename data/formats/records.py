@@ -7,6 +7,7 @@ from functools import lru_cache
 
 import pandas as pd
 
+from hivcal.data.completeness import REPORTED
 from hivcal.data.errors import InputError, first_few
 from hivcal.data.formats.entry import Contents, Entry, Format
 from hivcal.data.indicators import Kind, kind_of
@@ -48,8 +49,8 @@ def records(contents: Contents, form: Format, delimiter: str, mark: str) -> pd.D
     if faults:
         contents.warnings.append(forgiven(faults, len(contents.entries)))
         contents.set_aside[BAD_CELLS] += len(faults)
-    names = [*COLUMNS, "stratum", "strata", "denominator_from", "place"]
-    table = pd.DataFrame(rows, columns=names).astype(dict.fromkeys(NUMBERS, float))
+    names = [*COLUMNS, "stratum", "strata", "denominator_from", "place", REPORTED]
+    table = pd.DataFrame(rows, columns=names).astype(dict.fromkeys((*NUMBERS, REPORTED), float))
     return _with_whole_people(table, form, contents) if form.whole_people else table
 
 
@@ -145,6 +146,7 @@ def _record(entry: Entry, mark: str) -> tuple[object, ...]:
         entry.strata,
         FROM_PERCENT if derived else "",
         entry.place,
+        entry.reported,
     )
 
 

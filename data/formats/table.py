@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 from functools import cache, partial
 
+from hivcal.data.completeness import MARKS
 from hivcal.data.errors import InputError, UnreadError
 from hivcal.data.files.sheets import Row, Sheet, as_name, told_of
 from hivcal.data.files.text import unescaped
@@ -29,7 +30,7 @@ from hivcal.data.formats.entry import (
 from hivcal.data.formats.layout import Layout, is_exact, layout_of
 from hivcal.data.formats.titles import title_doubts
 from hivcal.data.indicators import INDICATORS, kind_of
-from hivcal.data.values.cells import STATUS_WORDS, YES, as_status, with_limits
+from hivcal.data.values.cells import MISSING, STATUS_WORDS, YES, as_status, with_limits
 from hivcal.data.values.headings import LATE, TWO_MEANINGS, Heading, heading_in, is_share, label_in
 from hivcal.data.values.periods import TO, YEAR
 from hivcal.data.values.subgroups import strata_of
@@ -129,6 +130,13 @@ def _entries(
                 continue
             place = row.place if heading == Heading() else f"{row.place}, column {header}"
             value, lower, upper = _figures(row, columns, header, contents)
+            # Only a row of its own, with no value, says that a count is preliminary.
+            if (
+                indicator in MARKS
+                and value.lower() in MISSING
+                and (heading.indicator or heading.year)
+            ):
+                continue
             entry = Entry(
                 *(place, area, fips, heading.year or year, indicator, value, lower, upper),
                 denominator=row.figure(columns.get("denominator", "")),

@@ -1,12 +1,14 @@
-"""Years that are not over are left out. Preliminary ones are named, and left out on request."""
+"""Years that are not over are left out. Preliminary ones are marked, or left out on request."""
 
 import datetime
+import math
 import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 
+from hivcal.data.completeness import MARK_OF
 from hivcal.data.errors import first_few
 from hivcal.data.files.sheets import Sheet
 from hivcal.data.formats.entry import Contents, Entry
@@ -17,6 +19,10 @@ from hivcal.data.values.periods import Period, Standing, is_year_end, period_in
 
 type _Verdict = tuple[Standing, str]
 
+ALLOWED_FOR = (
+    "The self-testing model allows for an uncertain share of diagnoses and deaths still to be "
+    "reported. The other models do not."
+)
 _GRAVEST_FIRST = ("part", "preliminary", "unclear", "whole")
 
 
@@ -79,7 +85,7 @@ def leave_out_unfinished(
             what = "part of" if standing == "part" else "preliminary"
             contents.set_aside[f"figures for {what} {period.year}"] += 1
         else:
-            kept.append(entry)
+            kept.append(entry._replace(reported=math.nan) if standing == "preliminary" else entry)
     contents.entries = kept
     first, last = settings.span
     contents.warnings += [
@@ -118,7 +124,8 @@ def _warning(
         return f"{start} was read as a whole, final year, though {why}. If it is not, remove it."
     if is_left_out:
         return f"{start} is preliminary, and is left out as data.preliminary says: {why}."
+    use = ALLOWED_FOR if indicators & MARK_OF.keys() else "It is fitted as it stands."
     return (
-        f"{start} is preliminary, so it may be too low: {why}. It is kept; to leave it out, add "
+        f"{start} is preliminary, so it may be too low: {why}. {use} To leave it out, add "
         "--set data.preliminary=leave-out."
     )

@@ -52,7 +52,7 @@ _TOPICS = {
     r"prevalence|living with": ("diagnosed_prevalence", "prevalence", "prevalence_pct"),
     r"diagnoses": (
         *("diagnoses", "previously_diagnosed", "recent_at_diagnosis"),
-        *("stage3_at_diagnosis", "cd4_under_350_or_aids"),
+        *("stage3_at_diagnosis", "cd4_under_350_or_aids", "infected_abroad"),
     ),
     r"incidence": ("incidence",),
     r"(?<!to )care|suppression": ("in_care", "virally_suppressed"),

@@ -93,6 +93,8 @@ _MEANINGS = {
     "cd4_under_350_or_aids": rf"{_LATE} {_CD4_UNDER}350{_CELLS}( or aids)?( at diagnoses)?"
     rf"|(diagnoses )?{_CD4_UNDER}350{_CELLS} or aids( at diagnoses)?",
     "recent_at_diagnosis": r"recent at diagnoses",
+    "infected_abroad": r"((new )?diagnoses )?(probably )?(infected|acquired) "
+    r"(abroad|overseas|before (arrival|migration))",
     "in_care": r"(living )?(receipt |receiv(ed|ing) (any )?)?(medical )?care",
     "virally_suppressed": r"(living )?viral(ly)?( load)? suppress(ed|ion)",
     "knowledge_of_status_pct": r"knowledge status( percent)?"

@@ -108,14 +108,16 @@ def chance_if_whole(cohort: Cohort, sides: Sequence[Sequence[Cohort]], is_end: b
     own = np.array(cohort.months)[::step]
     around = [np.sum([x.months for x in side], axis=0)[::step] for side in sides if side]
     lengths = [len(side) for side in sides if side]
-    usual = np.sum(around, axis=0) if around else np.ones(12)
+    # A year's last months are thin while their reports are still to come.
+    reported = np.nan_to_num(cohort.reported, nan=1)[::step].clip(0.001)
+    usual = reported * (np.sum(around, axis=0) if around else 1)
     # Dates that are all the first of January, say, show nothing.
     if not around and np.count_nonzero(own) < 2:
         return 1.0
     chances = [1.0]
     for months in range(1, 12):
         head, tail = own[:months].sum(), own[months:].sum()
-        share = min(usual[months:].sum() / usual.sum(), 1 - months / 12)
+        share = min(x[months:].sum() / x.sum() for x in (usual, reported))
         rates = [(x.sum() + head) / (n + 1 - share) for x, n in zip(around, lengths, strict=True)]
         expected = share * min([head / (1 - share), *rates])
         if tail <= _THIN * expected:

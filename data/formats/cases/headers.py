@@ -13,6 +13,8 @@ _STEMS = {
     "cd4": ("dateoffirstcd4count", "firstcd4date"),
     "death": ("dateofdeath",),
     "birth": ("dateofbirth",),
+    "notification": ("dateofnotification", "dateofreport"),
+    "arrival": ("dateofarrival", "yearofarrival"),
 }
 _OTHER_DATES = {
     "diagnosis": (
@@ -25,6 +27,14 @@ _OTHER_DATES = {
     "cd4": ("cd4firsthivdt", "firstcd4countdate", "cd4countdate", "dateofcd4", "dateoffirstcd4"),
     "death": ("dod", "deathdt"),
     "birth": ("dob",),
+    "notification": (
+        *("reportdate", "reportingdate", "datereported", "datenotified", "reportdt", "meldedatum"),
+        *("fechadenotificacion", "datedenotification", "datadenotificacao", "datadinotifica"),
+    ),
+    "arrival": (
+        *("datearrived", "dateofimmigration", "immigrationdate", "yearofimmigration"),
+        *("immigrationyear", "dateofmigration", "yearofmigration", "migrationyear", "yeararrived"),
+    ),
 }
 _PARTS = ("year", "quarter", "month", "week", "day")
 _HEADERS = {
@@ -53,6 +63,18 @@ _HEADERS = {
             for where in ("abroad", "overseas", "elsewhere")
         ),
     ),
+    "infected_abroad": (
+        *("infectedoverseas", "infectedbeforearrival", "acquiredabroad", "acquiredoverseas"),
+        "imported",
+    ),
+    "country_of_infection": (
+        *("probablecountryofinfection", "infectioncountry", "placeofinfection"),
+        *("countryofacquisition", "countryofexposure", "infektionsland", "paisdeinfeccion"),
+    ),
+    "born_abroad": ("foreignborn", "bornoverseas", "migrant"),
+    "country_of_birth": ("birthcountry", "birthcountrycd", "countryoforigin", "geburtsland"),
+    "region_of_origin": (),
+    "reporting_country": (),
     "hiv_status": (),
     "cases": ("numberofcases", "diagnoses"),
     "source": (),

@@ -73,15 +73,15 @@ def persons(listing: Listing, diagnosis: Dates, areas: Any) -> Any:
     people = people_in(*listing.columns["case_id"], diagnosis.first_day)
     places = pd.factorize(areas)[0]
     # Each country numbers its own cases, and so may each area.
-    if places.any() and (_is_of_countries(listing) or restarts(people, places)):
+    if places.any() and (is_of_countries(listing) or restarts(people, places)):
         people = pd.factorize(people * (places.max() + 1) + places)[0]
     if not listing.is_told("case_id"):
         check_not_yearly(people, diagnosis.year, listing.origin, listing.headers["case_id"])
     return people
 
 
-def _is_of_countries(listing: Listing) -> bool:
-    return "country" in listing.headers["geography"].lower()
+def is_of_countries(listing: Listing) -> bool:
+    return "country" in listing.headers.get("geography", "").lower()
 
 
 def children(listing: Listing, diagnosis: Dates, birth: Dates) -> Any:
@@ -117,20 +117,25 @@ def _oldest(text: str) -> float:
     return int(found[1]) if found else math.nan
 
 
+def answers(listing: Listing, role: str, what: str, outcome: str = "it is unknown") -> Any:
+    """A column of yes and no, as 1 and 0. NaN is unknown."""
+
+    def answer(text: str) -> float:
+        word = letters_of(re.sub(r"\.0$", "", text))
+        if text.lower() in UNKNOWN:
+            return math.nan
+        return 1 if word in _YES or _BEFORE.fullmatch(word) else 0 if word in _NO else -1
+
+    found = listing.each(role, answer)
+    listing.note(found < 0, f"neither yes nor no for {what}", outcome, is_set_aside=False)
+    return np.where(found < 0, np.nan, found)
+
+
 def diagnosed_before(listing: Listing) -> Any:
     """TESSy's HIVStatus is PREVPOS for them. Other lists have a column of yes and no."""
-
-    def answer(text: str) -> int:
-        word = letters_of(re.sub(r"\.0$", "", text))
-        if word in _YES or _BEFORE.fullmatch(word):
-            return 1
-        return 0 if word in _NO or text.lower() in UNKNOWN else -1
-
-    answers = listing.each("previously_diagnosed", answer)
-    fault = "neither yes nor no for an earlier diagnosis"
-    listing.note(answers < 0, fault, "count as new", is_set_aside=False)
+    said = answers(listing, "previously_diagnosed", "an earlier diagnosis", "count as new")
     is_coded = listing.each("hiv_status", lambda text: bool(_BEFORE.fullmatch(letters_of(text))))
-    return (answers > 0) | is_coded
+    return (said == 1) | is_coded
 
 
 def labels(listing: Listing, role: str, grouping: str) -> Any:

@@ -1,18 +1,19 @@
 """From a list's rows to its cohorts."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hivcal.data.files.columns import Columns
-from hivcal.data.formats.cases import people
+from hivcal.data.formats.cases import arrivals, people
 from hivcal.data.formats.cases.cd4 import BAND_EDGES, cd4_counts
-from hivcal.data.formats.cases.cohorts import CASE_LIST, COHORT, Cohort, Tally
+from hivcal.data.formats.cases.cohorts import ALL_REPORTED, CASE_LIST, COHORT, Cohort, Months, Tally
+from hivcal.data.formats.cases.delays import reported_so_far
 from hivcal.data.formats.cases.listing import Listing
-from hivcal.data.formats.cases.timing import WITHIN_DAYS, Calendar, Dates
+from hivcal.data.formats.cases.timing import WITHIN_DAYS, Calendar, Dates, months_of
 from hivcal.data.formats.entry import UNNAMED_AREA, Contents, names_no_area
 from hivcal.data.indicators import CD4_BANDS
 from hivcal.data.options import ReadSettings
@@ -31,7 +32,8 @@ def read_list(
         **{x: people.labels(listing, x, x[3:]) for x in listing.columns if x.startswith("by ")}
     )
     person = people.persons(listing, diagnosis, cases["area"].to_numpy())
-    is_before = people.diagnosed_before(listing)
+    arrival = calendar.if_readable("arrival", "it is not used")
+    is_before = people.diagnosed_before(listing) | diagnosis.is_before(arrival)
     is_first = first_rows(person, diagnosis.middle, ~is_before)
     outcome = "each person counts once, at their first diagnosis"
     listing.note(~is_first, "another row's identifier", outcome)
@@ -45,12 +47,16 @@ def read_list(
     is_new = is_counted & ~is_child & ~is_before
 
     years = {"diagnoses": np.where(is_new, diagnosis.year, np.nan)}
-    if listing.columns.keys() & {"previously_diagnosed", "hiv_status"}:
-        years["previously_diagnosed"] = np.where(is_before, diagnosis.year, np.nan)
+    entry = arrivals.entry_dates(listing, calendar, diagnosis, arrival, is_before)
+    if listing.columns.keys() & {"previously_diagnosed", "hiv_status"} or calendar.has("arrival"):
+        years["previously_diagnosed"] = np.where(is_before, entry.year, np.nan)
+    for name, is_in_class in arrivals.classes(listing, diagnosis, arrival, cases, is_new):
+        years[name] = np.where(is_new & is_in_class, diagnosis.year, np.nan)
     for name, year in _events(listing, calendar, diagnosis, person, is_new):
         years[name] = np.where(is_new, year, np.nan)
-    cases = cases.assign(**diagnosis._asdict(), **years)[is_new | is_before]
-    cohorts = list(_cohorts(listing, cases, list(years)))
+    reported = reported_so_far(listing, calendar, diagnosis, cases, is_new)
+    cases = cases.assign(**entry._asdict(), **years)[is_new | is_before]
+    cohorts = list(_cohorts(listing, cases, list(years), reported))
     return pd.DataFrame({COHORT: pd.Series(cohorts, dtype=object)}), listing.contents
 
 
@@ -127,7 +133,12 @@ def _counts_at_diagnosis(
     return cells
 
 
-def _cohorts(listing: Listing, cases: pd.DataFrame, indicators: list[str]) -> Iterator[Cohort]:
+def _cohorts(
+    listing: Listing,
+    cases: pd.DataFrame,
+    indicators: list[str],
+    reported: Mapping[tuple[str, int], Months],
+) -> Iterator[Cohort]:
     by = sorted(x for x in listing.columns if x.startswith("by "))
     tallies: dict[tuple[str, int], Tally] = defaultdict(Counter)
     groups = cases.groupby(["area", "year", *by])
@@ -155,6 +166,7 @@ def _cohorts(listing: Listing, cases: pd.DataFrame, indicators: list[str]) -> It
             f"simulated; {CASE_LIST}" if is_simulated else CASE_LIST,
             listing.origin,
             cases["row"].to_numpy()[rows[key]],
+            reported.get(key, ALL_REPORTED),
         )
 
 
@@ -162,10 +174,8 @@ def _months(cases: pd.DataFrame) -> dict[tuple[str, int], Any]:
     months: dict[tuple[str, int], Any] = defaultdict(lambda: np.zeros(12))
     ends = {}
     for name in ("first_day", "last_day"):
-        dates = np.datetime64("0000-12-31") + cases[name].to_numpy(int)
-        since_1970 = dates.astype("datetime64[M]").astype(int)
         # A week at the turn of the year has days outside it.
-        ends[name] = (since_1970 - 12 * (cases["year"].to_numpy(int) - 1970)).clip(0, 11) + 1
+        ends[name] = (months_of(cases[name]) - 12 * cases["year"].to_numpy(int)).clip(0, 11) + 1
     sums: Any = cases.assign(**ends).groupby(["area", "year", *ends])["size"].sum()
     for (area, year, first, last), count in sums.items():
         months[area, int(year)][first - 1 : last] += count / (last - first + 1)

@@ -4,14 +4,17 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from hivcal.data.formats.cases.cohorts import LATER_EVENTS, Cohort, Tally
+from hivcal.data.completeness import COMPLETE
+from hivcal.data.formats.cases.cohorts import LATER_EVENTS, Cohort, Tally, percent_reported
 from hivcal.data.formats.cases.coverage import Coverage, followed_until
+from hivcal.data.formats.cases.imported import CLASSES, figure_of
 from hivcal.data.formats.entry import Entry
 
 # From then on AIDS cases depend on treatment, so a list that begins later has no use for them.
 _TREATMENT_YEAR = 1996
 # Before there was a test, AIDS could come this many years before the first diagnosis of HIV.
 _AIDS_BEFORE_TESTS = 5
+_ABROAD = "infected_abroad"
 
 
 class Rows(NamedTuple):
@@ -35,20 +38,24 @@ def rows_of(cohorts: Sequence[Cohort], coverage: Coverage, has_earlier_diagnoses
         indicators.discard("previously_diagnosed")
     if coverage.whole[0] >= _TREATMENT_YEAR:
         indicators.discard("new_aids_cases")
+    if indicators & CLASSES:
+        indicators = indicators - CLASSES | {_ABROAD}
     for indicator in sorted(indicators):
+        needed = CLASSES if indicator == _ABROAD else {indicator}
         years = _years(cohorts, coverage, indicator, tally, found)
         for year in years:
             around = list(_around(cohorts, year))
-            if not all(indicator in x.indicators for x in around):
+            if not all(needed <= x.indicators for x in around):
                 continue
             cohort = around[-1]
+            is_delayed = indicator == "diagnoses" and cohort.year == year
+            entry = Entry(
+                *(cohort.origin, cohorts[0].area, "", str(year), indicator, ""),
+                source=cohort.source,
+                reported=percent_reported(cohort.reported) if is_delayed else COMPLETE,
+            )
             found.entries.extend(
-                Entry(
-                    *(cohort.origin, cohorts[0].area, "", str(year), indicator),
-                    str(tally[strata, indicator, year]),
-                    source=cohort.source,
-                    strata=strata,
-                )
+                _filled(entry._replace(strata=strata), tally)
                 for strata in subgroups
                 if all({name for name, _ in strata} <= x.groupings for x in around)
             )
@@ -58,6 +65,16 @@ def rows_of(cohorts: Sequence[Cohort], coverage: Coverage, has_earlier_diagnoses
             if not x and name == indicator and y not in years
         )
     return found
+
+
+def _filled(entry: Entry, tally: Tally) -> Entry:
+    def count(name: str) -> int:
+        return tally[entry.strata, name, int(entry.year)]
+
+    if entry.indicator != _ABROAD:
+        return entry._replace(value=str(count(entry.indicator)))
+    value, denominator = figure_of(count)
+    return entry._replace(value=value, denominator=denominator)
 
 
 def _around(cohorts: Sequence[Cohort], year: int) -> Iterator[Cohort]:

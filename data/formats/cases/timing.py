@@ -18,6 +18,7 @@ from hivcal.data.values.identifiers import UNKNOWN
 WITHIN_DAYS = 90
 FIRST_YEAR = 1977
 """No case is older. Software writes 1900, 1960 or 1970 for a date that it lacks."""
+_FIRST_YEARS = {"notification": FIRST_YEAR, "arrival": 1905}
 # The middles of two neighbouring quarters can be this far apart.
 _QUARTER = 92
 _PARTS = ("date", "year", "quarter", "month", "week", "day")
@@ -40,6 +41,9 @@ class Dates(NamedTuple):
     def at(self, rows: Any) -> "Dates":
         return Dates(*(x[rows] for x in self))
 
+    def unless(self, rows: Any, other: "Dates") -> "Dates":
+        return Dates(*(np.where(rows, y, x) for x, y in zip(self, other, strict=True)))
+
     def is_before(self, other: "Dates") -> Any:
         return self.last_day < other.first_day
 
@@ -48,6 +52,12 @@ class Dates(NamedTuple):
         is_rough = (self.last_day > self.first_day) & (other.last_day > other.first_day)
         most = np.where(is_rough, _QUARTER, WITHIN_DAYS)
         return other.is_before(self) & (self.middle - other.middle > most)
+
+
+def months_of(days: Any) -> Any:
+    """Each day's month, counted so that a twelfth of it is its year."""
+    dates = np.datetime64("0000-12-31") + np.asarray(days).astype(int)
+    return dates.astype("datetime64[M]").astype(int) + 12 * 1970
 
 
 def _bare(text: str) -> str:
@@ -76,7 +86,7 @@ class Calendar:
 
     def __init__(self, listing: Listing) -> None:
         self.listing, self.today = listing, datetime.date.today().toordinal()
-        events = ("diagnosis", "aids", "cd4", "death", "birth")
+        events = ("diagnosis", "aids", "cd4", "death", "birth", "notification", "arrival")
         self.columns = {event: self._whole(event) for event in events}
 
     def has(self, event: str) -> bool:
@@ -137,6 +147,14 @@ class Calendar:
         too_old = dates.year < FIRST_YEAR
         self.listing.note(too_old, f"a date of {what} from before HIV was known", outcome)
         return Dates(*(np.where(too_old, np.nan, x) for x in dates))
+
+    def if_readable(self, event: str, outcome: str) -> Dates:
+        """For a date that the counts can do without."""
+        dates = self.read(event)
+        unread = self.is_given(event) & ~(dates.year >= _FIRST_YEARS[event])
+        fault = f"a date of {event} that is unreadable or impossible"
+        self.listing.note(unread, fault, outcome, is_set_aside=False)
+        return Dates(*(np.where(unread, np.nan, x) for x in dates))
 
     def _unread(self, unread: Any, what: str) -> str:
         return (
