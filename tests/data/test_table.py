@@ -87,7 +87,7 @@ def test_signs_of_mixed_units_are_named(read, caplog, columns, cells, warning):
     ("columns", "cells", "warning"),
     [
         ("prevalence", ("0.3", "0.4"), "look like percentages"),
-        ("diagnoses", ("500", "240"), "Part of a year?"),
+        ("diagnoses", ("500", "240"), "only part of a year"),
     ],
 )
 def test_figures_that_may_be_something_else_are_named(read, caplog, columns, cells, warning):
