@@ -46,6 +46,8 @@ def update_run(
     with stages("read"):
         # A new download repeats the years before the analysis began, which stay out of it.
         onward: dict[str, Any] = {"data.years": f"{old.data['year'].min()}-2099"}
+        # The old counts keep their marks, and a later release of those years is final.
+        onward["data.preliminary_years"] = []
         if old.manifest["example"]:
             # An example shows its small counts, but the new data may be private.
             least = max(report_settings(old.manifest).hide_below, ReportSettings().hide_below)
