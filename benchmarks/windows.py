@@ -1,55 +1,83 @@
-"""The 50 US states and DC in each six-year window, with three choices of data."""
+"""The 51 US states in each six-year window: the gate, trends beside CDC's, and forecasts.
 
-import os
+    python -m benchmarks.windows FOLDER [--windows 2010 2012 ...] [--data counts stage3 all]
+        [--only fit|score] [--horizons 1 3 5] [--against OTHER_FOLDER]
+
+The files come from HIVCAL_REFERENCE_DATA. Each run is kept in FOLDER, and is not fitted again.
+Scoring reads the saved runs, and writes trends.csv and forecasts.csv there. `--against` sets the
+forecasts beside those that another folder holds. To make that folder with an earlier release:
+
+    PYTHONPATH=ITS_CHECKOUT:. python -P -m benchmarks.windows OTHER_FOLDER --horizons 1
+"""
+
+import argparse
+import logging
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
 
-DATA = Path(os.environ["HIVCAL_REFERENCE_DATA"]).resolve()
-FIRST_YEARS, LENGTH = range(2010, 2018), 6
-# Each file, with the years that it covers. Where two give the same cell, the earlier one wins.
-COUNTS = {
-    f"atlasplus/state_{x}_2008-2022.csv": range(2008, 2023)
-    for x in ("diagnoses", "deaths", "diagnosed_prevalence")
-}
-STAGE_3 = {
-    "us_stage/states_stage3_2008-2018.csv": range(2008, 2019),
-    "aidsvu/state_latedx_2020.xlsx": [2020],
-}
-# These come before STAGE_3, so that a year's stages are all from one report.
-STAGES = {"us_stage/states_stage_2011-2018.csv": range(2011, 2019)}
-CARE_BY_YEAR = "care/states_care_2010-2018.csv"
-CARE = {
-    CARE_BY_YEAR: range(2010, 2019),
-    "aidsvu/state_viral_suppression_2020.xlsx": [2020],
-    "aidsvu/state_receipt_of_care_2020.xlsx": [2020],
-    "atlasplus/state_multi_receipt_of_care_2018-2022.csv": range(2018, 2023),
-}
-ESTIMATES = {
-    "atlasplus/state_incidence_2010-2022.csv": range(2010, 2023),
-    "us_tables/state_knowledge_of_status.csv": range(2017, 2023),
-}
-CHOICES = {
-    "counts": COUNTS,
-    "stage3": COUNTS | STAGE_3,
-    "all": COUNTS | STAGES | STAGE_3 | CARE | ESTIMATES,
-}
-TERRITORIES = ["60", "66", "69", "70", "72", "78"]
+import hivcal
+from benchmarks import window_forecasts, window_trends
+from benchmarks.state_files import CHOICES, FIRST_YEARS, inputs
 
 
-def inputs(first_year, data):
-    """The files and settings of one window, for `hivcal.run`. `data` is a key of CHOICES."""
-    years = range(first_year, first_year + LENGTH)
-    sources = [_source(name) for name, covered in CHOICES[data].items() if {*covered} & {*years}]
-    return sources, {
-        "data.years": f"{years[0]}-{years[-1]}",
-        "data.exclude_geographies": TERRITORIES,
-        "data.prefer": [x.name if isinstance(x, Path) else "DataFrame" for x in sources],
+def fit(out, first_year, data):
+    sources, settings = inputs(first_year, data)
+    # A run that fails the gate is saved too, and counts.
+    with suppress(hivcal.DiagnosticsError):
+        hivcal.run("surveillance", data=sources, settings=settings, out=out, force=True)
+
+
+def gate(run):
+    return {
+        "passed": run.passed,
+        "attempts": len(run.manifest["attempts"]),
+        "seconds": round(sum(run.manifest["timings"].values())),
     }
 
 
-def _source(name):
-    if name != CARE_BY_YEAR:
-        return DATA / name
-    # Its columns that say where each figure was printed would be read as subgroups.
-    return pd.read_csv(DATA / name).drop(columns=["report", "table", "pdf_page"])
+def score(folder, paths, horizons, against):
+    fits, cells = [], []
+    for (data, first_year), path in paths.items():
+        run, labels = hivcal.load(path), {"data": data, "window": first_year}
+        fits.append(labels | gate(run) | window_trends.trends(run))
+        cells.append(window_forecasts.scored(run, horizons).assign(**labels))
+    fits, cells = pd.DataFrame(fits), pd.concat(cells)
+    fits.to_csv(folder / "trends.csv", index=False)
+    cells.to_csv(folder / "forecasts.csv", index=False)
+    print(fits.set_index(["data", "window"]).sort_index().round(1).to_string(na_rep=""))
+    at_once = (fits["passed"] & (fits["attempts"] == 1)).sum()
+    print(f"\n{fits['passed'].sum()} of {len(fits)} passed, {at_once} at the first attempt.")
+    print(window_trends.KEY)
+    window_forecasts.report(cells)
+    if against:
+        window_forecasts.compare(cells, pd.read_csv(against / "forecasts.csv"))
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--windows", type=int, nargs="+", default=FIRST_YEARS, choices=FIRST_YEARS)
+    parser.add_argument("--data", nargs="+", default=[*CHOICES], choices=CHOICES)
+    parser.add_argument("--only", choices=["fit", "score"])
+    parser.add_argument("--horizons", type=int, nargs="+", default=[1, 3, 5])
+    parser.add_argument("--against", type=Path)
+    given = parser.parse_args()
+    logging.disable(logging.WARNING)
+    finished = {}
+    for data, first_year in ((x, y) for y in given.windows for x in given.data):
+        out = given.folder / f"{data}-{first_year}"
+        if given.only != "score" and not (out / "manifest.json").exists():
+            fit(out, first_year, data)
+            print(out.name, gate(hivcal.load(out)), flush=True)
+        if (out / "manifest.json").exists():
+            finished[data, first_year] = out
+    if not finished:
+        parser.error(f"{given.folder} holds none of these runs.")
+    if given.only != "fit":
+        score(given.folder, finished, given.horizons, given.against)
+
+
+if __name__ == "__main__":
+    main()
