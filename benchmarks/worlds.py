@@ -1,7 +1,8 @@
 """Epidemics that the self-testing model does not contain, simulated person by person.
 
 Nothing here is shared with hivcal. Each person keeps a rate of testing until AIDS. Every world but
-the first departs from two groups of testers in one way.
+the first departs from two groups of testers in one way. Rates have a trend and independent yearly
+shocks, which go on past the data. The threshold is that of the last three years' rates, frozen.
 """
 
 from dataclasses import dataclass, replace
@@ -12,10 +13,12 @@ from scipy.linalg import expm
 from scipy.optimize import brentq
 from scipy.special import expit, ndtri
 
+from benchmarks.truths import AHEAD, infection_results, truth_table
 from tests.simulator import between, draw_world, surveil
 
 WORLDS = ("two groups", "continuous", "never", "rising", "back-calculated", "window")
-YEARS, BURN_IN, STEPS = range(2018, 2023), 15, 100
+YEARS, BURN_IN, STEPS = range(2017, 2023), 15, 100
+ALL_YEARS = range(YEARS.start, YEARS.stop + AHEAD)
 ACUTE, CHRONIC, AIDS = range(3)
 
 
@@ -109,7 +112,7 @@ def _area(kind, rng, world):
 
 def _live_a_year(rng, area, people, diagnosed, fixed_infections=None):
     """`people` holds each undiagnosed person's stage, class and age of infection, in steps."""
-    tally = dict.fromkeys(["infections", "diagnoses", "stage3", "recent", "deaths"], 0)
+    tally = dict.fromkeys(["infections", "expected", "diagnoses", "stage3", "recent", "deaths"], 0)
     found, world = area.detection() / STEPS, area.world
     dying, onward = area.mortality / STEPS, np.append(area.progression, 0) / STEPS
     for _ in range(STEPS):
@@ -126,6 +129,7 @@ def _live_a_year(rng, area, people, diagnosed, fixed_infections=None):
         tally["recent"] += np.sum(recent | (rng.random(len(since)) < world["false_recent"]))
         tally["stage3"] += rng.binomial(np.sum(stage[told] == AIDS), world["stage3_recorded"])
         tally["infections"] += new
+        tally["expected"] += force / STEPS
         tally["diagnoses"] += len(since)
         tally["deaths"] += deaths
         diagnosed += len(since) - deaths
@@ -145,7 +149,7 @@ def _back_calculated(rows, tallies, rng):
 
 
 def _simulate_area(kind, rng, world, size):
-    (care, area), time = _area(kind, rng, world), np.arange(len(YEARS)) - (len(YEARS) - 1) / 2
+    (care, area), time = _area(kind, rng, world), np.array(ALL_YEARS) - np.mean(YEARS)
     factors = np.exp(world["year_effects"] + np.outer(time, rng.normal(0, 0.015, 3)))
     rise = 0.08 * (kind == "rising")
     factors[:, 1] *= np.exp(rise * time)
@@ -157,7 +161,8 @@ def _simulate_area(kind, rng, world, size):
         _, people, diagnosed = _live_a_year(rng, earlier, people, size, steady * (before > 4))
 
     rows, tallies, classes = [], [], len(area.shares)
-    for year, factor in zip(YEARS, factors, strict=True):
+    past, future = np.split(factors, [len(YEARS)])
+    for year, factor in zip(YEARS, past, strict=True):
         tally, people, diagnosed = _live_a_year(rng, area.scaled(factor), people, diagnosed)
         stages = np.append(np.bincount(people[0], minlength=3), diagnosed)
         rows += [(year, *row) for row in surveil(rng, world, tally, stages, care, lasting)]
@@ -171,22 +176,27 @@ def _simulate_area(kind, rng, world, size):
     state = np.append(
         np.bincount(people[0] * classes + people[1], minlength=3 * classes), diagnosed
     )
-    new, moves = area.scaled(factors[-1]).matrices()
-    baseline = area.scaled(factors[-3:].mean(axis=0))
-    generation = np.linalg.solve(*(x.T for x in baseline.matrices()[::-1]))
-    return rows, {
+    new, moves = area.scaled(past[-1]).matrices()
+    standing = {
         # The acute are few and short-lived, so their expected number is the truth to compare with.
         "p_acute_given_undiagnosed": (new @ state / np.diag(moves)).sum() / people.shape[1],
         "undiagnosed": people.shape[1],
-        "r_t": np.trace(generation),
-        "threshold_testing": baseline.threshold(state),
+        "threshold_testing": area.scaled(past[-3:].mean(axis=0)).threshold(state),
+    }
+    for factor in future:
+        tally, people, diagnosed = _live_a_year(rng, area.scaled(factor), people, diagnosed)
+        tallies.append(tally)
+    by_year = pd.DataFrame(tallies, ALL_YEARS)
+    return rows, {
+        "truth": infection_results(by_year["infections"]) | standing,
+        "expected": infection_results(by_year["expected"]),
     }
 
 
 def simulate_world(kind, seed, areas):
     """The surveillance table, and the truth by area. Areas have 3,000 to 16,000 diagnosed."""
     rng = np.random.default_rng([seed, WORLDS.index(kind)])
-    world = draw_world(rng, YEARS)
+    world = draw_world(rng, ALL_YEARS)
     world["infectious"][ACUTE] = between(rng, 1, 26)
     world["acute_years"], world["aids_rate"] = (
         between(rng, 30, 120) / 365.25,
@@ -199,4 +209,4 @@ def simulate_world(kind, seed, areas):
     sizes = np.geomspace(3000, 16_000, areas).astype(int)
     tables, truths = zip(*(_simulate_area(kind, rng, world, size) for size in sizes), strict=True)
     table = pd.concat(x.assign(geography=name) for name, x in zip(names, tables, strict=True))
-    return table.assign(source="simulated").reset_index(drop=True), pd.DataFrame(truths, names)
+    return table.assign(source="simulated").reset_index(drop=True), truth_table(names, truths)

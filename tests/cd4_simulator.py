@@ -3,7 +3,9 @@
 `python -m tests.cd4_simulator` writes the bundled example.
 """
 
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,13 +22,13 @@ MARKOV = {
 HISTORIES = (*MARKOV, "continuous")
 
 
-def infection_times(rng, size):
-    """The log of the rate is a broken line, with a first wave of its own."""
-    knots = np.array([FIRST, FIRST + 5, *range(FIRST + 11, LAST + 7, 6)])
+def infection_curve(rng, size, last=LAST):
+    """Steps' times and expected infections. The log is a broken line, with a first wave."""
+    knots = np.array([FIRST, FIRST + 5, *range(FIRST + 11, last + 7, 6)])
     logs = np.concatenate([[-3], rng.normal(0, 0.4, len(knots) - 1).cumsum()])
-    times = np.arange(FIRST, LAST + 1, STEP)
+    times = np.arange(FIRST, last + 1, STEP)
     rates = np.exp(np.interp(times, knots, logs))
-    return times.repeat(rng.poisson(size * STEP * rates / rates[times > LAST - 15].mean()))
+    return times, size * STEP * rates / rates[times > last - 15].mean()
 
 
 def band_ends(rng, history, people):
@@ -41,21 +43,49 @@ def band_ends(rng, history, people):
     return 0.24 + (rng.exponential(years, (people, 4)) * ~skipped).cumsum(axis=1)
 
 
+class Testing(NamedTuple):
+    """An area's routine testing rises to `level`. `symptoms` are rates of testing by band."""
+
+    level: float
+    rise: float
+    midpoint: float
+    symptoms: np.ndarray
+    share_in_2020: float = 1.0
+
+    @classmethod
+    def drawn(cls, rng):
+        routine = rng.uniform(0.15, 0.45), rng.uniform(0.3, 0.75), rng.uniform(1998, 2016)
+        return cls(*routine, rng.uniform(0.6, 1.6) * np.array([0, 0.02, 0.1, 0.5]))
+
+    def rate(self, now, keenness, band):
+        routine = self.level * (1 - self.rise / (1 + np.exp((now - self.midpoint) / 3))) * keenness
+        usual = (routine + self.symptoms[band]) * (now > 1985)
+        return np.where((now >= 2020) & (now < 2021), self.share_in_2020 * usual, usual)
+
+
 def people_of(rng, history, size):
-    """A tenth never test until symptoms, and the rest at rates with a wide, smooth spread."""
-    infected = infection_times(rng, size)
+    times, expected = infection_curve(rng, size)
+    return lives(rng, history, times.repeat(rng.poisson(expected)))
+
+
+def lives(rng, history, infected, last=LAST, testing=None, arrived=None, lifespans=None):
+    """A tenth never test until symptoms, and the rest at rates with a wide, smooth spread.
+
+    Nobody tests before the time in `arrived`. `lifespans` are years from infection to death from
+    other causes, in place of constant death rates.
+    """
     people = len(infected)
     ends = band_ends(rng, history, people)
     keenness = rng.lognormal(0, 1.1, people) * (rng.random(people) > 0.1)
-    level, rise, midpoint = rng.uniform(0.15, 0.45), rng.uniform(0.3, 0.75), rng.uniform(1998, 2016)
-    symptoms = rng.uniform(0.6, 1.6) * np.array([0, 0.02, 0.1, 0.5])
-    dies = rng.exponential(1 / 0.005, people)
+    testing = testing or Testing.drawn(rng)
+    arrived = infected if arrived is None else arrived
+    dies = rng.exponential(1 / 0.005, people) if lifespans is None else lifespans
     found, band = np.full(people, np.inf), np.full(people, -1)
     waiting, age = np.arange(people), STEP / 2
     while len(waiting):
         now, stage = infected[waiting] + age, (age > ends[waiting]).sum(axis=1)
-        routine = level * (1 - rise / (1 + np.exp((now - midpoint) / 3))) * keenness[waiting]
-        rate = (routine * (age > 0.04) + symptoms[stage.clip(0, 3)]) * (now > 1985)
+        rate = testing.rate(now, keenness[waiting] * (age > 0.04), stage.clip(0, 3))
+        rate *= now > arrived[waiting]
         is_found = (rng.random(len(waiting)) < -np.expm1(-rate * STEP)) | (stage == 4)
         if age < 0.25:
             # A count soon after infection shows where it settles, or at times a band lower.
@@ -63,10 +93,12 @@ def people_of(rng, history, size):
             stage = stage.clip(0, 3)
         found[waiting[is_found]], band[waiting[is_found]] = now[is_found], stage[is_found]
         age += STEP
-        waiting = waiting[~is_found & (age < dies[waiting]) & (now < LAST + 1)]
+        waiting = waiting[~is_found & (age < dies[waiting]) & (now < last + 1)]
     ill = infected + ends[:, 3]
     untreated_death = ill + rng.exponential(1.7, people)
     died = np.where(np.isinf(found), infected + dies, found + rng.exponential(1 / 0.011, people))
+    if lifespans is not None:
+        died = np.maximum(infected + lifespans, np.where(np.isinf(found), 0, found))
     died = np.where(
         (untreated_death < 1996) & (found < died), np.minimum(died, untreated_death), died
     )
@@ -76,13 +108,14 @@ def people_of(rng, history, size):
     return pd.DataFrame(columns | {"counted": counted})
 
 
-def tallies(people, name):
+def count_by_year(times, last=LAST):
+    counts = np.floor(times[times < last + 1]).value_counts()
+    return counts.reindex(range(FIRST, last + 1), fill_value=0)
+
+
+def tallies(people, name, last=LAST):
     """A table of what surveillance would see, and one of the truth, both by year."""
-    years = range(FIRST, LAST + 1)
-
-    def by_year(times):
-        return np.floor(times[times < LAST + 1]).value_counts().reindex(years, fill_value=0)
-
+    by_year = partial(count_by_year, last=last)
     found, died = people["found"], people["died"]
     seen = {"diagnoses": by_year(found), "aids_at_diagnosis": by_year(found[people["band"] == 4])}
     for band, indicator in enumerate(BANDS):
