@@ -51,7 +51,9 @@ def _until_diagnosis(x: Named, r: Named, end: str = OUTSIDE) -> Iterator[Flow]:
         share, acute, last = r[f"{group}share"], f"{group}acute", group + BANDS[-1]
         yield Flow("infections", OUTSIDE, acute, share * r["new_infections"])
         for step in COURSE:
-            yield Flow("imports", OUTSIDE, group + step, share * r[f"arriving_{step}"] * r["new_imports"])
+            yield Flow(
+                "imports", OUTSIDE, group + step, share * r[f"arriving_{step}"] * r["new_imports"]
+            )
         for band in BANDS:
             entering = r["to_chronic"] * r[f"entry_{band}"] * x[acute]
             yield Flow("progression", acute, group + band, entering)

@@ -1,6 +1,6 @@
 """The self-testing model, set up for one table and one set of priors."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -11,12 +11,12 @@ import xarray as xr
 from hivcal.data.table import fitted_rows
 from hivcal.models.self_testing import sampling, saved
 from hivcal.models.self_testing.dynamics import UNDIAGNOSED
-from hivcal.models.self_testing.observations.areas import areas_of
+from hivcal.models.self_testing.observations.areas import Area, areas_of, counts_of
 from hivcal.models.self_testing.observations.cautions import assumed
 from hivcal.models.self_testing.observations.likelihood import Evidence
 from hivcal.models.self_testing.observations.records import RECORDS, Epidemic, epidemic
 from hivcal.models.self_testing.observations.rows import SIZES, choose_rows
-from hivcal.models.self_testing.observations.synthetic import simulated_rows
+from hivcal.models.self_testing.observations.synthetic import Simulation
 from hivcal.models.self_testing.parameters.future import OWN_DRIFTS
 from hivcal.models.self_testing.parameters.natural_history import JOINT
 from hivcal.models.self_testing.parameters.prior import RECORDED_STAGES, prior, with_spreads_held
@@ -26,11 +26,10 @@ from hivcal.models.self_testing.settings import FitSettings, fixed_priors, unuse
 from hivcal.models.shared.arrays import Array
 from hivcal.models.shared.fitting.observations import Observations
 from hivcal.models.shared.fitting.prior_map import SharedPriors
-from hivcal.models.shared.fitting.problem import StatedProblem, as_sampled
+from hivcal.models.shared.fitting.problem import StatedProblem
 from hivcal.models.shared.fitting.readout import Layout
 from hivcal.models.shared.fitting.statement import Statement
 from hivcal.models.shared.fitting.whitening import Whitening
-from hivcal.models.shared.kernels.named_arrays import NamedArray
 from hivcal.models.shared.protocol import Derived
 from hivcal.models.shared.results.quantities import SAMPLE, by_draw
 from hivcal.priors.entries import Priors
@@ -48,7 +47,10 @@ class SelfTestingProblem(StatedProblem[Epidemic]):
         areas, given = list(self.areas.values()), set(used["indicator"])
         self.years, starts = areas[0].years, [area.start for area in areas]
         self.has_sizes = any(starts) or not given.isdisjoint(SIZES)
-        self.has_imports, self.has_aids_cases = "infected_abroad" in given, "new_aids_cases" in given
+        self.has_imports, self.has_aids_cases = (
+            "infected_abroad" in given,
+            "new_aids_cases" in given,
+        )
         reasons = closed.open_areas(used, fit.closed_groups)
         reasons = reasons if self.has_sizes else dict.fromkeys(self.areas, closed.NO_SIZE)
         self.cautions = [*closed.explained(reasons), *assumed(self.areas)]
@@ -63,10 +65,9 @@ class SelfTestingProblem(StatedProblem[Epidemic]):
         names = [*self.shared.names, *self.fixed]
         self.observations = Observations([item for x in items for item in x], names)
         self.coords = {"geography": list(self.areas), "year": list(self.years)}
-        counts = [area.counts for area in areas]
-        self.inputs = {
+        self.inputs: dict[str, Any] = {
             **timeline(self.years, starts, ["infected_abroad" in x.indicators for x in areas]),
-            "counts": NamedArray.of({x: np.transpose([y[x] for y in counts]) for x in counts[0]}, ["time", "area"]),
+            "counts": counts_of(areas),
             "year_shares": np.transpose([area.year_shares for area in areas]),
             "rough_sizes": np.array([area.rough_diagnosed for area in areas]),
         }
@@ -81,7 +82,10 @@ class SelfTestingProblem(StatedProblem[Epidemic]):
             "undiagnosed": undiagnosed,
         }
         if self.has_sizes:
-            yearly |= {"diagnosed": diagnosed, "knowledge_of_status": 100 / (1 + undiagnosed / diagnosed)}
+            yearly |= {
+                "diagnosed": diagnosed,
+                "knowledge_of_status": 100 / (1 + undiagnosed / diagnosed),
+            }
         for name, values in yearly.items():
             m.output(name, np.swapaxes(values, 0, 1), ("geography", "year"))
         m.observe(self.observations.expected(x.records.array), parameters.p)
@@ -104,7 +108,13 @@ class SelfTestingProblem(StatedProblem[Epidemic]):
         return {name: rng.uniform(-1, 1, x) for name, x in self._coordinates.shapes.items()}
 
     def simulated(self, sampled: Mapping[str, Array], rng: np.random.Generator) -> pd.DataFrame:
-        return simulated_rows(self.table, self.fit, self.found(sampled).parameters, self.inputs, rng)
+        parameters = self.found(sampled).parameters
+
+        def given(areas: Sequence[Area]) -> Epidemic:
+            m = Statement(self.inputs | {"counts": counts_of(areas)})
+            return epidemic(m, parameters, self.has_imports, self.has_aids_cases)
+
+        return Simulation(self.table, self.fit, given, rng).rows()
 
     def derive(self, sampled: Mapping[str, Array], rng: np.random.Generator) -> Derived:
         areas, shape = len(self.areas), sampled["shared"].shape[:2]

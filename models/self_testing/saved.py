@@ -28,7 +28,15 @@ OF_THE_DIAGNOSED = (
 """These mean nothing where the data do not say how many are diagnosed."""
 ALL_AREAS = ""
 ESTIMATE_KINDS = ("incidence", "prevalence")
-LASTING = ("mortality_rate", "in_care", "suppressed_in_care", "frequent_share", "stage3_recording", "late_count_odds", "migration_rate")
+LASTING = (
+    "mortality_rate",
+    "in_care",
+    "suppressed_in_care",
+    "frequent_share",
+    "stage3_recording",
+    "late_count_odds",
+    "migration_rate",
+)
 """The area's effects that its future depends on."""
 
 _AREA, _YEARLY = ("geography",), ("geography", "year")
@@ -118,10 +126,14 @@ def with_totals(posterior: xr.Dataset) -> xr.Dataset:
     def total(name: str) -> xr.DataArray:
         return posterior[name].astype(float).sum("geography").expand_dims(all_geography=[ALL_AREAS])
 
-    totals = {x: total(x) for x in ("infections", "imported_infections", "undiagnosed") if x in posterior}
+    totals = {
+        x: total(x) for x in ("infections", "imported_infections", "undiagnosed") if x in posterior
+    }
     if "knowledge_of_status" in posterior:
         totals["knowledge_of_status"] = 100 / (1 + totals["undiagnosed"] / total("diagnosed"))
-    found = {f"total_{x}": y.assign_attrs(posterior[x].attrs, quantity=x) for x, y in totals.items()}
+    found = {
+        f"total_{x}": y.assign_attrs(posterior[x].attrs, quantity=x) for x, y in totals.items()
+    }
     if posterior.sizes["year"] > 1:
         label = "Change in infections, from the first fitted year to the last"
         for name, x in (("", posterior["infections"]), ("total_", totals["infections"])):

@@ -124,7 +124,9 @@ def fixed_priors(fit: FitSettings) -> dict[str, float]:
     """The values that the structure gives to priors that it does without."""
     if fit.structure == "paper":
         return _ONE_GROUP | _FROZEN | _NO_BANDS
-    return (_ONE_GROUP if fit.testing_groups == 1 else {}) | (ECDC if fit.natural_history == "ecdc" else {})
+    return (_ONE_GROUP if fit.testing_groups == 1 else {}) | (
+        ECDC if fit.natural_history == "ecdc" else {}
+    )
 
 
 def unused_priors(fit: FitSettings) -> tuple[str, ...]:

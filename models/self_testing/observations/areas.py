@@ -1,7 +1,7 @@
 """One area's rows, and the counts among them that the model takes as given."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -10,9 +10,16 @@ import pandas as pd
 
 from hivcal.data.completeness import reported_shares
 from hivcal.data.table import fitted_rows
-from hivcal.models.self_testing.observations.rows import COHORT, SIZES, rough_values, starts, window_of
+from hivcal.models.self_testing.observations.rows import (
+    COHORT,
+    SIZES,
+    rough_values,
+    starts,
+    window_of,
+)
 from hivcal.models.self_testing.settings import FitSettings
 from hivcal.models.shared.arrays import Array
+from hivcal.models.shared.kernels.named_arrays import NamedArray
 
 # Diagnoses a year for each diagnosed person. It only sets the scale where nothing counts those.
 _USUAL_DIAGNOSIS_RATE = 0.04
@@ -22,13 +29,18 @@ _CATCHING_UP = 0.3
 
 class Area:
     def __init__(
-        self, rows: pd.DataFrame, years: range, start: int | None, reported: Mapping[tuple[str, int], float]
+        self,
+        rows: pd.DataFrame,
+        years: range,
+        start: int | None,
+        reported: Mapping[tuple[str, int], float],
     ) -> None:
         """`start` is the year of its first infections, if its data go back so far. `reported` has
         the share so far of each count that is not complete, or NaN where that is not known."""
         self.years, self.start, self.reported = years, start, reported
         self.rows: dict[tuple[Any, Any], Any] = {
-            (row.indicator, row.year): row for row in rows.assign(value=rough_values(rows)).itertuples()
+            (row.indicator, row.year): row
+            for row in rows.assign(value=rough_values(rows)).itertuples()
         }
         self.exact = {key: row for key, row in self.rows.items() if row.status == "observed"}
         self.indicators = {name for name, _ in self.rows}
@@ -89,6 +101,12 @@ class Area:
         """Where a year has no count of them, they are part of the fitted net migration."""
         rows = (self.rows.get(("previously_diagnosed", year)) for year in self.years)
         return np.array([row.value if row else 0 for row in rows], float)
+
+
+def counts_of(areas: Sequence[Area]) -> NamedArray:
+    counts = [area.counts for area in areas]
+    by_name = {name: np.transpose([x[name] for x in counts]) for name in counts[0]}
+    return NamedArray.of(by_name, ["time", "area"])
 
 
 def late_reports(reported: Mapping[tuple[str, int], float], years: range) -> dict[str, Array]:

@@ -36,7 +36,9 @@ def _net_change(people: Values, r: Named) -> tuple[Values, Values]:
 def _at_least_half_of_those_joining(people: Values, r: Named) -> Values:
     """Deaths that were counted can outrun early diagnoses that were only estimated."""
     least = _joining(r) / 2 + _FEWEST
-    return np.where(people > 2 * least, people, least + least**2 / (3 * least - np.minimum(people, 2 * least)))
+    return np.where(
+        people > 2 * least, people, least + least**2 / (3 * least - np.minimum(people, 2 * least))
+    )
 
 
 def _year_back(x: Named, r: Named) -> Named:
@@ -49,7 +51,11 @@ def _year_on(x: Named, r: Named) -> Named:
     change, deaths = _net_change(x["diagnosed"] + _joining(r) / 2 + _FEWEST, r)
     rolled = _at_least_half_of_those_joining(x["diagnosed"] + change, r)
     known = np.maximum(_known(r), _FEWEST)
-    return {"diagnosed": np.where(r["is_known"] > 0, known, rolled), "rolled": rolled, "deaths": deaths}
+    return {
+        "diagnosed": np.where(r["is_known"] > 0, known, rolled),
+        "rolled": rolled,
+        "deaths": deaths,
+    }
 
 
 def _nobody(_: Named) -> dict[str, Values]:

@@ -80,7 +80,11 @@ class Evidence:
             return row.status == "observed" and self._count_before(row) is None
         is_early_death = row.indicator == "deaths" and row.year <= TREATMENT_YEAR
         is_cohort = row.indicator == COHORT and row.status == "observed"
-        return is_early_death or is_cohort or row.indicator in ("previously_diagnosed", "stage0_at_diagnosis")
+        return (
+            is_early_death
+            or is_cohort
+            or row.indicator in ("previously_diagnosed", "stage0_at_diagnosis")
+        )
 
     def observation(self, row: Any) -> Observation:
         """The row, given this area's other rows. It need not be one of them."""
@@ -127,7 +131,9 @@ class Evidence:
         if row.status != "observed" or (last := self._count_before(row)) is None:
             return self._count(row)
         between = range(last.year + 1, row.year + 1)
-        flows = {(name, year): self.exact.get((name, year)) for name in _USUAL_FLOWS for year in between}
+        flows = {
+            (name, year): self.exact.get((name, year)) for name in _USUAL_FLOWS for year in between
+        }
         uncounted = sum(_USUAL_FLOWS[name] for (name, _), x in flows.items() if not x)
         return Observation(
             row.Index,
@@ -144,10 +150,19 @@ class Evidence:
         (part, whole, larger), trials = _SHARES[row.indicator], row.denominator
         expected = Ratio(*(self._sum([x], [row.year]) for x in (part, whole)))
         holder, diagnoses = (self.exact.get((x, row.year)) for x in (larger, "diagnoses"))
-        if row.indicator == LATE and not row.denominator_from and not (diagnoses and diagnoses.value == trials):
+        if (
+            row.indicator == LATE
+            and not row.denominator_from
+            and not (diagnoses and diagnoses.value == trials)
+        ):
             # It is out of those whose stage is known.
-            missing = min(1 - trials / max(diagnoses.value, trials), _MOST_MISSING) if diagnoses else 0.3
-            known = (["stage3_at_diagnosis", "cd4_200_349"], ["stage3_at_diagnosis", "cd4_200_499", "cd4_500_plus"])
+            missing = (
+                min(1 - trials / max(diagnoses.value, trials), _MOST_MISSING) if diagnoses else 0.3
+            )
+            known = (
+                ["stage3_at_diagnosis", "cd4_200_349"],
+                ["stage3_at_diagnosis", "cd4_200_499", "cd4_500_plus"],
+            )
             expected = Ratio(*(self._with_counts(x, row.year, missing) for x in known))
         elif holder and _is_among(row, holder):
             # So that the same people are not counted twice.
@@ -175,7 +190,9 @@ class Evidence:
         for at, row in enumerate(rows[:-1]):
             trials = sum(x.value for x in rows[at:]) + early * (at == 0)
             share = Ratio(*(self._with_counts(x, year, missing) for x in ([names[at]], names[at:])))
-            yield Observation(row.Index, SHARE, row.value, share, "stage_noise", trials, power=row.year_weight)
+            yield Observation(
+                row.Index, SHARE, row.value, share, "stage_noise", trials, power=row.year_weight
+            )
 
     def _with_counts(self, indicators: Sequence[str], year: int, missing: float) -> Any:
         """In proportion to those of them with a known stage. The more counts are missing, the more
@@ -184,7 +201,9 @@ class Evidence:
         return (
             self._sum([f"found_{band}" for band in bands], [year], 1 - missing)
             | self._sum([f"favoured_{band}" for band in bands], [year], missing)
-            | self._sum(["illnesses"] * ("stage3_at_diagnosis" in indicators), [year], 1 / (1 - missing))
+            | self._sum(
+                ["illnesses"] * ("stage3_at_diagnosis" in indicators), [year], 1 / (1 - missing)
+            )
         )
 
     def _estimate(
@@ -245,7 +264,9 @@ class Evidence:
     def _mortality_rate_3yr(self, row: Any) -> Observation:
         """Equation B2."""
         years = window_of(row)
-        expected = Ratio(self._sum(["deaths", "undiagnosed_deaths"], years), self._sum(_EVERYONE, years))
+        expected = Ratio(
+            self._sum(["deaths", "undiagnosed_deaths"], years), self._sum(_EVERYONE, years)
+        )
         deaths = len(years) * row.value * self.area.rough_prevalence
         return self._rate(row, expected, deaths, self._prevalence_error**2)
 

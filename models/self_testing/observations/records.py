@@ -94,15 +94,21 @@ def epidemic(m: Statement, x: Parameters, has_imports: bool, has_aids_cases: boo
     course = undiagnosed_course(x).part("time", years)
     # The data fix an area's diagnoses far better than its infections, so those set its scale.
     mean = einsum("ta,ta->a", m.inputs["year_shares"], course["diagnoses"])
-    scale = NamedArray(x.effects["diagnosis_rate"] * m.fixed(m.inputs["rough_sizes"]) / mean, ["area"])
+    scale = NamedArray(
+        x.effects["diagnosis_rate"] * m.fixed(m.inputs["rough_sizes"]) / mean, ["area"]
+    )
 
     def had_there_been(flow: str, *none: str) -> Values:
         return undiagnosed_course(x, *none)[flow][years]
 
     parts = {
-        "imported_diagnoses": had_there_been("diagnoses", "new_infections") if has_imports else 0 * mean,
+        "imported_diagnoses": had_there_been("diagnoses", "new_infections")
+        if has_imports
+        else 0 * mean,
         # Before there was treatment, a diagnosis did not put off AIDS.
-        "aids_cases": had_there_been("illnesses", "routine_rate", "symptom_rate") if has_aids_cases else 0.0,
+        "aids_cases": had_there_been("illnesses", "routine_rate", "symptom_rate")
+        if has_aids_cases
+        else 0.0,
     }
     people = apply(_scaled, NamedArray.of({**course, **parts}, ["time", "area"]), scale)
     diagnoses = NamedArray.of({"diagnoses": people["diagnoses"]}, ["time", "area"])
@@ -127,14 +133,27 @@ def _stages(p: Named, history: Named, errors: Named, x: Named) -> dict[str, Valu
 
 
 def records(
-    p: Named, history: Named, effects: Named, errors: Named, counts: Named, care: Named, x: Named, diagnosed: Named
+    p: Named,
+    history: Named,
+    effects: Named,
+    errors: Named,
+    counts: Named,
+    care: Named,
+    x: Named,
+    diagnosed: Named,
 ) -> Named:
     found, counted = _stages(p, history, errors, x), effects["stage3_recording"]
     stage3 = found["illness"] + counted * found[BANDS[-1]]
     # tanh only keeps the recent below all diagnoses, when infections rise steeply in a year.
     recent, tilt = np.tanh(x["found_soon"] / x["diagnoses"]), np.log(effects["late_count_odds"])
-    reported, infections = x["diagnoses"] * _reported(p, counts, "diagnoses"), x["infections"] + x["imports"]
-    estimated, undiagnosed = infections * p["incidence_estimate_bias"], sum(x[y] for y in UNDIAGNOSED)
+    reported, infections = (
+        x["diagnoses"] * _reported(p, counts, "diagnoses"),
+        x["infections"] + x["imports"],
+    )
+    estimated, undiagnosed = (
+        infections * p["incidence_estimate_bias"],
+        sum(x[y] for y in UNDIAGNOSED),
+    )
     every = {
         **x,
         **diagnosed,
@@ -149,7 +168,8 @@ def records(
         **{f"favoured_{y}": found[y] * np.exp(tilt * (n / 3 - 0.5)) for n, y in enumerate(BANDS)},
         "reported_deaths": diagnosed["deaths"] * _reported(p, counts, "deaths"),
         "estimated_infections": estimated,
-        "estimated_prevalence": diagnosed["diagnosed"] + undiagnosed * p["undiagnosed_estimate_bias"],
+        "estimated_prevalence": diagnosed["diagnosed"]
+        + undiagnosed * p["undiagnosed_estimate_bias"],
         "following_diagnoses": estimated * p["incidence_loading"],
         "following_per_diagnosis": estimated * p["incidence_loading"] / reported,
     }

@@ -37,7 +37,15 @@ _MADE_FROM = {
 _AWARENESS = ("knowledge_of_status_pct", "knowledge_of_status_pct_3yr")
 _ESTIMATES = ("incidence", "prevalence", "knowledge_of_status_pct", *_MADE_FROM)
 _OF_DIAGNOSES = ("diagnoses", *AT_DIAGNOSIS, LATE, "infected_abroad", "recent_at_diagnosis")
-_FITTED = (*_OF_DIAGNOSES, *SIZES, *CARE, *_ESTIMATES, "deaths", "new_aids_cases", "previously_diagnosed")
+_FITTED = (
+    *_OF_DIAGNOSES,
+    *SIZES,
+    *CARE,
+    *_ESTIMATES,
+    "deaths",
+    "new_aids_cases",
+    "previously_diagnosed",
+)
 # The likelihood of a censored count is a sum with a term for each count that it could be.
 _WIDEST_BOUNDS = 1000
 # A series whose first years are under this share of so high a peak began with its epidemic.
@@ -72,7 +80,11 @@ def _year_of(table: pd.DataFrame, which: str, rows: Flags) -> "pd.Series[float]"
 
 
 def _readable(table: pd.DataFrame, _: FitSettings) -> None:
-    leave_out, among, rough = partial(give_reason, table), partial(_among, table), rough_values(table)
+    leave_out, among, rough = (
+        partial(give_reason, table),
+        partial(_among, table),
+        rough_values(table),
+    )
     leave_out(among(*MARKS), "says how complete a count is")
     leave_out(~among(*_FITTED), "not an indicator of this model")
     leave_out(table["stratum"] != "", "is for a subgroup, not the whole area")
@@ -82,7 +94,9 @@ def _readable(table: pd.DataFrame, _: FitSettings) -> None:
     leave_out(censored & among(*_MADE_FROM), "suppressed, and a mean of three years")
     leave_out(censored & among(*CD4_COUNTS, "stage0_at_diagnosis"), "suppressed")
     leave_out(~censored & is_fraction(table), "looks like a fraction, not a percentage")
-    leave_out(among("incidence", "knowledge_of_status_pct", *SIZES) & (rough == 0), "0 is too few to fit")
+    leave_out(
+        among("incidence", "knowledge_of_status_pct", *SIZES) & (rough == 0), "0 is too few to fit"
+    )
 
 
 def _early_years(table: pd.DataFrame, fit: FitSettings) -> None:
@@ -103,7 +117,10 @@ def _early_years(table: pd.DataFrame, fit: FitSettings) -> None:
     leave_out(among(*_OF_DIAGNOSES) & (year < FIRST_TESTS), "is from before there was a test")
     # In a small area, a first year with none may well be chance.
     many = value_beside(table, "diagnoses", years_back=None) >= _CLEAR_PEAK
-    for name, is_expected in (("diagnoses", many), ("aids_at_diagnosis", value_beside(table, "diagnoses") >= _CLEAR_PEAK)):
+    for name, is_expected in (
+        ("diagnoses", many),
+        ("aids_at_diagnosis", value_beside(table, "diagnoses") >= _CLEAR_PEAK),
+    ):
         begun = year >= _year_of(table, "min", among(name) & positive)
         leave_out(among(name) & is_expected & ~begun, "is 0 before any were reported")
 
@@ -111,7 +128,9 @@ def _early_years(table: pd.DataFrame, fit: FitSettings) -> None:
 def _stages(table: pd.DataFrame, fit: FitSettings) -> None:
     leave_out, among, beside = (partial(x, table) for x in (give_reason, _among, value_beside))
     if fit.structure == "paper":
-        leave_out(among(*CD4_COUNTS, LATE, "aids_at_diagnosis"), 'has no place in fit.structure = "paper"')
+        leave_out(
+            among(*CD4_COUNTS, LATE, "aids_at_diagnosis"), 'has no place in fit.structure = "paper"'
+        )
     leave_out(among(*CD4_COUNTS) & (fit.stages == "paper"), 'needs fit.stages = "cd4"')
     _fill_denominators(table, WHOLES)
     censored = table["status"] == "suppressed"

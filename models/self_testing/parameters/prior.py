@@ -17,13 +17,22 @@ from hivcal.models.shared.fitting.prior_map import SharedPriors
 from hivcal.models.shared.fitting.statement import Statement
 from hivcal.models.shared.kernels.named_arrays import NamedArray, apply
 from hivcal.models.shared.kernels.traced import einsum
+from hivcal.priors.entries import Prior, Priors
 
 RECORDED_STAGES = (*BANDS, "illness")
 # Each area's effects. Those of the first kind have heavy tails, so that one area may stand apart.
 _HEAVY_TAILED = ("diagnosis_rate", "routine_testing")
 _LOGGED = ("symptom_testing", "mortality_rate", "late_count_odds")
 _SHARES = ("frequent_share", "in_care", "suppressed_in_care", "imported_share")
-_EFFECTS = (*_HEAVY_TAILED, *_LOGGED, *_SHARES, "stage3_recording", "migration_rate", "pandemic", "size")
+_EFFECTS = (
+    *_HEAVY_TAILED,
+    *_LOGGED,
+    *_SHARES,
+    "stage3_recording",
+    "migration_rate",
+    "pandemic",
+    "size",
+)
 # A score of 2 then counts as 2.4, and one of 4 as 7.3.
 _TAIL = 0.5
 
@@ -40,12 +49,16 @@ class Parameters(NamedTuple):
     stage_errors: NamedArray
 
 
-def prior(m: Statement, shared: SharedPriors, fixed: Mapping[str, float], structure: str) -> Parameters:
+def prior(
+    m: Statement, shared: SharedPriors, fixed: Mapping[str, float], structure: str
+) -> Parameters:
     """`fixed` has the values of the priors that the structure does without."""
     p = NamedArray.of({**m.priors(shared), **{name: m.fixed(x) for name, x in fixed.items()}})
     areas, (years, _) = m.table("possible").array.shape[-1], m.inputs["data_years"].shape
 
-    scores = NamedArray(m.normal("area_effects", shape=(len(_EFFECTS), areas)), ["row", "area"], _EFFECTS)
+    scores = NamedArray(
+        m.normal("area_effects", shape=(len(_EFFECTS), areas)), ["row", "area"], _EFFECTS
+    )
     effects = apply(_pooled, p, scores)
     history = apply(HISTORIES[structure], p, effects)
 
@@ -70,7 +83,10 @@ def _moved(share: Values, log_odds: Values) -> Values:
 
 def _pooled(p: Named, scores: Named) -> Named:
     """Areas lie about a typical one, on the log or log-odds scale."""
-    heavy = {x: (np.exp(_TAIL * scores[x]) - np.exp(-_TAIL * scores[x])) / (2 * _TAIL) for x in _HEAVY_TAILED}
+    heavy = {
+        x: (np.exp(_TAIL * scores[x]) - np.exp(-_TAIL * scores[x])) / (2 * _TAIL)
+        for x in _HEAVY_TAILED
+    }
     apart = {x: p[f"{x}_spread"] * heavy.get(x, scores[x]) for x in _EFFECTS}
     return {
         **{x: p[f"typical_{x}"] * np.exp(apart[x]) for x in (*_HEAVY_TAILED, *_LOGGED)},
@@ -104,7 +120,13 @@ def _shock(p: Named, rate: str, passing: Values, calendar: Named) -> Values:
 
 
 def _levels(
-    p: Named, effects: Named, shared: Named, own: Named, passing: Values, calendar: Named, possible: Named
+    p: Named,
+    effects: Named,
+    shared: Named,
+    own: Named,
+    passing: Values,
+    calendar: Named,
+    possible: Named,
 ) -> Named:
     """Infections are relative, until they are scaled to the area's diagnoses."""
     log, imported = _swung(p, shared, own), effects["imported_share"]
@@ -120,12 +142,16 @@ def _levels(
     }
 
 
-def _care(p: Named, effects: Named, shared: Named, own: Named, passing: Values, calendar: Named) -> Named:
+def _care(
+    p: Named, effects: Named, shared: Named, own: Named, passing: Values, calendar: Named
+) -> Named:
     log, shock = _swung(p, shared, own), np.exp(_shock(p, "mortality", passing, calendar))
     treated = effects["mortality_rate"] * np.exp(log["mortality"]) * shock
     in_care = _moved(effects["in_care"], log["care"])
     return {
-        "mortality_diagnosed": np.where(calendar["untreated"] > 0, p["mortality_before_treatment"], treated),
+        "mortality_diagnosed": np.where(
+            calendar["untreated"] > 0, p["mortality_before_treatment"], treated
+        ),
         "mortality_shock": shock,
         "in_care": in_care,
         "suppressed": in_care * _moved(effects["suppressed_in_care"], log["suppression"]),
@@ -135,3 +161,14 @@ def _care(p: Named, effects: Named, shared: Named, own: Named, passing: Values, 
 def _stage_errors(p: Named, scores: Named) -> Named:
     """No real count falls at a constant rate, so each stage's share of diagnoses may be off."""
     return {name: np.exp(p["stage_misfit"] * x) for name, x in scores.items()}
+
+
+FEWEST_TO_POOL = 5
+
+
+def with_spreads_held(priors: Priors, areas: int) -> dict[str, Prior]:
+    """So few areas cannot show how areas differ, so each such spread is then held at its median."""
+    between = {*(f"{x}_spread" for x in _EFFECTS), *(x for x in priors if x.startswith("own_"))}
+    return {
+        x: y.held() if areas < FEWEST_TO_POOL and x in between else y for x, y in priors.items()
+    }

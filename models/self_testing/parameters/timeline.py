@@ -46,7 +46,9 @@ def timeline(years: range, starts: Sequence[int | None], imports: Sequence[bool]
     pace = 1 + (_EARLY_PACE - 1) * np.exp(-((ages.min(axis=1) / (2 * _ONSET)) ** 2))
     recent, treated = min(_RECENT, len(years)), np.maximum(years, TREATMENT_YEAR)
     curves = {x: matern_basis(every, *y, recent) for x, y in UNDIAGNOSED_CURVES.items()}
-    curves["infections"] = matern_basis(pace.cumsum(), *UNDIAGNOSED_CURVES["infections"], len(years))
+    curves["infections"] = matern_basis(
+        pace.cumsum(), *UNDIAGNOSED_CURVES["infections"], len(years)
+    )
     curves["imports"] = curves["imports"][: None if any(imports) else 0]
     begun = np.maximum(1 - np.exp(-((ages / _ONSET) ** 2)), _HARDLY)
     return {

@@ -43,8 +43,8 @@ class Chain(Dynamics):
         def person_years(name: str, entering: Values, leaving: Values) -> Values:
             exits = leaving * years + _RARELY
             # Of those there at the start, the mean share still there.
-            staying = -np.expm1(-exits) * (each := 1 / exits)
-            people[name] = state[name] * np.exp(-exits) + entering * staying
+            staying = (gone := -np.expm1(-exits)) * (each := 1 / exits)
+            people[name] = state[name] * (1 - gone) + entering * staying
             return years * (state[name] * staying + entering * (1 - staying) * each)
 
         lived, flows = self._in_turn(rates, years, person_years)
@@ -60,7 +60,10 @@ class Chain(Dynamics):
         """Each compartment's person-years, from its entries and its rate of leaving. And flows."""
         lived, nobody = dict[str, Values](), dict.fromkeys(self.compartments, 0.0)
         entries = (x for x in self.checked(nobody, rates) if not is_zero(x.amount))
-        flows, each = [x._replace(amount=x.amount * years) for x in entries], list(self.from_few(rates, 1.0))
+        flows, each = (
+            [x._replace(amount=x.amount * years) for x in entries],
+            list(self.from_few(rates, 1.0)),
+        )
         for name in self.compartments:
             exits = [flow for x, flow in each if x == name == flow.source]
             if any(x.target in lived for x in exits):

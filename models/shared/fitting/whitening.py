@@ -129,7 +129,10 @@ class Whitening:
         x, loose, close = self._numbers, self._loose, self._close
         shift = self._times(x["root"][:, :loose], z[:loose])
         along = self._added(moves, self._times(x["coupling"][..., :loose], z[:loose]))
-        shared, own = m.fixed(x["shared"]) + shift, m.fixed(x["own"]) + matvec(x["directions"], along)
+        shared, own = (
+            m.fixed(x["shared"]) + shift,
+            m.fixed(x["own"]) + matvec(x["directions"], along),
+        )
         gaps = self._posterior.linked(self._expect(shared, own)[0]) - m.fixed(x["expected"])
         parts = (gaps, along[:, : self._informed])
         every = np.concatenate([*(y.reshape(-1, *z.shape[1:]) for y in parts), shift])
@@ -145,7 +148,9 @@ class Whitening:
         moves = np.concatenate([first, (w * deviations)[:, informed:]], axis=1)
         shared, own, shared_step, own_step = self._on_the_ridge(m, z, moves * (1 - is_close))
         across, along = z[loose:] - _STEPS * shared_step, first * is_close[:, :informed]
-        along = self._added(along, -_STEPS * own_step) + self._times(x["coupling"][..., loose:], across)
+        along = self._added(along, -_STEPS * own_step) + self._times(
+            x["coupling"][..., loose:], across
+        )
         shared = shared + self._times(x["root"][:, loose:], across)
         own = own + matvec(x["directions"][..., :informed], along)
         m.transformed(self._unknowns(shared, own), lambda: log_widths)
@@ -153,7 +158,14 @@ class Whitening:
     def from_parameters(self, m: Statement) -> Mapping[str, Array]:
         x, loose, informed = self._numbers, self._loose, self._informed
         shared, own = (
-            np.concatenate([m.values[y].reshape(int(np.prod(shapes[y])), *m.values[y].shape[len(shapes[y]) :]) for y in shapes])
+            np.concatenate(
+                [
+                    m.values[y].reshape(
+                        int(np.prod(shapes[y])), *m.values[y].shape[len(shapes[y]) :]
+                    )
+                    for y in shapes
+                ]
+            )
             for shapes in (self._shared, self._own)
         )
         z = np.linalg.solve(x["root"], shared - x["shared"][:, None])

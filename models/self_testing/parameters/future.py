@@ -1,0 +1,1 @@
+OWN_DRIFTS = ("infections", "testing", "care", "mortality", "diagnosed_transmission", "migration")
