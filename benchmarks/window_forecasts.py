@@ -1,6 +1,7 @@
 """A saved run of the states: its forecasts of later counts, against the naive forecast's."""
 
 from functools import cache
+from inspect import signature
 
 import numpy as np
 import pandas as pd
@@ -34,7 +35,10 @@ def scored(run, horizons):
     later = later[(later["year"] - last).isin(horizons)]
     if later.empty:
         return pd.DataFrame()
-    ours = forecast_rows(run, workflow.model, workflow.priors, later)
+    # An earlier release's forecasts take no settings.
+    takes_settings = "fit" in signature(forecast_rows).parameters
+    settings = (workflow.fit, workflow.sweep) * takes_settings
+    ours = forecast_rows(run, workflow.model, workflow.priors, later, *settings)
     if len(ours.rows) != len(later):
         raise ValueError(f"{run.path}: {len(ours.rows)} forecasts of {len(later)} counts.")
     naive = carried_forward(past, ours.rows, np.random.default_rng(1))

@@ -32,7 +32,7 @@ def run_sweep(
 ) -> xr.Dataset:
     drawn = unfitted_draws(priors, posterior, seed, ["sweep"])
     each = threaded(threads, report)
-    results = model.sweep(SweepInputs(posterior.assign(drawn), settings, each, fitted, fit))
+    results = model.sweep(SweepInputs(posterior.assign(drawn), settings, each, fitted, fit, seed))
     results = results.assign({name: x for name, x in drawn.items() if name not in results})
     results = results.assign_coords({name: posterior[name] for name in SAMPLE})
     return results.transpose(*SAMPLE, ...)

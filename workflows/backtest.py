@@ -108,7 +108,9 @@ def _score_origin(job: tuple[Job, pd.DataFrame]) -> pd.DataFrame:
 
 
 def _forecast(workflow: Workflow, run: Run, everything: pd.DataFrame) -> pd.DataFrame:
-    ours = forecast_rows(run, workflow.model, workflow.priors, everything)
+    ours = forecast_rows(
+        run, workflow.model, workflow.priors, everything, workflow.fit, workflow.sweep
+    )
     past = fitted_rows(run.data).query("status == 'observed'")
     rng = np.random.default_rng([workflow.seed, *b"naive"])
     return _scored(ours, carried_forward(past, ours.rows, rng))

@@ -73,9 +73,16 @@ def update_run(
     # It is read now, so that a damaged one costs no fit.
     _ = old.summary
     with stages("forecast"):
-        priors = workflow_of(old, {}).priors
+        before = workflow_of(old, {})
         # The old draws go with the copy, before the new are made.
-        forecasts = forecast_rows(copy.copy(old), workflow.model, priors, study.loaded.table)
+        forecasts = forecast_rows(
+            copy.copy(old),
+            workflow.model,
+            before.priors,
+            study.loaded.table,
+            before.fit,
+            before.sweep,
+        )
     check_unchanged([old])
 
     def explain(new: Run) -> None:

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from hivcal.calibration.runs.saved_run import Run
+from hivcal.data.completeness import reported_shares
+from hivcal.data.settings import Settings
 from hivcal.data.table import fitted_rows
 from hivcal.models.shared.arrays import Array
 from hivcal.models.shared.protocol import ForecastInputs, Model
@@ -20,7 +22,9 @@ class Forecasts(NamedTuple):
     """By (row, draw)."""
 
 
-def forecast_rows(run: Run, model: Model, priors: Priors, table: pd.DataFrame) -> Forecasts:
+def forecast_rows(
+    run: Run, model: Model, priors: Priors, table: pd.DataFrame, fit: Settings, sweep: Settings
+) -> Forecasts:
     """Forecast each usable, exact row of `table` that is of a later year in the run's areas."""
     fitted, rows = fitted_rows(run.data), fitted_rows(table)
     later = (rows["year"] > fitted["year"].max()) & rows["geography"].isin(fitted["geography"])
@@ -28,7 +32,8 @@ def forecast_rows(run: Run, model: Model, priors: Priors, table: pd.DataFrame) -
     if model.forecast is None or rows.empty:
         return Forecasts(rows.iloc[:0], np.empty((0, 1)))
     rng = np.random.default_rng([run.manifest["seed"], *b"forecast"])
-    places, draws = model.forecast(ForecastInputs(run.posterior, priors, fitted, rows, rng))
+    given = (run.posterior, priors, fitted, rows, rng, fit, sweep, reported_shares(table))
+    places, draws = model.forecast(ForecastInputs(*given))
     return Forecasts(rows.loc[list(places)].reset_index(drop=True), draws)
 
 

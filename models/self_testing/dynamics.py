@@ -14,6 +14,8 @@ infrequently, some arrive already infected, and the diagnosed cease to transmit 
 from collections.abc import Iterator
 from itertools import pairwise
 
+import numpy as np
+
 from hivcal.models.shared.arrays import Values
 from hivcal.models.shared.dynamics.flows import OUTSIDE, Flow, Named
 from hivcal.models.shared.dynamics.solvers import Chain, Linear
@@ -28,6 +30,9 @@ COURSE = ("acute", *BANDS)
 UNDIAGNOSED = tuple(group + step for group in GROUPS for step in COURSE)
 DIAGNOSED = ("transmitting", "ceased")
 """Those who have not ceased to put others at risk transmit unless they are virally suppressed."""
+ONE_A_YEAR = {"new_infections": 1.0, "new_imports": 0.0, "new_arrivals": 0.0}
+# Where each infection would cause another within its year, infections rise a hundredfold at most.
+_LEAST_DAMPING = 0.01
 
 
 def stage_of(compartment: str) -> str:
@@ -83,6 +88,32 @@ EPIDEMIC = Chain((*UNDIAGNOSED, *DIAGNOSED), _everyone)
 def by_stage(x: Named, prefix: str = "") -> dict[str, Values]:
     """The undiagnosed in each of the paper's stages, or with a prefix their person-years."""
     return {y: sum(x[prefix + z] for z in UNDIAGNOSED if stage_of(z) == y) for y in UNAWARE}
+
+
+def infectious(x: Named, r: Named, prefix: str = "") -> Values:
+    """People or person-years, as so many with undiagnosed chronic infection."""
+    stages = {**by_stage(x, prefix), "diagnosed": x[f"{prefix}transmitting"]}
+    return sum(r[f"infectiousness_{stage}"] * y for stage, y in stages.items())
+
+
+def exposure(x: Named, r: Named) -> tuple[Values, Values]:
+    """Infectious person-years in a step of `length`, for each year of it: with no new infection,
+    and for each infection a year."""
+    others = EPIDEMIC.advance(x, {**r, "new_infections": 0.0}, r["length"])
+    own = EPIDEMIC.advance(
+        dict.fromkeys(EPIDEMIC.compartments, 0.0), {**r, **ONE_A_YEAR}, r["length"]
+    )
+    return infectious(others, r, "years_in_") / r["length"], infectious(own, r, "years_in_") / r[
+        "length"
+    ]
+
+
+def infections(r: Named, of_others: Values, of_each: Values) -> Values:
+    """A year's, given that `exposure`: some of them come from the year's own."""
+    local = r["transmission"] * of_others
+    return (r["outside_infections"] + local) / np.maximum(
+        1 - r["transmission"] * of_each, _LEAST_DAMPING
+    )
 
 
 def tests(r: Named) -> dict[str, Values]:

@@ -31,7 +31,7 @@ from hivcal.models.shared.fitting.readout import Layout
 from hivcal.models.shared.fitting.statement import Statement
 from hivcal.models.shared.fitting.whitening import Whitening
 from hivcal.models.shared.protocol import Derived
-from hivcal.models.shared.results.quantities import SAMPLE, by_draw
+from hivcal.models.shared.results.quantities import by_draw
 from hivcal.priors.entries import Priors
 
 # Draws are derived in blocks of about this many area-years, to bound memory.
@@ -118,6 +118,7 @@ class SelfTestingProblem(StatedProblem[Epidemic]):
 
     def derive(self, sampled: Mapping[str, Array], rng: np.random.Generator) -> Derived:
         areas, shape = len(self.areas), sampled["shared"].shape[:2]
+        arrivals = [area.usual_arrivals for area in self.areas.values()]
 
         def kept(x: Epidemic) -> dict[str, Array]:
             found, p = saved.of_the_epidemic(x), x.parameters.p
@@ -132,6 +133,7 @@ class SelfTestingProblem(StatedProblem[Epidemic]):
                     for name, curve in _BY_CHANCE.items()
                     if name not in self._meaningless
                 },
+                "expected_arrivals": np.outer(arrivals, np.ones(expected.shape[-1])),
                 "lasting_error": lasting.reshape(areas, len(saved.ESTIMATE_KINDS), -1),
                 "drift_scores": rng.standard_normal((areas, len(OWN_DRIFTS), expected.shape[-1])),
                 "replicates": self.observations.replicate(expected, p.array, rng),

@@ -7,6 +7,7 @@ import xarray as xr
 
 from hivcal.models.self_testing.dynamics import (
     BANDS,
+    ONE_A_YEAR,
     UNDIAGNOSED,
     UNTIL_DIAGNOSIS,
     by_stage,
@@ -21,10 +22,7 @@ from hivcal.models.shared.results.quantities import SAMPLE, flat_draws, quantity
 
 JUDGED, PRIOR_SPREAD = ("transmission_rate", "years_to_diagnosis"), "prior_log_spread"
 """These carry their `log_spread` under the priors alone, in the last year, as that attribute."""
-OF_THE_DIAGNOSED = (
-    *("knowledge_of_status", "transmission_rate", "mortality_rate", "migration_rate"),
-    "suppressed_share",
-)
+OF_THE_DIAGNOSED = ("knowledge_of_status", "transmission_rate", "mortality_rate", "migration_rate")
 """These mean nothing where the data do not say how many are diagnosed."""
 ALL_AREAS = ""
 ESTIMATE_KINDS = ("incidence", "prevalence")
@@ -66,6 +64,7 @@ QUANTITIES: dict[str, tuple[tuple[str, ...], str, str, bool]] = {
     "diagnosed_mortality": (_YEARLY, "per year", "Mortality of the diagnosed", False),
     "in_care_share": (_YEARLY, "share", "Share of the diagnosed who are in care", False),
     "diagnosed": (_YEARLY, "people", "People with diagnosed HIV", False),
+    "expected_arrivals": (_AREA, "people", "A usual year's arrivals with diagnosed HIV", False),
     "final_undiagnosed": (("geography", "compartment"), "people", "The last undiagnosed", False),
     "area_effects": (("geography", "effect"), "various", "Each area's lasting effects", False),
     "stage_errors": (("recorded_stage",), "ratio", "Lasting error in a stage's share", False),
@@ -81,7 +80,7 @@ QUANTITIES: dict[str, tuple[tuple[str, ...], str, str, bool]] = {
 
 def _years_to_diagnosis(p: Named, history: Named, levels: Named) -> Values:
     """Among those who live to be diagnosed, if the year's rates held."""
-    r = {**p, **history, **levels, "new_infections": 1.0, "new_imports": 0.0}
+    r = {**p, **history, **levels, **ONE_A_YEAR}
     return UNTIL_DIAGNOSIS.years_until(("found", "illnesses"), r | lab_detection(r))
 
 

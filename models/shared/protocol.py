@@ -76,6 +76,8 @@ class SweepInputs:
     """The rows that the run fitted."""
     fit: Any
     """An instance of the model's `fit_settings`."""
+    seed: int = 0
+    """For any chance that the sweep adds."""
 
 
 @dataclass(frozen=True)
@@ -88,6 +90,10 @@ class ForecastInputs:
     rows: pd.DataFrame
     """Observed rows of later years in its areas, as the model's `prepare` leaves them."""
     rng: np.random.Generator
+    fit_settings: Any
+    sweep_settings: Any
+    reported: "pd.Series[float]"
+    """The share reported so far of later counts that are not complete, as `reported_shares` gives."""
 
 
 class Forecast(NamedTuple):

@@ -97,6 +97,12 @@ class Area:
         }
 
     @property
+    def usual_arrivals(self) -> float:
+        """The median, so that a wave is not carried into the future."""
+        counts = [x.value for (name, _), x in self.rows.items() if name == "previously_diagnosed"]
+        return float(np.median(counts or 0))
+
+    @property
     def _arrivals(self) -> Array:
         """Where a year has no count of them, they are part of the fitted net migration."""
         rows = (self.rows.get(("previously_diagnosed", year)) for year in self.years)
@@ -125,15 +131,15 @@ def areas_of(table: pd.DataFrame, fit: FitSettings) -> dict[str, Area]:
     used = fitted_rows(table)
     years = range(min(window_of(row).start for row in used.itertuples()), used["year"].max() + 1)
     given = {("diagnoses", years[-1] - back): x for back, x in enumerate(fit.reported_shares)}
-    reported, begun = reported_by_area(table), starts(used, fit)
+    reported, begun = reported_by_area(reported_shares(table)), starts(used, fit)
     return {
         str(name): Area(rows, years, begun[str(name)], reported[str(name)] | given)
         for name, rows in used.groupby("geography")
     }
 
 
-def reported_by_area(table: pd.DataFrame) -> Mapping[str, dict[tuple[str, int], float]]:
+def reported_by_area(shares: "pd.Series[float]") -> Mapping[str, dict[tuple[str, int], float]]:
     found: dict[str, dict[tuple[str, int], float]] = defaultdict(dict)
-    for (indicator, area, year), share in reported_shares(table).to_dict().items():
+    for (indicator, area, year), share in shares.to_dict().items():
         found[area][indicator, year] = share
     return found

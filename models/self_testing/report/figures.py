@@ -8,8 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from hivcal.models.self_testing.report.standing import hidden_note
-from hivcal.models.self_testing.scenarios.paper import paper_baseline
-from hivcal.models.self_testing.scenarios.sweep import point_results
+from hivcal.models.self_testing.scenarios.paper import paper_baseline, point_results
 from hivcal.models.self_testing.settings import scenario_name
 from hivcal.models.shared.results.presentation import (
     Curve,

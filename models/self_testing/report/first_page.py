@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import xarray as xr
 
 from hivcal.data.small_counts import tally
-from hivcal.models.self_testing.cd4.saved import is_back_calculation
 from hivcal.models.self_testing.observations.rows import cautions
-from hivcal.models.self_testing.parameters.saved import JUDGED, mostly_prior
 from hivcal.models.self_testing.report.kits import best_gain, shown_level
+from hivcal.models.self_testing.report.methods import is_back_calculation
 from hivcal.models.self_testing.report.standing import by_size, hidden_note, yearly_curve
+from hivcal.models.self_testing.saved import JUDGED, mostly_prior
 from hivcal.models.self_testing.scenarios.kit_splits import ALL_AREAS
 from hivcal.models.self_testing.scenarios.kits import PRIORS
 from hivcal.models.shared.results.assumed import assumptions

@@ -1,11 +1,6 @@
 """What a back-calculation's report says besides the usual."""
 
-from collections.abc import Iterator
-
-import pandas as pd
-
-from hivcal.data.errors import first_few
-from hivcal.models.self_testing.cd4.rows import TREATMENT_YEAR
+from hivcal.models.self_testing.parameters.timeline import TREATMENT_YEAR
 from hivcal.models.self_testing.settings import FitSettings
 
 UNSETTLED_YEARS = 3
@@ -40,33 +35,5 @@ def methods(fit: FitSettings) -> list[str]:
     ]
 
 
-def cautions(
-    fitted: pd.DataFrame, starts: dict[str, int | None], fit: FitSettings
-) -> Iterator[str]:
-    yield (
-        "Infections acquired before arrival count as local, in the year that they happened. Where "
-        "many diagnoses are in migrants, infections, the undiagnosed and the transmission rate are "
-        "all too high. Fit people by origin with data.where or data.by."
-    )
-    if not fit.reported_shares:
-        yield (
-            "The last years' diagnoses are taken as fully reported. Late reports would pass for a "
-            "fall in infections: if some are still to come, set fit.reported_shares."
-        )
-    if begun := {area: year for area, year in starts.items() if year}:
-        yield (
-            "These are taken to be whole epidemics, with no infection before the year shown: "
-            f"{first_few(f'{x} ({y})' for x, y in begun.items())}. If only reporting began then, "
-            'set fit.history = "recent".'
-        )
-    given = fitted.groupby("geography")["indicator"].agg(set)
-    if not (begun or any(names & {"diagnosed_prevalence"} for names in given)):
-        return
-    if not any("virally_suppressed" in names for names in given):
-        yield (
-            "There are no counts of viral suppression, so the reproduction number and the "
-            "scenarios take the priors' levels of care, which are those of the US in 2018. Give "
-            "in_care and virally_suppressed, or set typical_in_care and typical_suppressed_in_care."
-        )
-    if not any("deaths" in names for names in given):
-        yield "There are no counts of deaths, so the mortality of the diagnosed is the priors'."
+def is_back_calculation(posterior):
+    return True

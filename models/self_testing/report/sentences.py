@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from hivcal.models.self_testing.cd4 import report as cd4
-from hivcal.models.self_testing.cd4.saved import is_back_calculation
 from hivcal.models.self_testing.report import kits, standing
+from hivcal.models.self_testing.report import methods as cd4
 from hivcal.models.self_testing.report.explorer import explorers
 from hivcal.models.self_testing.report.figures import figures, tables, typical_by_year
 from hivcal.models.self_testing.report.first_page import first_page
+from hivcal.models.self_testing.report.methods import is_back_calculation
 from hivcal.models.self_testing.scenarios import closed
 from hivcal.models.self_testing.settings import scenario_name
 from hivcal.models.shared.results.precision import UNMEASURED

@@ -9,9 +9,8 @@ import pandas as pd
 from hivcal.data.errors import first_few
 from hivcal.data.groups import group_of
 from hivcal.data.small_counts import HIDDEN, limit_of
-from hivcal.models.self_testing.cd4.report import UNSETTLED_YEARS
-from hivcal.models.self_testing.cd4.saved import is_back_calculation
-from hivcal.models.self_testing.parameters.saved import JUDGED, mostly_prior
+from hivcal.models.self_testing.report.methods import UNSETTLED_YEARS, is_back_calculation
+from hivcal.models.self_testing.saved import JUDGED, mostly_prior
 from hivcal.models.shared.results.plain_words import people
 from hivcal.models.shared.results.precision import UNMEASURED
 from hivcal.models.shared.results.presentation import (

@@ -1,89 +1,81 @@
-"""What surveillance should see in the years after a fit, from its saved draws."""
+"""What surveillance should see in the years after a fit, if the baseline comes about."""
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from hivcal.models.self_testing.observations.likelihood import AreaEvidence
-from hivcal.models.self_testing.observations.outputs import surveyed
-from hivcal.models.self_testing.observations.rows import COHORT
-from hivcal.models.self_testing.parameters.rates import YEARLY
-from hivcal.models.self_testing.parameters.saved import saved_rates
-from hivcal.models.self_testing.sampling.coordinates import year_basis
+from hivcal.data.indicators import CD4_COUNTS
+from hivcal.models.self_testing.observations.areas import Area, late_reports, reported_by_area
+from hivcal.models.self_testing.observations.likelihood import Evidence
+from hivcal.models.self_testing.observations.records import RECORDS, records
+from hivcal.models.self_testing.observations.rows import LATE
+from hivcal.models.self_testing.parameters.future import baseline_of, known_of, passing_shocks
+from hivcal.models.self_testing.scenarios.projection import baseline_course
 from hivcal.models.shared.arrays import Array
+from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.fitting.observations import Observations
-from hivcal.models.shared.fitting.shared_effects import continued
-from hivcal.models.shared.kernels.named_arrays import NamedArray
+from hivcal.models.shared.fitting.readout import Layout
+from hivcal.models.shared.kernels.named_arrays import stacked
 from hivcal.models.shared.protocol import Forecast, ForecastInputs
-from hivcal.models.shared.results.quantities import flat_draws, scalar_draws
+from hivcal.models.shared.results.quantities import SAMPLE, flat_draws, rows_along, sample_shape
 
-_DAMPED = ("diagnoses", "deaths")
+_OF_THE_DIAGNOSED = ("deaths", "diagnosed_prevalence", "prevalence", "knowledge_of_status_pct")
+_FORECAST = (
+    *("diagnoses", "stage3_at_diagnosis", "aids_at_diagnosis", LATE, "recent_at_diagnosis"),
+    *("incidence", "in_care", "virally_suppressed", *_OF_THE_DIAGNOSED),
+)
 
 
 def forecast(inputs: ForecastInputs) -> Forecast:
-    posterior = inputs.fit["posterior"].to_dataset()
-    rows = inputs.rows[~inputs.rows["indicator"].str.endswith(("_3yr", COHORT))]
+    posterior, rng = inputs.fit["posterior"].to_dataset(), inputs.rng
+    rows = inputs.rows[inputs.rows["indicator"].isin(_FORECAST)]
+    # Beside CD4 bands, stage 3 is out of those with a count, which nothing foretells.
+    banded = inputs.rows.loc[inputs.rows["indicator"].isin(CD4_COUNTS), "geography"]
+    rows = rows[~(rows["geography"].isin(banded) & (rows["indicator"] == "stage3_at_diagnosis"))]
+    if "knowledge_of_status" not in posterior:
+        rows = rows[~rows["indicator"].isin(_OF_THE_DIAGNOSED)]
     if rows.empty:
-        return Forecast([], np.empty((0, posterior.sizes["chain"] * posterior.sizes["draw"])))
+        return Forecast([], np.empty((0, np.prod(sample_shape(posterior)))))
+    posterior = posterior.assign(
+        {
+            name: (SAMPLE, x.distribution.draw(rng, sample_shape(posterior)))
+            for name, x in inputs.priors.items()
+            if x.used_in == "sweep"
+        }
+    )
     years = range(int(posterior["year"][0]), int(rows["year"].max()) + 1)
-    p = scalar_draws(posterior)
-    shared, time = _shared_effects(inputs, p, years), _time(posterior, years)
-    fitted = dict(list(inputs.fitted.groupby("geography")))
+    later, p = years[posterior.sizes["year"] :], known_of(posterior, inputs.fit_settings)
+    shocks = {x: passing_shocks(p, x, len(later), rng) for x in ("testing", "mortality")}
+    fitted, reported = (
+        dict(list(inputs.fitted.groupby("geography"))),
+        reported_by_area(inputs.reported),
+    )
 
     places, draws = [], []
-    for name, later in rows.groupby("geography"):
+    for name, own in rows.groupby("geography"):
         area = posterior.sel(geography=name)
-        evidence = AreaEvidence(fitted[name], 0, 1, years)
-        observations = Observations([evidence.observation(x) for x in later.itertuples()], list(p))
-        expected = observations.expected(_outputs(area, p, shared, time))
+        evidence = Evidence(Area(fitted[name], years, None, {}), 0, Layout(RECORDS, later))
+        seen = Observations([evidence.observation(x) for x in own.itertuples()], list(p))
+        incomplete = {x: y[:, None] for x, y in late_reports(reported[str(name)], later).items()}
+        expected = seen.expected(_records(area, inputs, shocks, incomplete))
         lasting = flat_draws(area["lasting_error"])
-        parameters = np.array(list(p.values()))
-        draws.append(observations.replicate(expected, parameters, inputs.rng, lasting))
-        places += observations.rows
-    return Forecast(places, _damped(np.concatenate(draws), rows.loc[places], inputs))
+        draws.append(seen.replicate(expected, stacked(list(p.values())), rng, lasting))
+        places += seen.rows
+    return Forecast(places, np.concatenate(draws))
 
 
-def _damped(draws: Array, rows: pd.DataFrame, inputs: ForecastInputs) -> Array:
-    """Each draw keeps only a share of the change that the model expects since the last count."""
-    last = inputs.fitted[inputs.fitted["year"] == inputs.fitted["year"].max()]
-    last = last[last["indicator"].isin(_DAMPED) & (last["status"] == "observed")]
-    cells = ["geography", "indicator"]
-    counts = rows[cells].merge(last, "left", cells)["value"].to_numpy(float)
-    chosen, size = ~np.isnan(counts), draws.shape[1]
-    kept = inputs.priors["forecast_change_kept"].distribution.draw(inputs.rng, (size,))
-    # That count had its own chance in it.
-    levels = inputs.rng.gamma(counts[chosen, None] + 0.5, size=(chosen.sum(), size))
-    expected = np.median(draws[chosen], axis=1, keepdims=True) + 0.5
-    draws[chosen] = np.round(draws[chosen] * (levels / expected) ** (1 - kept))
-    return draws
-
-
-def _time(posterior: xr.Dataset, years: range) -> Array:
-    return np.asarray(np.array(years) - float(posterior["year"].mean()))
-
-
-def _shared_effects(inputs: ForecastInputs, p: dict[str, Array], years: range) -> Array:
-    """By (rate, year, draw): as fitted, and then carried on."""
-    waves = flat_draws(inputs.fit["unconstrained_posterior"].to_dataset()["year_waves"])
-    scores = year_basis(waves.shape[1]).T @ waves
-    spreads = np.array([p[f"{rate}_year_spread"] for rate in YEARLY])
-    fitted = spreads[:, None] * (scores - scores.mean(axis=1, keepdims=True))
-    # An excluded year's effect is only its prior, so it says nothing of the next.
-    seen = np.union1d(inputs.fitted["year"] - years.start, [fitted.shape[1] - 1])
-    ahead = len(years) - fitted.shape[1]
-    later = [continued(x[seen], seen, ahead, inputs.priors, inputs.rng) for x in fitted]
-    return np.concatenate([fitted, later], axis=1)
-
-
-def _outputs(area: xr.Dataset, p: dict[str, Array], shared: Array, time: Array) -> Array:
-    """One area's observables by (output, year, draw), over the fitted years and the later ones."""
-    known = area.sizes["year"]
-    last = np.array([flat_draws(area[f"{rate}_factor"])[-1] for rate in YEARLY])
-    # One fitted year shows no trend.
-    trends = (np.log(last) - shared[:, known - 1]) / (time[known - 1] or np.inf)
-    factors = np.exp(shared[:, known:] + trends[:, None] * time[known:, None])
-    by_year = NamedArray(factors, ["row", "time"], tuple(f"{rate}_factor" for rate in YEARLY))
-    later = surveyed(NamedArray.of(p), NamedArray.of(saved_rates(area)), by_year).array
-    # A change in prevalence needs flows in fitted years too, if its last count is old. Those were
-    # not saved, and the first later year's stand in for them.
-    return np.concatenate([np.repeat(later[:, :1], known, axis=1), later], axis=1)
+def _records(area: xr.Dataset, inputs: ForecastInputs, shocks: Named, counts: Named) -> Array:
+    """By (record, later year, draw)."""
+    fit, years = inputs.fit_settings, len(shocks["testing"])
+    baseline = baseline_of(area, fit, inputs.sweep_settings.baseline_years, years)
+    x = dict(baseline_course(baseline))
+    x |= {
+        "diagnoses": x["diagnoses"] * shocks["testing"],
+        "imported_diagnoses": 0.0,
+        "aids_cases": 0.0,
+    }
+    people = x["diagnosed"]
+    diagnosed = {"diagnosed": people, "rolled": people, "deaths": x["deaths"] * shocks["mortality"]}
+    effects = rows_along(area["area_effects"], "effect")
+    errors = rows_along(area["stage_errors"], "recorded_stage")
+    given = (known_of(area, fit), baseline.lasting, effects, errors, counts, baseline.yearly)
+    return np.asarray(stacked(list(records(*given, x, diagnosed).values())))

@@ -1,5 +1,7 @@
 """The self-testing model's headline results, and the choice of whether to expand."""
 
+from functools import partial
+
 import numpy as np
 import xarray as xr
 
@@ -10,7 +12,8 @@ from hivcal.models.self_testing.scenarios.projection import (
     reproduction_numbers,
     thresholds,
 )
-from hivcal.models.self_testing.scenarios.sweep import baseline_of, mean_reduction, programmes_of
+from hivcal.models.self_testing.scenarios.sweep import baseline_in, mean_reduction, programmes_of
+from hivcal.models.self_testing.settings import DRIFTS
 from hivcal.models.shared.arrays import Array
 from hivcal.models.shared.protocol import SweepInputs
 from hivcal.models.shared.results.conclusions import Conclusions, Decision, Headline
@@ -27,14 +30,21 @@ GROUPS = {
         *("acute_transmission_ratio", "aids_transmission_ratio", "no_care_transmission_ratio"),
         *("unsuppressed_transmission_ratio", "suppressed_transmission_ratio"),
     ),
+    "Who can be reached": ("years_at_risk", "outside_share"),
+    "The baseline's future": (
+        *(f"{name}_drift" for name in DRIFTS),
+        *("trend_persistence", "shock_lasting_share"),
+    ),
     "Unequal testing": ("frequent_share", "frequent_testing_ratio", "infrequent_uptake_ratio"),
     "Mortality by stage": (
         *("chronic_mortality_ratio", "aids_mortality_ratio"),
         *("unsuppressed_mortality_ratio", "suppressed_mortality_ratio"),
+        *("undiagnosed_mortality_rate", "late_mortality_ratio"),
     ),
     "Progression and detection": (
         *("typical_years_to_aids", "acute_stage_days", "aids_testing_ratio"),
         *("lab_sensitivity", "lab_sensitivity_acute"),
+        *("symptom_ratio_200_349", "symptom_ratio_350_499"),
     ),
     "The fall in CD4": (
         *("cd4_start_500_plus", "cd4_start_350_499", "cd4_start_200_349", "seroconversion_dip"),
@@ -42,7 +52,7 @@ GROUPS = {
     ),
     "Bias in surveillance": (
         *("incidence_estimate_bias", "undiagnosed_estimate_bias", "stage3_recorded_share"),
-        *("recency_window_days", "false_recent_rate"),
+        *("recency_window_days", "false_recent_rate", "unreported_diagnoses_share"),
     ),
     "The areas' epidemics": (
         *("transmission_rate", "testing_rate", "mortality_rate", "suppressed_share"),
@@ -64,15 +74,15 @@ def conclude(inputs: SweepInputs) -> Conclusions:
     shares, increases = (flat_draws(posterior[name]) for name in GROUPS["The expansion"])
 
     def of_area(area: int) -> list[Array]:
-        baseline = baseline_of(posterior.isel(geography=area), settings.baseline_years)
-        both = project(baseline, [0 * shares, shares], [0 * increases, increases], years)
+        baseline = baseline_in(posterior, inputs, area)
+        both = project(baseline, [0 * shares, shares], [0 * increases, increases])
         unchanged, expanded = both["infections"]
         return [
             unchanged,
             unchanged - expanded,
-            mean_reduction(baseline, settings, unchanged),
-            100 * thresholds(baseline, [share], years)[0],
-            reproduction_numbers(baseline, 0.0, 0.0)[0],
+            mean_reduction(partial(project, baseline), settings, unchanged),
+            100 * thresholds(baseline, [share])[0],
+            reproduction_numbers(baseline)["r_t"],
         ]
 
     areas = range(posterior.sizes["geography"])

@@ -7,10 +7,11 @@ import numpy as np
 import xarray as xr
 from scipy.interpolate import PchipInterpolator
 
+from hivcal.models.self_testing.parameters.future import Baseline
+from hivcal.models.self_testing.saved import ALL_AREAS
 from hivcal.models.self_testing.scenarios.kits import OUTCOMES, outcomes, yearly_diagnoses
 from hivcal.models.self_testing.settings import SweepSettings
 from hivcal.models.shared.arrays import Array, Values
-from hivcal.models.shared.kernels.named_arrays import NamedArray
 from hivcal.models.shared.protocol import SweepInputs
 from hivcal.models.shared.results.quantities import (
     STATISTICS,
@@ -22,7 +23,6 @@ from hivcal.models.shared.results.quantities import (
     unreported,
 )
 
-ALL_AREAS = ""
 RESULTS = OUTCOMES | {
     "cost_per_diagnosis": ("US$", "Cost of the kits for each person found sooner"),
     "cost_per_infection_averted": ("US$", "Cost of the kits for each infection averted"),
@@ -79,7 +79,7 @@ def _chances(found: Array) -> Array:
 
 class Programmes:
     def __init__(
-        self, posterior: xr.Dataset, inputs: SweepInputs, baseline: Callable[[int], NamedArray]
+        self, posterior: xr.Dataset, inputs: SweepInputs, baseline: Callable[[int], Baseline]
     ) -> None:
         self.posterior, self.each, self.baseline = posterior, inputs.each, baseline
         self.settings: SweepSettings = inputs.settings

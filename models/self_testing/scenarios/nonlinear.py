@@ -1,71 +1,67 @@
 """Supplement A's model, in which susceptible people run down, as a check on the linear one."""
 
-from collections.abc import Iterator
-from functools import partial, reduce
+from functools import reduce
 
 import numpy as np
 
-from hivcal.models.self_testing.dynamics import STAGES, Testers, testers_in
-from hivcal.models.self_testing.scenarios.projection import scenario_rates
+from hivcal.models.self_testing.dynamics import EPIDEMIC, STAGES, by_stage
+from hivcal.models.self_testing.parameters.future import Baseline
+from hivcal.models.self_testing.scenarios.projection import next_year, scenario_rates
 from hivcal.models.shared.arrays import Values
-from hivcal.models.shared.dynamics.course import Course, no_state
-from hivcal.models.shared.dynamics.flows import OUTSIDE, Flow, Named
-from hivcal.models.shared.dynamics.solvers import Nonlinear
+from hivcal.models.shared.dynamics.course import Course
+from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.kernels.named_arrays import NamedArray
-from hivcal.models.shared.tracing.loops import State, repeat
-from hivcal.models.shared.tracing.symbols import greatest
+from hivcal.models.shared.tracing.loops import State
 
-_PRECISION = 0.2
 _FOUND = ("infections", "drift", "bound")
 
 
-def flows(testers: Testers, x: Named, r: Named) -> Iterator[Flow]:
-    """Equation A1."""
-    susceptible = x["eligible"] / (
-        x["eligible"] + sum(x[name] for name in testers.epidemic.compartments)
+def _with_hiv(x: Named) -> Values:
+    return sum(x[name] for name in EPIDEMIC.compartments)
+
+
+def _start(r: Named) -> State:
+    stages = by_stage(r) | {"diagnosed": r["transmitting"] + r["ceased"]}
+    eligible = _with_hiv(r) * (1 / r["prevalence_in_eligible"] - 1)
+    deaths = sum(r[f"mortality_{stage}"] * x for stage, x in stages.items())
+    entries = r["eligible_mortality_rate"] * eligible + deaths
+    return (
+        EPIDEMIC.start(r) | dict.fromkeys(_FOUND, 0.0) | {"eligible": eligible, "entries": entries}
     )
-    yield Flow("entries", OUTSIDE, "eligible", r["entries"])
-    yield Flow("deaths", "eligible", OUTSIDE, r["eligible_mortality_rate"] * x["eligible"])
-    for flow in testers.flows(x, r):
-        if flow.name == "infections":
-            slowed = flow.amount * susceptible / (1 - r["prevalence_in_eligible"])
-            yield flow._replace(source="eligible", amount=slowed)
-        else:
-            yield flow
 
 
-def _projected(_: Named, given: Named) -> Named:
+def _year(x: Named, given: Named) -> Named:
+    """Equation A1, by Heun's method."""
     r = scenario_rates(given, given["share"], given["increase"])
-    testers = testers_in(r)
-    whole = Nonlinear(("eligible", *testers.epidemic.compartments), partial(flows, testers))
-    prevalence, dying, years = r["prevalence_in_eligible"], r["eligible_mortality_rate"], r["years"]
-    r["eligible"] = sum(r[stage] for stage in STAGES) * (1 - prevalence) / prevalence
-    r["entries"] = dying * r["eligible"] + sum(r[f"mortality_{x}"] * r[x] for x in STAGES)
-    spreading = reduce(np.maximum, (r[f"transmission_{x}"] for x in STAGES)) / (1 - prevalence)
-    speed = spreading + reduce(np.maximum, (abs(r[f"mortality_{x}"] - dying) for x in STAGES))
-    steps = greatest(testers.epidemic.steps_for(r, years, _PRECISION))
+    prevalence, dying = r["prevalence_in_eligible"], r["eligible_mortality_rate"]
 
-    def turn(_: Values, before: State) -> State:
-        x = whole.advance(before, r, years / steps, 1)
-        infected = 1 - x["eligible"] / x["people"]
-        bound = (r["entries"] / x["people"] + speed) * np.maximum(infected, prevalence) * years
-        return x | {
-            "infections": before["infections"] + x["infections"],
-            "drift": np.maximum(before["drift"], abs(infected - prevalence)),
-            "bound": np.maximum(before["bound"], bound),
-        }
+    def infected(y: Named) -> Values:
+        return _with_hiv(y) / (_with_hiv(y) + y["eligible"])
 
-    return repeat(turn, whole.start(r) | dict.fromkeys(_FOUND, 0.0), steps)
+    def after(infected_share: Values) -> State:
+        slowed = r["transmission"] * (1 - infected_share) / (1 - prevalence)
+        end = next_year(x, r | {"transmission": slowed})
+        change = (x["entries"] - dying * x["eligible"]) * r["length"] - end["infections"]
+        return end | {"eligible": np.maximum(x["eligible"] + change, 0.0)}
+
+    end = after((infected(x) + infected(after(infected(x)))) / 2)
+    most = reduce(np.maximum, (r[f"infectiousness_{stage}"] for stage in STAGES))
+    gap = reduce(np.maximum, (abs(r[f"mortality_{stage}"] - dying) for stage in STAGES))
+    speed = r["transmission"] * most / (1 - prevalence) + gap
+    speed = speed + x["entries"] / (_with_hiv(end) + end["eligible"])
+    return end | {
+        "infections": x["infections"] + end["infections"],
+        "drift": np.maximum(x["drift"], abs(infected(end) - prevalence)),
+        "bound": np.maximum(x["bound"], speed * np.maximum(infected(end), prevalence) * r["years"]),
+    }
 
 
-def project_nonlinear(
-    baseline: NamedArray, share: float, increase: float, years: float
-) -> NamedArray:
+def project_nonlinear(baseline: Baseline, share: float, increase: float) -> NamedArray:
     """Cumulative `infections`, the largest `drift` in the susceptible share, and its `bound` (A7).
 
     Entries to the eligible population equal all deaths at the start. The bound takes the largest
     transmission rate and mortality gap, where the paper assumes the acute and AIDS stages', and
     the worst moment of the run, where the paper has an unknown one.
     """
-    course = Course(_projected, no_state, [baseline])
+    course, years = Course(_year, _start, baseline.tables), baseline.yearly["length"].sum(axis=0)
     return course.given(share=share, increase=increase, years=years).run([], _FOUND)

@@ -1,9 +1,16 @@
 """The paper's own analysis: its structure and its point inputs, with no fit."""
 
+from functools import partial
+
 import pandas as pd
 
-from hivcal.models.self_testing.dynamics import UNDIAGNOSED, lab_detection
-from hivcal.models.self_testing.parameters import rates
+from hivcal.models.self_testing.dynamics import DAYS_A_YEAR, UNAWARE
+from hivcal.models.self_testing.parameters import natural_history
+from hivcal.models.self_testing.scenarios.frozen import project, thresholds
+from hivcal.models.self_testing.scenarios.sweep import mean_reduction
+from hivcal.models.self_testing.settings import SweepSettings
+from hivcal.models.shared.arrays import Array, Values
+from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.kernels.named_arrays import NamedArray
 
 TABLE_1 = {
@@ -44,17 +51,35 @@ def paper_baseline(rows: pd.DataFrame) -> tuple[list[str], NamedArray]:
     p = TABLE_1 | {f"{name}_transmission_ratio": x / 8.4 for name, x in _RATIOS.items()}
     shares = {name: x * (1 - aware / 100) for name, x in _ASSUMED_SHARES.items()}
     shares["diagnosed"] = aware / 100
-    course = rates.course_of_infection(p, 1.0, _YEARS_TO_AIDS)
-    detecting = {name: lab_detection(course, name) for name in UNDIAGNOSED}
+    course = course_of_infection(p, _YEARS_TO_AIDS)
+    keenness = {"acute": 1, "chronic": 1, "aids": p["aids_testing_ratio"]}
+    detecting = {x: course[f"lab_sensitivity_{x}"] * keenness[x] for x in UNAWARE}
     hazard = 12 * testing * (1 + transmission / (1 - shares["diagnosed"]))
-    testing = rates.reference_rate(hazard, detecting, _ASSUMED_SHARES)
-    found = {
-        **shares,
-        **rates.by_stage(
-            "transmission", transmission, rates.transmission_ratios(p, in_care, suppressed), shares
-        ),
-        **rates.by_stage("mortality", mortality, rates.mortality_ratios(p, suppressed), shares),
-        **rates.course_of_infection(p, testing, _YEARS_TO_AIDS),
-        **rates.self_tests(p),
-    }
+    tests = _reference_rate(hazard, detecting, _ASSUMED_SHARES)
+    found = shares | course | {f"testing_{x}": tests * keenness[x] for x in UNAWARE}
+    for name, overall, ratios in (
+        ("transmission", transmission, natural_history.transmission_ratios(p, in_care, suppressed)),
+        ("mortality", mortality, natural_history.mortality_ratios(p, suppressed)),
+    ):
+        reference = _reference_rate(overall, ratios, shares)
+        found |= {f"{name}_{stage}": reference * ratio for stage, ratio in ratios.items()}
     return list(inputs.index), NamedArray.of(found)
+
+
+def course_of_infection(p: Named, years_to_aids: float) -> dict[str, Values]:
+    """The rates of progression, and how well each kind of test finds each stage."""
+    rates = {"to_chronic": DAYS_A_YEAR / p["acute_stage_days"], "to_aids": 1 / years_to_aids}
+    return rates | natural_history.lab_tests(p) | natural_history.self_tests(p)
+
+
+def _reference_rate(overall: Values, ratios: Named, shares: Named) -> Values:
+    """As in Supplement B: the stages, at their ratios to it, average to the overall rate."""
+    return overall / sum(ratio * shares[stage] for stage, ratio in ratios.items())
+
+
+def point_results(baseline: NamedArray, settings: SweepSettings) -> tuple[Array, Array]:
+    """The mean reduction and the last threshold, in percent."""
+    projection = partial(project, baseline, years=settings.years)
+    unchanged = projection([0], [0])["infections"][0]
+    threshold = thresholds(baseline, settings.threshold_shares[-1:], settings.years)[0]
+    return mean_reduction(projection, settings, unchanged), 100 * threshold

@@ -1,29 +1,44 @@
-"""Self-testing scenarios projected from a baseline, and the threshold testing level.
+"""Self-testing scenarios projected year by year from a baseline, and the threshold testing level."""
 
-A baseline holds the starting state and the rates, with `parameters.self_tests`, for each draw.
-"""
+from collections.abc import Callable
 
 import numpy as np
 
-from hivcal.models.self_testing.dynamics import EARLY, TWO_GROUPS, detection, testers_in
+from hivcal.models.self_testing.dynamics import (
+    COURSE,
+    DIAGNOSED,
+    EPIDEMIC,
+    GROUPS,
+    ONE_A_YEAR,
+    UNDIAGNOSED,
+    detection,
+    exposure,
+    infections,
+    infectious,
+    lab_detection,
+    stage_of,
+    tests,
+)
+from hivcal.models.self_testing.observations.records import FLOWS, with_flows
+from hivcal.models.self_testing.parameters.future import Baseline
 from hivcal.models.shared.arrays import Array, Values
-from hivcal.models.shared.dynamics.course import Course, no_state
+from hivcal.models.shared.dynamics.course import Course, Rates
 from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.dynamics.roots import least_root
 from hivcal.models.shared.kernels.named_arrays import NamedArray
+from hivcal.models.shared.tracing.loops import State, repeat
 
 # A threshold is taken not to exist if testing must rise by more than this many times itself.
 LARGEST_INCREASE = 100.0
 
 
 def scenario_rates(r: Named, share: Values, increase: Values) -> dict[str, Values]:
-    testers = testers_in(r)
-    changes = dict.fromkeys(testers.undiagnosed, (share, increase))
-    if len(testers.groups) > 1:
-        for group, change in _uptake(r, share, increase).items():
-            changes |= {group + stage: change for stage in testers.by_group}
-    detecting = {f"detection_{name}": detection(r, name, *x) for name, x in changes.items()}
-    return {**r, **detecting, "migration": 0.0}
+    usual, changes = tests(r), _uptake(r, share, increase)
+    return dict(r) | {
+        f"detection_{group}{step}": detection(r, stage_of(step), usual[group + step], *change)
+        for group, change in changes.items()
+        for step in COURSE
+    }
 
 
 def _uptake(r: Named, share: Values, increase: Values) -> dict[str, tuple[Values, Values]]:
@@ -31,7 +46,7 @@ def _uptake(r: Named, share: Values, increase: Values) -> dict[str, tuple[Values
 
     Infrequent testers' increase, and their odds of a self-test, are a ratio to frequent testers'.
     """
-    frequent, infrequent = (r[f"{x}share"] * r[f"testing_{x}chronic"] for x in TWO_GROUPS.groups)
+    frequent, infrequent = (r[f"{x}share"] * r[f"{x}keenness"] for x in GROUPS)
     part, ratio = frequent / (frequent + infrequent), r["infrequent_uptake_ratio"]
     mean = part + (1 - part) * ratio
     linear = mean - share * (ratio - 1)
@@ -42,73 +57,108 @@ def _uptake(r: Named, share: Values, increase: Values) -> dict[str, tuple[Values
     }
 
 
-def _projected(r: Named, share: Values, increase: Values) -> Named:
-    return testers_in(r).epidemic.advance_far(r, scenario_rates(r, share, increase), r["years"])
+def next_year(x: Named, r: Named) -> State:
+    new = infections(r, *exposure(x, r))
+    return EPIDEMIC.advance(x, {**r, "new_infections": new}, r["length"])
 
 
-def pace(baseline: NamedArray) -> Values:
-    """Roughly each draw's fastest rate, which sets the length of its series. None for one draw."""
-    if not baseline.has_draws or baseline.array.shape[-1] == 1:
-        return None
-    tests = [baseline[f"testing_{group}acute"] for group in testers_in(baseline).groups]
-    return baseline["to_chronic"] + np.max(tests, axis=0)
+def _unchanged_year(x: Named, given: Named) -> Named:
+    r = {**given, **lab_detection(given)}
+    end = with_flows(next_year(x, r), r)
+    return end | {"diagnosed": sum(end[name] for name in DIAGNOSED)}
 
 
-def _scenario(_: Named, r: Named) -> Named:
-    end = _projected(r, r["share"], r["increase"])
-    return {"infections": end["infections"], "awareness": end["diagnosed"] / end["people"]}
+def baseline_course(baseline: Baseline) -> NamedArray:
+    """By year with no change: the FLOWS, the people at its end, and `deaths` of the diagnosed."""
+    course = Course(_unchanged_year, EPIDEMIC.start, baseline.tables)
+    return course.run(["time"], (*FLOWS, *UNDIAGNOSED, "diagnosed", "deaths"))
 
 
-def project(baseline: NamedArray, shares: Values, increases: Values, years: float) -> NamedArray:
+def _start(r: Named) -> State:
+    return EPIDEMIC.start(r) | {"infections": 0.0}
+
+
+def _year(x: Named, r: Named, share: Values, increase: Values) -> State:
+    end = next_year(x, scenario_rates(r, share, increase))
+    awareness = sum(end[name] for name in DIAGNOSED) / end["people"]
+    return end | {"infections": x["infections"] + end["infections"], "awareness": awareness}
+
+
+def _scenario(x: Named, r: Named) -> Named:
+    return _year(x, r, r["share"], r["increase"])
+
+
+def project(baseline: Baseline, shares: Values, increases: Values) -> NamedArray:
     """Cumulative `infections` and final `awareness`, by (scenario, draw).
 
     The shares and increases are by scenario, or by (scenario, draw).
     """
-    scenarios = NamedArray.of({"share": shares, "increase": increases}, ["time"])
-    course = Course(_scenario, no_state, [baseline, scenarios], effort=pace(baseline))
-    return course.given(years=years).run(["time"], ["infections", "awareness"])
+    course, names = Course(_scenario, _start, baseline.tables), ("infections", "awareness")
+    each = (course.given(share=x, increase=y) for x, y in zip(shares, increases, strict=True))
+    return NamedArray(np.stack([x.run([], names).array for x in each], 1), ["row", "item"], names)
 
 
-def _unchanged(r: Named) -> dict[str, Values]:
-    return {"unchanged": _projected(r, 0.0, 0.0)["infections"]}
-
-
-def _threshold(known: Named, r: Named) -> Named:
+def least_increase(
+    infections_at: Callable[[Values], Values], unchanged: Values, share: Values
+) -> Values:
     def excess(increase: Values) -> Values:
-        infections = _projected(r, r["share"], increase)["infections"]
-        return (infections - known["unchanged"]) / np.maximum(known["unchanged"], 1e-300)
+        return (infections_at(increase) - unchanged) / np.maximum(unchanged, 1e-300)
 
-    return {"threshold": least_root(excess, np.maximum(r["share"], 0.01) / 4, LARGEST_INCREASE)}
+    return least_root(excess, np.maximum(share, 0.01) / 4, LARGEST_INCREASE)
 
 
-def thresholds(baseline: NamedArray, shares: Values, years: float) -> Array:
+def _threshold(r: Rates) -> State:
+    """Each trial runs through all the years, so this is a course's start and not its step."""
+
+    def infections_at(increase: Values) -> Values:
+        end = repeat(lambda at, x: _year(x, r.at(at), r["share"], increase), _start(r), r.steps)
+        return end["infections"]
+
+    return {"threshold": least_increase(infections_at, r["unchanged"], r["share"])}
+
+
+def _as_it_is(x: Named, _: Named) -> Named:
+    return x
+
+
+def thresholds(baseline: Baseline, shares: Values) -> Array:
     """The least increase in testing that keeps infections at baseline, by (share, draw).
 
     Infinite where no increase is enough.
     """
-    scenarios = NamedArray.of({"share": shares}, ["time"])
-    course = Course(_threshold, _unchanged, [baseline, scenarios], effort=pace(baseline))
-    return np.asarray(course.given(years=years).run(["time"], ["threshold"])["threshold"])
+    unchanged = project(baseline, [0.0], [0.0])["infections"][0]
+    course = Course(_as_it_is, _threshold, baseline.tables).given(unchanged=unchanged)
+    return np.array([course.given(share=x).run([], ["threshold"])["threshold"] for x in shares])
 
 
-def reproduction_numbers(baseline: Named, share: float, increase: float) -> tuple[Array, Array]:
-    """R_t, and R_Awr, which takes away what a person diagnosed from the start would cause."""
-    r = scenario_rates(baseline, share, increase)
-    r_t = testers_in(r).epidemic.reproduction_number(r) + 0 * r["diagnosed"]
-    return r_t, r_t - r["transmission_diagnosed"] / r["mortality_diagnosed"]
+def reproduction_numbers(baseline: Baseline) -> dict[str, Array]:
+    """The infections that a new one causes, at the last fitted year's rates.
+
+    R_Awr takes away those of a person diagnosed from the start. In the paper's formula all
+    infections are local, and the diagnosed transmit until they die.
+    """
+    r = {**baseline.lasting, **baseline.now, "departure": 0.0}
+    r |= lab_detection(r)
+    lifelong = {**r, "ceasing": 0.0, "transmitting": r["transmitting"] + r["ceased"]}
+    r_t, r_t_paper = (
+        transmission * infectious(EPIDEMIC.steady(x | ONE_A_YEAR), x)
+        for x, transmission in (
+            (r, r["transmission"]),
+            (lifelong, r["new_infections"] / infectious(lifelong, r)),
+        )
+    )
+    if_diagnosed = r["infectiousness_diagnosed"] / (r["mortality_diagnosed"] + r["ceasing"])
+    return {
+        "r_t": r_t,
+        "r_t_paper": r_t_paper,
+        "r_awareness": r_t - r["transmission"] * if_diagnosed,
+    }
 
 
-def as_one_group(baseline: NamedArray) -> NamedArray:
+def as_one_group(baseline: Baseline) -> Baseline:
     """The same people and the same tests now, if all the undiagnosed tested alike."""
-    testers = testers_in(baseline)
-    if len(testers.groups) == 1:
-        return baseline
-    rows = {name: x for name, x in baseline.items() if "frequent" not in name}
-    for stage in testers.by_group:
-        # The paper has one rate before AIDS. Symptoms give each CD4 band its own.
-        alike = EARLY if testers is TWO_GROUPS else [stage]
-        names = [group + x for group in testers.groups for x in alike]
-        tests = sum(baseline[name] * baseline[f"testing_{name}"] for name in names)
-        rows[f"testing_{stage}"] = tests / sum(baseline[name] for name in names)
-        rows.setdefault(stage, sum(baseline[group + stage] for group in testers.groups))
-    return NamedArray.of(rows)
+    r = baseline.lasting
+    people = {group: sum(r[group + step] for step in COURSE) for group in GROUPS}
+    mean = sum(r[f"{group}keenness"] * x for group, x in people.items()) / sum(people.values())
+    alike = {f"{group}keenness": mean for group in GROUPS} | {"infrequent_uptake_ratio": 1.0}
+    return baseline._replace(lasting=NamedArray.of({**r, **alike}))

@@ -7,14 +7,10 @@ from pydantic import Field
 
 from hivcal.data.errors import InputError
 from hivcal.data.settings import Settings
-from hivcal.models.self_testing.dynamics import STAGES, UNDIAGNOSED
-from hivcal.models.self_testing.parameters.rates import course_of_infection, self_tests
-from hivcal.models.self_testing.scenarios.projection import (
-    LARGEST_INCREASE,
-    project,
-    reproduction_numbers,
-    thresholds,
-)
+from hivcal.models.self_testing.dynamics import STAGES, UNAWARE
+from hivcal.models.self_testing.scenarios.frozen import project, reproduction_numbers, thresholds
+from hivcal.models.self_testing.scenarios.paper import course_of_infection
+from hivcal.models.self_testing.scenarios.projection import LARGEST_INCREASE
 from hivcal.models.shared.kernels.named_arrays import NamedArray
 
 _SYMBOLS = dict(zip(STAGES, "ausd", strict=True))
@@ -57,13 +53,13 @@ class SimulateSettings(Settings):
 
 
 def baseline_of(settings: SimulateSettings) -> NamedArray:
-    given = dict(settings) | {"aids_testing_ratio": 1}
-    rows = course_of_infection(given, 1, settings.years_to_aids) | self_tests(given)
+    given = dict(settings)
+    rows = course_of_infection(given, settings.years_to_aids)
     for stage, symbol in _SYMBOLS.items():
         rows[stage] = given[f"{symbol}0"]
         rows[f"transmission_{stage}"] = given[f"lambda_{symbol}"]
         rows[f"mortality_{stage}"] = given[f"mu_{symbol}"]
-    return NamedArray.of(rows | {f"testing_{x}": given[f"phi_{_SYMBOLS[x]}"] for x in UNDIAGNOSED})
+    return NamedArray.of(rows | {f"testing_{x}": given[f"phi_{_SYMBOLS[x]}"] for x in UNAWARE})
 
 
 def simulate(settings: SimulateSettings) -> dict[str, float | None]:

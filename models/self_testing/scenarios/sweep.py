@@ -1,18 +1,19 @@
 """Every posterior draw, pushed through the self-testing scenarios."""
 
 import itertools
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import xarray as xr
 from scipy.stats import rankdata
 
-from hivcal.models.self_testing.cd4.saved import is_back_calculation, saved_baseline
-from hivcal.models.self_testing.parameters.rates import YEARLY, self_tests, with_factors
-from hivcal.models.self_testing.parameters.saved import saved_rates
+from hivcal.models.self_testing.parameters.future import Baseline, baseline_of
 from hivcal.models.self_testing.scenarios.closed import closed_part
 from hivcal.models.self_testing.scenarios.kit_splits import Programmes
 from hivcal.models.self_testing.scenarios.kits import PRIORS
 from hivcal.models.self_testing.scenarios.nonlinear import project_nonlinear
+from hivcal.models.self_testing.scenarios.projected import projected
 from hivcal.models.self_testing.scenarios.projection import (
     as_one_group,
     project,
@@ -20,17 +21,15 @@ from hivcal.models.self_testing.scenarios.projection import (
     thresholds,
 )
 from hivcal.models.self_testing.settings import SweepSettings, scenario_name
-from hivcal.models.shared.arrays import Array
-from hivcal.models.shared.kernels.named_arrays import NamedArray
+from hivcal.models.shared.arrays import Array, Values
+from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.protocol import SweepInputs
 from hivcal.models.shared.results.quantities import (
     SAMPLE,
     STATISTICS,
-    flat_draws,
     quantile,
     quantity,
     sample_shape,
-    scalar_draws,
     statistics,
 )
 
@@ -60,6 +59,7 @@ _RESULTS: dict[str, tuple[tuple[str, ...], str, str]] = {
         "Change in knowledge of status at the end",
     ),
     "r_t": (_DRAWN, "infections", "Effective reproduction number"),
+    "r_t_paper": (_DRAWN, "infections", "Effective reproduction number, by the paper's formula"),
     "r_awareness": (_DRAWN, "infections", "Awareness reproduction number"),
     "baseline_infections": (_DRAWN, "people", "Infections with no change in testing"),
     "incidence_reduction_grid": ((*_SPREAD, *_GRID[1:]), "%", "Incidence reduction"),
@@ -88,7 +88,7 @@ _RESULTS: dict[str, tuple[tuple[str, ...], str, str]] = {
 def sweep(inputs: SweepInputs) -> xr.Dataset:
     posterior, settings = inputs.posterior, inputs.settings
     closed = closed_part(inputs)
-    standing = xr.Dataset(_baseline_values(posterior, settings))
+    standing = xr.Dataset(_baseline_values(posterior)).merge(projected(inputs))
     if settings.kits is None:
         # An example's priors get no rows in the summary, as its results have none.
         unreported = (posterior[x].assign_attrs(reported=0) for x in PRIORS)
@@ -101,9 +101,13 @@ def sweep(inputs: SweepInputs) -> xr.Dataset:
     return _scenarios(closed, inputs).assign(kits).assign(standing)
 
 
+def baseline_in(posterior: xr.Dataset, inputs: SweepInputs, area: int) -> Baseline:
+    recent, years = inputs.settings.baseline_years, inputs.settings.years
+    return baseline_of(posterior.isel(geography=area), inputs.fit, recent, years)
+
+
 def programmes_of(posterior: xr.Dataset, inputs: SweepInputs) -> Programmes:
-    years = inputs.settings.baseline_years
-    return Programmes(posterior, inputs, lambda x: baseline_of(posterior.isel(geography=x), years))
+    return Programmes(posterior, inputs, partial(baseline_in, posterior, inputs))
 
 
 def _scenarios(posterior: xr.Dataset, inputs: SweepInputs) -> xr.Dataset:
@@ -111,7 +115,7 @@ def _scenarios(posterior: xr.Dataset, inputs: SweepInputs) -> xr.Dataset:
 
     def fill(area: int) -> None:
         """In place, as stacking the areas' results would hold them twice."""
-        for name, values in _sweep_area(posterior.isel(geography=area), settings).items():
+        for name, values in _sweep_area(baseline_in(posterior, inputs, area), settings).items():
             found.setdefault(name, np.empty((areas, *values.shape)))[area] = values
 
     inputs.each(fill, range(areas))
@@ -133,16 +137,11 @@ def _scenarios(posterior: xr.Dataset, inputs: SweepInputs) -> xr.Dataset:
     return results.assign(_across_areas(results))
 
 
-def _recent(yearly: xr.DataArray, years: int) -> xr.DataArray:
-    return yearly.isel(year=slice(-years, None), drop=True).mean("year", keep_attrs=True)
-
-
-def _baseline_values(posterior: xr.Dataset, settings: SweepSettings) -> dict[str, xr.DataArray]:
-    """Of each quantity that varies by year, the value that scenarios start from."""
+def _baseline_values(posterior: xr.Dataset) -> dict[str, xr.DataArray]:
+    """The last fitted year's, of the quantities that vary by year."""
     rates = ("transmission_rate", "testing_rate", "mortality_rate")
-    last = ("p_acute_given_undiagnosed", "p_aids_given_undiagnosed", *STANDING)
-    years = dict.fromkeys(rates, settings.baseline_years) | dict.fromkeys(last, 1)
-    return {name: _recent(posterior[name], x) for name, x in years.items() if name in posterior}
+    names = (*rates, "p_acute_given_undiagnosed", "p_aids_given_undiagnosed", *STANDING)
+    return {x: posterior[x].isel(year=-1, drop=True) for x in names if x in posterior}
 
 
 def _across_areas(results: xr.Dataset) -> dict[str, xr.DataArray]:
@@ -162,35 +161,25 @@ def _across_areas(results: xr.Dataset) -> dict[str, xr.DataArray]:
     }
 
 
-def baseline_of(area: xr.Dataset, baseline_years: int) -> NamedArray:
-    """An area's last fitted state and recent mean rates, for each draw."""
-    names, p = [f"{rate}_factor" for rate in YEARLY], scalar_draws(area)
-    others = ("prevalence_in_eligible", "eligible_mortality_rate", "infrequent_uptake_ratio")
-    drawn = self_tests(p) | {name: p[name] for name in others if name in p}
-    if is_back_calculation(area):
-        return NamedArray.of(saved_baseline(area, baseline_years) | drawn)
-    factors = {name: flat_draws(area[name])[-baseline_years:].mean(axis=0) for name in names}
-    return NamedArray.of(with_factors(saved_rates(area) | factors) | drawn)
-
-
-def mean_reduction(baseline: NamedArray, settings: SweepSettings, unchanged: Array) -> Array:
+def mean_reduction(
+    projection: Callable[[Values, Values], Named], settings: SweepSettings, unchanged: Array
+) -> Array:
     """Over the sweep's whole rectangle, in percent of the `unchanged` infections."""
     nodes, weights = np.polynomial.legendre.leggauss(_NODES)
     across, up = (
         axis[0] + (axis[-1] - axis[0]) * (nodes + 1) / 2
         for axis in (settings.self_test_shares, settings.testing_increases)
     )
-    new = project(baseline, across.repeat(_NODES), np.tile(up, _NODES), settings.years)
+    new = projection(across.repeat(_NODES), np.tile(up, _NODES))
     weighted = np.outer(weights, weights).reshape(-1, 1) * (1 - new["infections"] / unchanged)
     return np.asarray(100 * weighted.sum(axis=0) / 4)
 
 
-def _sweep_area(area: xr.Dataset, settings: SweepSettings) -> dict[str, Array]:
-    baseline, years = baseline_of(area, settings.baseline_years), float(settings.years)
-    infections, awareness = project(baseline, [0], [0], years).values()
+def _sweep_area(baseline: Baseline, settings: SweepSettings) -> dict[str, Array]:
+    infections, awareness = project(baseline, [0], [0]).values()
 
     def outcomes(scenarios: Array) -> tuple[Array, Array]:
-        new = project(baseline, scenarios[:, 0], scenarios[:, 1], years)
+        new = project(baseline, scenarios[:, 0], scenarios[:, 1])
         return 100 * (1 - new["infections"] / infections), 100 * (new["awareness"] - awareness)
 
     def summaries(scenarios: Array) -> Array:
@@ -204,16 +193,16 @@ def _sweep_area(area: xr.Dataset, settings: SweepSettings) -> dict[str, Array]:
     chosen_reduction, chosen_change = outcomes(np.array(settings.scenarios, float))
     middle_share, middle_increase = ((axis[0] + axis[-1]) / 2 for axis in (shares, increases))
     every_share = np.union1d(shares, settings.threshold_shares).astype(float)
-    curve = 100 * thresholds(baseline, every_share, years)
+    curve = 100 * thresholds(baseline, every_share)
     threshold = curve[np.searchsorted(every_share, settings.threshold_shares)]
-    r_t, r_awareness = reproduction_numbers(baseline, 0.0, 0.0)
     return {
-        "mean_incidence_reduction": mean_reduction(baseline, settings, infections[0]),
+        "mean_incidence_reduction": mean_reduction(
+            partial(project, baseline), settings, infections[0]
+        ),
         "threshold_testing": threshold,
         "incidence_reduction": chosen_reduction,
         "awareness_change": chosen_change,
-        "r_t": r_t,
-        "r_awareness": r_awareness,
+        **reproduction_numbers(baseline),
         "baseline_infections": infections[0],
         "incidence_reduction_grid": grid[: len(STATISTICS)],
         "awareness_change_grid": grid[len(STATISTICS) : -1],
@@ -222,30 +211,28 @@ def _sweep_area(area: xr.Dataset, settings: SweepSettings) -> dict[str, Array]:
         "safe_testing_increase": quantile(threshold, SAFE_PROBABILITY),
         "p_no_threshold": np.mean(np.isinf(threshold), axis=-1),
         **_if_one_group(baseline, settings),
-        **_linearisation(baseline, middle_share, middle_increase, years),
+        **_linearisation(baseline, middle_share, middle_increase),
     }
 
 
-def point_results(baseline: NamedArray, settings: SweepSettings) -> tuple[Array, Array]:
-    """The mean reduction and the last threshold, in percent."""
-    unchanged = project(baseline, [0], [0], settings.years)["infections"][0]
-    threshold = thresholds(baseline, settings.threshold_shares[-1:], settings.years)[0]
-    return mean_reduction(baseline, settings, unchanged), 100 * threshold
+def _if_one_group(baseline: Baseline, settings: SweepSettings) -> dict[str, Array]:
+    alike = as_one_group(baseline)
+    unchanged = project(alike, [0], [0])["infections"][0]
+    reduction = mean_reduction(partial(project, alike), settings, unchanged)
+    threshold = 100 * thresholds(alike, settings.threshold_shares[-1:])[0]
+    return {
+        "one_group_reduction": statistics(reduction),
+        "one_group_threshold": statistics(threshold),
+    }
 
 
-def _if_one_group(baseline: NamedArray, settings: SweepSettings) -> dict[str, Array]:
-    reduction, threshold = map(statistics, point_results(as_one_group(baseline), settings))
-    return {"one_group_reduction": reduction, "one_group_threshold": threshold}
-
-
-def _linearisation(
-    baseline: NamedArray, share: float, increase: float, years: float
-) -> dict[str, Array]:
+def _linearisation(baseline: Baseline, share: float, increase: float) -> dict[str, Array]:
     """The linear model against the nonlinear one, on a spread of the draws."""
-    some = baseline.draws(slice(0, None, max(1, baseline.array.shape[1] // _NONLINEAR_DRAWS)))
-    linear = project(some, [0, share], [0, increase], years)["infections"]
-    before, drift, bound = project_nonlinear(some, 0, 0, years).values()
-    after = project_nonlinear(some, share, increase, years)["infections"]
+    every = max(1, baseline.lasting.array.shape[1] // _NONLINEAR_DRAWS)
+    some = baseline.draws(slice(0, None, every))
+    linear = project(some, [0, share], [0, increase])["infections"]
+    before, drift, bound = project_nonlinear(some, 0, 0).values()
+    after = project_nonlinear(some, share, increase)["infections"]
     return {
         "linear_infections_excess": statistics(100 * (linear[0] / before - 1)),
         "linear_reduction_excess": statistics(100 * (after / before - linear[1] / linear[0])),

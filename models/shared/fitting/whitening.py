@@ -87,7 +87,8 @@ class Whitening:
             "coupling": coupling,
             "deviations": np.sqrt(variances),
             "is_close": is_close,
-            "widening": _WIDEN * x.widening[:, :informed] @ root[: x.widening.shape[-1], :count],
+            "widening": x.widening[:, :informed]
+            @ root[: x.widening.shape[-1], : self._loose if _WIDEN else count],
             "shared_gain": gain,
             "own_gain": (is_close * variances)[:, :close, None] * x.own_pull[:, :close],
         }
@@ -123,36 +124,36 @@ class Whitening:
         widening = self._numbers["widening"]
         return self._times(widening, z[: widening.shape[-1]])
 
-    def _on_the_ridge(self, m: Statement, z: Values, moves: Values) -> tuple[Values, ...]:
-        """From the loose coordinates: a point's shared scores, its distances along each area's
-        directions and its areas' scores. Then the step from it, in shared and own directions."""
+    def _point(self, m: Statement, z: Values, moves: Values) -> tuple[Values, Values, Values]:
+        """Its shared scores, its areas' scores, and its distances along each area's directions."""
+        x = self._numbers
+        along = self._added(moves, self._times(x["coupling"], z))
+        own = m.fixed(x["own"]) + matvec(x["directions"], along)
+        return m.fixed(x["shared"]) + self._times(x["root"], z), own, along
+
+    def _on_the_ridge(self, m: Statement, z: Values, moves: Values) -> tuple[Values, Values]:
+        """These with their close coordinates replaced, by steps that start from 0."""
         x, loose, close = self._numbers, self._loose, self._close
-        shift = self._times(x["root"][:, :loose], z[:loose])
-        along = self._added(moves, self._times(x["coupling"][..., :loose], z[:loose]))
-        shared, own = (
-            m.fixed(x["shared"]) + shift,
-            m.fixed(x["own"]) + matvec(x["directions"], along),
-        )
-        gaps = self._posterior.linked(self._expect(shared, own)[0]) - m.fixed(x["expected"])
-        parts = (gaps, along[:, : self._informed])
-        every = np.concatenate([*(y.reshape(-1, *z.shape[1:]) for y in parts), shift])
-        own_step = m.fixed((x["is_close"] * x["deviations"] ** 2)[:, :close]) * along[:, :close]
-        own_step = own_step + matvec(x["own_gain"], gaps)
-        return shared, own, self._times(x["shared_gain"], every), own_step
+        z, moves = z * m.fixed(np.arange(z.shape[0]) < loose), moves * m.fixed(1 - x["is_close"])
+        for _ in range(_STEPS):
+            shared, own, along = self._point(m, z, moves)
+            gaps = self._posterior.linked(self._expect(shared, own)[0]) - m.fixed(x["expected"])
+            parts = (gaps, along[:, : self._informed], shared - m.fixed(x["shared"]))
+            every = np.concatenate([y.reshape(-1, *z.shape[1:]) for y in parts])
+            z = np.concatenate([z[:loose], z[loose:] - self._times(x["shared_gain"], every)])
+            to_prior = m.fixed((x["is_close"] * x["deviations"] ** 2)[:, :close]) * along[:, :close]
+            moves = self._added(moves, -to_prior - matvec(x["own_gain"], gaps))
+        return z, moves
 
     def to_parameters(self, m: Statement) -> None:
         x, z, w = self._numbers, m.unknown("shared"), m.unknown("own")
-        informed, loose, log_widths = self._informed, self._loose, self._log_widths(z)
+        informed, log_widths = self._informed, self._log_widths(z)
         deviations, is_close = m.fixed(x["deviations"]), m.fixed(x["is_close"])
         first = elementwise(_widened, w[:, :informed], deviations[:, :informed], log_widths)
         moves = np.concatenate([first, (w * deviations)[:, informed:]], axis=1)
-        shared, own, shared_step, own_step = self._on_the_ridge(m, z, moves * (1 - is_close))
-        across, along = z[loose:] - _STEPS * shared_step, first * is_close[:, :informed]
-        along = self._added(along, -_STEPS * own_step) + self._times(
-            x["coupling"][..., loose:], across
-        )
-        shared = shared + self._times(x["root"][:, loose:], across)
-        own = own + matvec(x["directions"][..., :informed], along)
+        ridge, own_ridge = self._on_the_ridge(m, z, moves)
+        z = ridge + z * m.fixed(np.arange(z.shape[0]) >= self._loose)
+        shared, own, _ = self._point(m, z, own_ridge + moves * is_close)
         m.transformed(self._unknowns(shared, own), lambda: log_widths)
 
     def from_parameters(self, m: Statement) -> Mapping[str, Array]:
@@ -172,8 +173,8 @@ class Whitening:
         moves = np.linalg.solve(x["directions"], own.swapaxes(0, 1) - x["own"][..., None])
         moves[:, :informed] -= self._times(x["coupling"], z)
         with np.errstate(all="ignore"):
-            steps = self._on_the_ridge(m, z, moves * (1 - x["is_close"][..., None]))[2:]
-        z[loose:] += steps[0]
-        moves[:, : self._close] += steps[1]
+            ridge, own_ridge = self._on_the_ridge(m, z, moves)
+        z[loose:] -= ridge[loose:]
+        moves -= own_ridge * x["is_close"][..., None]
         moves[:, :informed] /= np.exp(self._log_widths(z))
         return {"shared": z, "own": moves / x["deviations"][..., None]}
