@@ -21,6 +21,7 @@ from hivcal.data.table import Loaded, fitted_rows
 from hivcal.outputs.pages.backtest import write_backtest
 from hivcal.workflows.pipeline import carry_out
 from hivcal.workflows.refit import Job, refit
+from hivcal.workflows.reported_shares import last_year, with_shares_as_marks, without_last_years
 from hivcal.workflows.study import Study, posed, prepared, read_data, set_up
 from hivcal.workflows.workflow import Workflow
 
@@ -51,7 +52,11 @@ def backtest_workflow(
         loaded = read_data(workflow, sources)
         latest = _origin(workflow, loaded, hold_out)
         ends = _earlier_ends(latest.everything, hold_out, origins)
-        earlier = [_origin(workflow, _up_to(loaded, year), hold_out) for year in ends]
+        last = last_year(latest.everything)
+        earlier = [
+            _origin(without_last_years(workflow, last - year), _up_to(loaded, year), hold_out)
+            for year in ends
+        ]
     target = out or free_name(Path("runs", f"{workflow.name}-backtest"))
     check_target(target, force)
     check_room(latest.study.problem, latest.workflow.sampler, target)
@@ -76,6 +81,8 @@ def backtest_workflow(
 def _origin(workflow: Workflow, loaded: Loaded, hold_out: int) -> _Origin:
     _, everything = posed(workflow, loaded.table)
     last = _years_kept(everything, hold_out)[-1]
+    everything = with_shares_as_marks(everything, workflow)
+    workflow = without_last_years(workflow, last_year(everything) - last)
     span = {"years": f"{loaded.table['year'].min()}-{last}"}
     workflow = replace(workflow, data=workflow.data.model_copy(update=span))
     study = set_up(workflow, _up_to(loaded, last))

@@ -73,7 +73,8 @@ def refit(
         fits.append(Refit(tree, found, verdict["problems"], attempts + 1))
         return verdict
 
-    sample_until_passed(Density(problem, powers), workflow.sampler, workflow.seed, judge)
+    sampler = workflow.suited_to(problem).sampler
+    sample_until_passed(Density(problem, powers), sampler, workflow.seed, judge)
     return fits[0]
 
 

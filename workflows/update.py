@@ -9,11 +9,12 @@ from typing import Any
 import pandas as pd
 
 from hivcal.calibration.progress import Stages
+from hivcal.calibration.runs.migration.results import foreseeable
 from hivcal.calibration.runs.named_model import model_of
 from hivcal.calibration.runs.ownership import unverified
 from hivcal.calibration.runs.saved_run import CHANGES, DATA, Run, open_run
 from hivcal.calibration.runs.staging import Kind, check_target, check_unchanged, staged
-from hivcal.calibration.validation.forecasts import forecast_rows
+from hivcal.calibration.validation.forecasts import Forecasts, forecast_rows
 from hivcal.data.checks.releases import EARLIER_RUN
 from hivcal.data.errors import InputError
 from hivcal.data.files.reader import Source
@@ -22,6 +23,7 @@ from hivcal.outputs.pages.changes import write_changes
 from hivcal.outputs.settings import ReportSettings, report_settings
 from hivcal.workflows.assignments import OVERRIDES, is_within
 from hivcal.workflows.pipeline import carry_out
+from hivcal.workflows.reported_shares import SETTING, warn_if_moved, with_shares_as_marks
 from hivcal.workflows.study import names_of, set_up
 from hivcal.workflows.workflow import Workflow, workflow_of, workflow_to_refit
 
@@ -69,20 +71,14 @@ def update_run(
             x | {"earlier": True} for x in old.manifest["inputs"] if x["sha256"] not in hashes
         ]
         study = set_up(workflow, loaded._replace(inputs=earlier + loaded.inputs), old.published)
+    if not any(is_within(key, [f"fit.{SETTING}"]) for key in overrides):
+        warn_if_moved(workflow, old.data, study.loaded.table)
     check_target(out, force)
     # It is read now, so that a damaged one costs no fit.
     _ = old.summary
     with stages("forecast"):
-        before = workflow_of(old, {})
         # The old draws go with the copy, before the new are made.
-        forecasts = forecast_rows(
-            copy.copy(old),
-            workflow.model,
-            before.priors,
-            study.loaded.table,
-            before.fit,
-            before.sweep,
-        )
+        forecasts = _forecasts(copy.copy(old), with_shares_as_marks(study.loaded.table, workflow))
     check_unchanged([old])
 
     def explain(new: Run) -> None:
@@ -92,6 +88,11 @@ def update_run(
         new.manifest["updated_from"] = {"path": str(path), "created": old.manifest["created"]}
 
     return carry_out(workflow, study, out, force, stages, explain)
+
+
+def _forecasts(old: Run, table: pd.DataFrame) -> Forecasts:
+    before, rows = workflow_of(old, {}), foreseeable(old, table)
+    return forecast_rows(old, before.model, before.priors, rows, before.fit, before.sweep)
 
 
 def _is_own_data(source: Source, run: Run) -> bool:

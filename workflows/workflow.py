@@ -8,7 +8,7 @@ from typing import Any
 
 from pydantic import Field, field_validator
 
-from hivcal.calibration.runs.migration.manifests import differences, renewed
+from hivcal.calibration.runs.migration.manifests import renewed, warn_of_a_new_model
 from hivcal.calibration.runs.migration.workflow_files import (
     upgraded_overrides,
     upgraded_priors,
@@ -163,16 +163,16 @@ def workflow_of(run: Run, overrides: Mapping[str, Any]) -> Workflow:
     model_of(run)
     workflow, had = saved_workflow(run.manifest, overrides), run.manifest["priors"]
     priors = {name: x for name, x in workflow.priors.items() if name in had or x.used_in != "fit"}
-    return replace(workflow, priors=priors)
+    # The draws keep any priors that their structure has since lost.
+    return replace(workflow, priors={**priors_from(had, "the run's manifest"), **priors})
 
 
 def workflow_to_refit(run: Run, overrides: Mapping[str, Any]) -> Workflow:
     """The run's analysis with today's model."""
     model_of(run)
-    if sentence := differences(run.manifest):
-        message = "%s: was fitted with an earlier model, so the model changes too. %s"
-        logging.getLogger("hivcal").warning(message, run.path, sentence)
-    return saved_workflow(renewed(run.manifest, run.manifest), overrides)
+    workflow = saved_workflow(renewed(run.manifest, run.manifest), overrides)
+    warn_of_a_new_model(run.manifest, workflow.priors, str(run.path))
+    return workflow
 
 
 def saved_workflow(manifest: Mapping[str, Any], overrides: Mapping[str, Any]) -> Workflow:
@@ -223,13 +223,16 @@ def _resolve(
     priors = (
         {**saved, **{x: y for x, y in defaults.items() if x not in saved}} if saved else defaults
     )
+    layers = [(written.priors, origin), (file.priors, origin)]
     if file.priors_file:
         priors_path = _located(file.priors_file, folder)
-        entries = upgraded_priors(file.model, text.read_toml(priors_path), str(priors_path))
-        priors = changed(priors, entries, str(priors_path))
-    priors = changed(changed(priors, written.priors, origin), file.priors, origin)
+        layers.insert(0, (text.read_toml(priors_path), str(priors_path)))
+    for stated, place in layers:
+        entries = upgraded_priors(file.model, stated, file.fit, place)
+        priors = changed(priors, entries, place)
     unused = model.unused_priors(fit)
-    for prior in (x for x in file.priors if x in unused):
+    # The last of the layers is the overrides.
+    for prior in (x for x in entries if x in unused):
         raise InputError(
             f"{origin}: the structure set in [fit] has no use for prior '{prior}'. Remove it."
         )

@@ -42,11 +42,13 @@ RETIRED = {
 }
 RETIRED_PRIORS = {"kit-distribution": ("tests_2011",)}
 
+ONE_MODEL = (
+    "it has CD4 bands, smooth curves of infections and testing, and care by year, whatever the data"
+)
+"""How the self-testing model differs from both of its earlier structures."""
+
 UNCHOSEN = {
-    "self-testing": Unchosen(
-        {"testing_groups": 1, "stages": "paper"},
-        "it has frequent and infrequent testers (the paper's one group is fit.testing_groups = 1)",
-    ),
+    "self-testing": Unchosen({"testing_groups": 1}, "it has frequent and infrequent testers"),
     "outbreak": Unchosen(
         {"transmission": "constant"},
         'its transmission rate moves (the paper\'s is fit.transmission = "constant")',
@@ -62,19 +64,6 @@ INJECTING = {"injections_a_day": [2, 15], "sharing_chance": [0.565, 0.75]}
 
 _NO_SUCH_STEP = (1, "The paper has no such step")
 DEFAULT_PRIORS: dict[str, dict[str, tuple[str | float, str]]] = {
-    "self-testing": {
-        "acute_stage_days": (60, "Viguerie, Table 1"),
-        "acute_transmission_ratio": (
-            "95% between 0.53 and 7",
-            "Centre: 16.1 / 8.4 (Li et al. 2019, MMWR 68:267); the width is assumed",
-        ),
-        "self_test_sensitivity": (
-            "95% between 0.84 and 0.962",
-            "Centre: 0.92 (FDA, OraQuick In-Home HIV Test; Viguerie, Table 1); the width is "
-            "assumed",
-        ),
-        "stage3_recorded_share": ("uniform(0.5, 1)", ""),
-    },
     "kit-distribution": {"years_below_200": ("95% between 1.3 and 4", "")},
     "screening-age": {
         "routine_acceptance": ("95% between 0.25 and 0.9", ""),
@@ -82,7 +71,8 @@ DEFAULT_PRIORS: dict[str, dict[str, tuple[str | float, str]]] = {
         "routine_linkage": _NO_SUCH_STEP,
     },
 }
-"""Defaults that have since changed, each with the source that tells it from an analyst's own."""
+"""Defaults that have since changed, each with the source that tells it from an analyst's own.
+The self-testing model's are in its own folder."""
 
 
 def earlier_defaults(model: str, priors: Mapping[str, Any]) -> list[str]:

@@ -8,10 +8,13 @@ Two keys record what cannot be brought up to date in memory, and are saved with 
 """
 
 import copy
-from collections.abc import Iterator, Mapping
+import logging
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 from hivcal.calibration.runs.migration import history
+from hivcal.calibration.runs.migration.self_testing import manifest as self_testing
+from hivcal.calibration.runs.migration.self_testing import priors as self_testing_priors
 from hivcal.calibration.runs.migration.workflow_files import usable_alternatives
 from hivcal.data.options import DataSettings
 from hivcal.priors.entries import BUNDLED, read_priors
@@ -21,16 +24,24 @@ type Manifest = dict[str, Any]
 _FIRST_WITH_A_CHOICE, FIRST_MIGRATED = 4, 5
 _INPUT = {"format": "surveillance table", "rows": "", "set_aside": {}}
 BY_SWEEPING = "'hivcal sweep' mends that with no refit."
-_BUNDLED_MODELS = (
-    *("self-testing", "outbreak", "test-and-treat"),
-    *("screening-age", "kit-distribution"),
+_FROZEN_BASELINE = (
+    "Its saved scenarios, reproduction numbers and any costs of kits are the earlier model's, in "
+    f"which rates never changed and the diagnosed never ceased to transmit. {BY_SWEEPING}"
 )
+_OTHER_MODELS = ("outbreak", "test-and-treat", "screening-age", "kit-distribution")
 
 
 def upgraded(stored: Mapping[str, Any]) -> Manifest:
     """`format_version` stays that of the stored file. A validation's record serves too."""
-    if stored["format_version"] >= FIRST_MIGRATED:
-        return dict(stored)
+    manifest = dict(stored) if stored["format_version"] >= FIRST_MIGRATED else _as_format_5(stored)
+    if not self_testing.is_earlier(manifest):
+        return manifest
+    manifest = copy.deepcopy(manifest)
+    self_testing.carry_over(manifest, manifest.setdefault("superseded", superseded_of({})))
+    return manifest | {"outdated": [_FROZEN_BASELINE] if "status" in manifest else []}
+
+
+def _as_format_5(stored: Mapping[str, Any]) -> Manifest:
     manifest = {"warnings": [], "extras": [], "example": False, **copy.deepcopy(dict(stored))}
     manifest["inputs"] = [_INPUT | record for record in manifest.get("inputs", [])]
     word = manifest.pop("word_sha256", None)
@@ -40,7 +51,7 @@ def upgraded(stored: Mapping[str, Any]) -> Manifest:
     settings["report"] = {"hide_below": 5} | settings.get("report", {})
     settings.setdefault("fit", {})
     if "sensitivity" in settings:
-        settings["sensitivity"] = usable_alternatives(settings["model"], settings["sensitivity"])
+        settings["sensitivity"] = usable_alternatives(settings)
 
     superseded = superseded_of({})
     _name_the_structure(manifest, superseded)
@@ -63,10 +74,6 @@ def _name_the_structure(manifest: Manifest, superseded: dict[str, Any]) -> None:
         if is_gone and fit.get("stages") != "cd4":
             superseded["differences"].append(retired.difference)
             superseded["sweeps"] = retired.sweeps
-            # Format 4 gave a workflow of an earlier format, or of none, these defaults unasked.
-            had_no_choice |= fit.get("testing_groups") == 1 and bool(
-                history.earlier_defaults(model, manifest["priors"])
-            )
     if unchosen := history.UNCHOSEN.get(model):
         fit |= {name: x for name, x in unchosen.fit.items() if name not in fit}
         if had_no_choice:
@@ -77,11 +84,11 @@ def _name_the_structure(manifest: Manifest, superseded: dict[str, Any]) -> None:
 def _complete_the_priors(manifest: Manifest, superseded: dict[str, Any]) -> None:
     """With those that sweeps, forecasts and decisions have gained. The fit's stay as they were."""
     model, priors = manifest["settings"]["model"], manifest["priors"]
-    if model not in _BUNDLED_MODELS:
+    if model not in _OTHER_MODELS:
         return
-    earlier, unused = history.DEFAULT_PRIORS.get(model, {}), _unused(manifest["settings"])
+    earlier = history.DEFAULT_PRIORS.get(model, {})
     for name, prior in read_priors(BUNDLED / f"{model.replace('-', '_')}.toml").items():
-        if prior.used_in != "fit" and name not in priors and name not in unused:
+        if prior.used_in != "fit" and name not in priors:
             priors[name] = prior.model_dump()
             if name in earlier:
                 priors[name] |= dict(zip(("prior", "source"), earlier[name], strict=True))
@@ -92,24 +99,11 @@ def _complete_the_priors(manifest: Manifest, superseded: dict[str, Any]) -> None
     superseded["reset"] += [f"priors.{name}" for name in (*changed, *gone)]
 
 
-def _unused(settings: Mapping[str, Any]) -> tuple[str, ...]:
-    if settings["model"] != "self-testing":
-        return ()
-    from hivcal.models.self_testing.settings import FitSettings, unused_priors  # slow import
-
-    return unused_priors(FitSettings.checked(settings["fit"], "the run's manifest", "fit"))
-
-
 def _faults(
     settings: Manifest, corrections: list[str], superseded: dict[str, Any]
 ) -> Iterator[str]:
     """Format 4 listed the `corrections` that a run's sweep had."""
     model, sweep = settings["model"], settings["sweep"]
-    if model == "self-testing" and sweep.get("kits"):
-        yield (
-            "Its saved net costs of kits and chances of a saving are wrong, as they spread a "
-            f"lifetime's cost of care over too long a life. {BY_SWEEPING}"
-        )
     if model == "outbreak" and "whole_people" not in corrections:
         yield (
             "Its saved results for an earlier response are too sure, as they replay fractions of "
@@ -141,7 +135,23 @@ def renewed(record: Mapping[str, Any], manifest: Mapping[str, Any]) -> Manifest:
         values = section_of(found, section)
         if name in values and values[name] == section_of(manifest, section).get(name):
             del values[name]
+    if was_carried_over(manifest):
+        found["priors"] = self_testing_priors.restated(found["priors"])
     return found
+
+
+def was_carried_over(manifest: Mapping[str, Any]) -> bool:
+    return manifest["settings"]["model"] == "self-testing" and "superseded" in manifest
+
+
+def warn_of_a_new_model(manifest: Mapping[str, Any], priors: Collection[str], origin: str) -> None:
+    """Before a run is fitted again, with these `priors`."""
+    if sentence := differences(manifest):
+        message = "%s: was fitted with an earlier model, so the model changes too. %s"
+        logging.getLogger("hivcal").warning(message, origin, sentence)
+    if was_carried_over(manifest):
+        lost = self_testing_priors.set_aside(manifest["priors"], priors)
+        self_testing_priors.warn_of_set_aside(lost, origin)
 
 
 def differences(manifest: Mapping[str, Any]) -> str:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from hivcal.calibration.runs.migration.manifests import can_sweep, differences
+from hivcal.calibration.runs.migration.manifests import can_sweep, differences, was_carried_over
 from hivcal.calibration.runs.saved_run import Run, faults_of, refit_command
 from hivcal.calibration.runs.storage import compact
 from hivcal.calibration.runs.summary import summarise
@@ -56,6 +56,18 @@ def with_todays_results(run: Run, model: Model) -> Run:
     parts = [summarise(x, threads) for x in (swept.scenarios, posterior)]
     swept.summary = pd.concat(parts, ignore_index=True).assign(note="")
     return swept
+
+
+def foreseeable(run: Run, table: pd.DataFrame) -> pd.DataFrame:
+    """The rows that its draws can forecast."""
+    if not was_carried_over(run.manifest):
+        return table
+    posterior = run.posterior["posterior"]
+    # Four stages do not tell a CD4 count of 350 apart.
+    unknown = ["cd4_under_350_or_aids"] if "final_state" in posterior else []
+    if "knowledge_of_status" not in posterior:
+        unknown += ["in_care", "virally_suppressed"]
+    return table[~table["indicator"].isin(unknown)]
 
 
 def with_model_note(shown: Presentation, run: Run) -> Presentation:

@@ -4,18 +4,17 @@
 a file holds, and never by the manifest's format.
 """
 
-import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
-from hivcal.calibration.runs.migration.manifests import FIRST_MIGRATED
+from hivcal.calibration.runs.migration.manifests import FIRST_MIGRATED, was_carried_over
+from hivcal.calibration.runs.migration.self_testing.manifest import free_the_stages
 from hivcal.data.formats.dated import CASES
 from hivcal.data.formats.tallies import ALIKE, WEEK, tallied
 
-_JUDGED = {"transmission_rate", "years_to_diagnosis"}
 _COLUMNS: dict[str, Any] = {"date": "", "denominator_from": "", "year_weight": 1.0}
 
 
@@ -37,19 +36,16 @@ def settle_by_data(manifest: dict[str, Any], read_data: Callable[[], pd.DataFram
         from hivcal.calibration.runs.migration import outbreak  # slow import
 
         outbreak.settle_dates(manifest, read_data())
+    if was_carried_over(manifest):
+        free_the_stages(manifest, read_data)
 
 
 def upgraded_draws(tree: xr.DataTree, manifest: Mapping[str, Any]) -> xr.DataTree:
     model, posterior = manifest["settings"]["model"], tree["posterior"].to_dataset()
     if model == "screening-age" and "group" in posterior.dims:
         tree["posterior"] = xr.DataTree(posterior.rename(group="risk_group"))
-    has_paper_stages = model == "self-testing" and "final_state" in posterior
-    if has_paper_stages and "incidence_loading" not in posterior:
-        from hivcal.calibration.runs.migration import self_testing  # slow import
+    if model == "self-testing" and "area_effects" not in posterior:
+        from hivcal.calibration.runs.migration.self_testing.draws import carried_over  # slow import
 
-        self_testing.carry_over(tree, manifest["seed"])
-    if model == "self-testing":
-        # With no record of its spread under the priors, a result is never put down to them.
-        for name in _JUDGED & set(tree["posterior"].data_vars):
-            tree["posterior"][name].attrs.setdefault("prior_log_spread", math.inf)
+        tree["posterior"] = xr.DataTree(carried_over(posterior, manifest["seed"]))
     return tree

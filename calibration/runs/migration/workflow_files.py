@@ -1,13 +1,14 @@
 """A workflow file and its priors file, as today's hivcal reads them.
 
-What a file states stays as it is, unless it is gone. What it leaves out gets today's default.
+What an analyst chose stays as it is, unless it is gone. The rest gets today's default.
 """
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from hivcal.calibration.runs.migration import history
+from hivcal.calibration.runs.migration.self_testing import priors as self_testing_priors
 from hivcal.data.errors import InputError, first_few
 
 _LAST_WITH_NO_CHOICE, _LAST_WITH_RETIRED = 3, 4
@@ -29,6 +30,9 @@ def upgraded_workflow(stored: Mapping[str, Any], origin: str) -> dict[str, Any]:
         else:
             _check_kept(retired, choice, origin)
         values["fit"] = {name: x for name, x in fit.items() if name != retired.setting}
+    if model == "self-testing" and "format_version" in stored and version <= _LAST_WITH_RETIRED:
+        paper = 'the paper\'s four stages and one group are fit.structure = "paper"'
+        differences.insert(0, f"{history.ONE_MODEL} ({paper})")
     if had_no_choice:
         unchosen = history.UNCHOSEN.get(model)
         if unchosen and next(iter(unchosen.fit)) not in fit:
@@ -49,10 +53,8 @@ def upgraded_workflow(stored: Mapping[str, Any], origin: str) -> dict[str, Any]:
     )
     if had_defaults and isinstance(sweep, Mapping) and sweep.get("contact_ties"):
         values["sweep"] = {**history.INJECTING, **sweep}
-    if isinstance(values.get("priors"), Mapping):
-        values["priors"] = upgraded_priors(model, values["priors"], origin)
     if "sensitivity" in values:
-        values["sensitivity"] = usable_alternatives(model, values["sensitivity"])
+        values["sensitivity"] = usable_alternatives(values)
     return values
 
 
@@ -72,7 +74,12 @@ def _check_kept(retired: history.Retired, choice: object, origin: str) -> None:
         )
 
 
-def upgraded_priors(model: str, stored: Mapping[str, Any], origin: str) -> dict[str, Any]:
+def upgraded_priors(
+    model: str, stored: Mapping[str, Any], fit: object, origin: str
+) -> dict[str, Any]:
+    """`fit` is the [fit] section as written."""
+    if model == "self-testing":
+        return self_testing_priors.upgraded(stored, fit, origin)
     gone = [name for name in history.RETIRED_PRIORS.get(model, ()) if name in stored]
     if gone:
         message = "%s: the model has no prior %s, so that entry is not used. Delete it."
@@ -93,16 +100,17 @@ def upgraded_priors(model: str, stored: Mapping[str, Any], origin: str) -> dict[
     return entries
 
 
-def usable_alternatives(model: str, sensitivity: Any) -> Any:
+def usable_alternatives(settings: Mapping[str, Any]) -> Any:
     """The [sensitivity] section, without the alternatives that ask for what is gone."""
+    model, sensitivity = str(settings.get("model")), settings["sensitivity"]
     alternatives = sensitivity.get("alternatives") if isinstance(sensitivity, Mapping) else None
     if not isinstance(alternatives, Mapping) or model not in history.RETIRED:
         return sensitivity
     retired, kept = history.RETIRED[model], {}
     setting = f"fit.{retired.setting}"
-    priors = {f"priors.{name}" for name in history.RETIRED_PRIORS.get(model, ())}
     for name, sections in alternatives.items():
         changes = _by_dotted_key(sections)
+        priors = {f"priors.{x}" for x in _unusable_priors(model, settings.get("fit"), changes)}
         if changes.keys() & {setting, *priors}:
             choice = changes.pop(setting, retired.kept)
             if choice != retired.kept or changes.keys() & priors or not changes:
@@ -112,6 +120,13 @@ def usable_alternatives(model: str, sensitivity: Any) -> Any:
             sections = changes
         kept[name] = sections
     return {**sensitivity, "alternatives": kept}
+
+
+def _unusable_priors(model: str, fit: object, changes: Mapping[str, Any]) -> Collection[str]:
+    if model != "self-testing":
+        return history.RETIRED_PRIORS.get(model, ())
+    own = {"structure": changes["fit.structure"]} if "fit.structure" in changes else fit
+    return self_testing_priors.unusable(own)
 
 
 def _by_dotted_key(sections: Any) -> dict[str, Any]:

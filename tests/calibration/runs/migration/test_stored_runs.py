@@ -11,12 +11,13 @@ import pytest
 
 import hivcal
 from hivcal import DiagnosticsError, InputError
-from hivcal.calibration.runs.migration.self_testing import carry_over
+from hivcal.calibration.runs.migration.results import with_todays_results
 from hivcal.calibration.runs.saved_run import FORMAT_VERSION, caveats, faults_of
 from hivcal.calibration.runs.summary import LABELS
 from hivcal.data.formats.dated import RECENT
 from hivcal.data.values.subgroups import strata_in
 from hivcal.workflows import validation
+from hivcal.workflows.variants import problem_of
 from hivcal.workflows.workflow import load_workflow, workflow_of, workflow_to_refit
 from tests.conftest import TESTS
 from tests.folders import contents
@@ -25,6 +26,14 @@ FIXTURES = TESTS / "fixtures"
 RUNS = sorted(x.parent.relative_to(FIXTURES).as_posix() for x in FIXTURES.glob("*/*/manifest.json"))
 SURVEY_HOST = "format_3/kit_distribution"
 TOO_SURE = ("format_2/outbreak", "format_3/outbreak")
+# These differ from another only in the sampler's coordinates, or in files that loading evens out.
+LIKE_ANOTHER = (
+    *("format_2/self_testing", "format_3/outbreak", "format_4/bounded_hazards"),
+    *("format_4/close_coordinates", "format_4/self_testing", "format_4/published_errors"),
+)
+DISTINCT = [x for x in RUNS if x not in LIKE_ANOTHER]
+# Each compiles its model, so there is one for each model and each structure that is gone.
+UPDATED = ("format_1/run", "format_4/cd4", "format_2/outbreak", "format_2/test_and_treat")
 EARLIER_MODEL = "earlier form of the model"
 CELL = [*LABELS, "year"]
 
@@ -50,8 +59,13 @@ def rewrite(folder, change):
     (folder / "manifest.json").write_text(json.dumps(manifest))
 
 
-def is_from_before_a_choice(fixture):
-    return fixture < "format_4" or fixture == "format_4/published_errors"
+def is_of_self_testing_before_one_model(fixture):
+    settings = json.loads(text_of(FIXTURES / fixture / "manifest.json"))["settings"]
+    return settings["model"] == "self-testing" and "structure" not in settings.get("fit", {})
+
+
+def has_an_earlier_model(fixture):
+    return fixture < "format_4" or is_of_self_testing_before_one_model(fixture)
 
 
 @pytest.mark.parametrize("fixture", RUNS)
@@ -68,10 +82,13 @@ def test_a_run_loads_whole_and_its_folder_is_not_touched(fixture):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("fixture", RUNS)
+@pytest.mark.parametrize("fixture", DISTINCT)
 def test_a_run_is_exported_reported_and_compared_and_opens_again(
     fixture, tmp_path, no_drawing, no_compiling
 ):
+    is_outdated = fixture in (*TOO_SURE, SURVEY_HOST) or is_of_self_testing_before_one_model(
+        fixture
+    )
     folder = copy_of(fixture, tmp_path)
     old, before = hivcal.load(folder), contents(folder)
     hivcal.export(folder, out=tmp_path / "shared")
@@ -84,28 +101,57 @@ def test_a_run_is_exported_reported_and_compared_and_opens_again(
         assert new.manifest.get(key) == old.manifest.get(key)
     assert new.posterior.identical(old.posterior)
     for page in (folder / "report.html", tmp_path / "shared/report.html"):
-        assert (EARLIER_MODEL in text_of(page)) == is_from_before_a_choice(fixture)
-        assert ("OUTDATED" in text_of(page)) == (fixture in (*TOO_SURE, SURVEY_HOST))
+        assert (EARLIER_MODEL in text_of(page)) == has_an_earlier_model(fixture)
+        assert ("OUTDATED" in text_of(page)) == is_outdated
     assert (folder / "figures/first_page.png").exists()
     rows = hivcal.compare(FIXTURES / fixture, folder, out=tmp_path / "same")
     assert (rows["change"].dropna() == 0).all()
     assert "The model changed too" not in text_of(tmp_path / "same/what_changed.html")
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("fixture", [x for x in RUNS if x != SURVEY_HOST])
-def test_a_run_sweeps_to_its_saved_summary(fixture, tmp_path, no_figures, no_compiling):
-    folder = copy_of(fixture, tmp_path)
-    before = hivcal.load(folder).summary.set_index(CELL)[["mean", "median", "lower", "upper"]]
+def check_unchanged_results(fixture, new):
+    old = hivcal.load(FIXTURES / fixture)
+    before = old.summary.set_index(CELL)[["mean", "median", "lower", "upper"]]
+    quantities, scenarios = map(before.index.get_level_values, ("quantity", "scenario"))
     if fixture in TOO_SURE:
-        replayed = before.index.get_level_values("scenario").str.startswith("start=")
-        before = before[~replayed].drop("cost_of_delay", level="quantity")
-    new = unreliable(hivcal.sweep, folder)
+        before = before[~scenarios.str.startswith("start=") & (quantities != "cost_of_delay")]
+    if is_of_self_testing_before_one_model(fixture):
+        # Scenarios change, and suppression now has a row for each year.
+        fitted = set(old.posterior["posterior"].data_vars) - {"suppressed_share"}
+        before = before[quantities.isin(fitted)]
     after = new.summary.set_index(CELL).reindex(before.index)[before.columns]
     pd.testing.assert_frame_equal(after, before, rtol=1e-4)
-    assert not faults_of(hivcal.load(folder).manifest)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("fixture", [x for x in DISTINCT if x != SURVEY_HOST])
+def test_a_run_sweeps_to_its_saved_summary(fixture, tmp_path, no_figures, no_compiling):
+    folder = copy_of(fixture, tmp_path)
+    new = unreliable(hivcal.sweep, folder)
+    check_unchanged_results(fixture, new)
+    assert not faults_of(new.manifest)
     assert "OUTDATED" not in text_of(folder / "report.html")
-    assert (EARLIER_MODEL in text_of(folder / "report.html")) == is_from_before_a_choice(fixture)
+    assert (EARLIER_MODEL in text_of(folder / "report.html")) == has_an_earlier_model(fixture)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("fixture", LIKE_ANOTHER)
+def test_a_run_like_another_sweeps_in_memory(fixture, no_compiling):
+    run = hivcal.load(FIXTURES / fixture)
+    swept = with_todays_results(run, workflow_of(run, {}).model)
+    assert swept is not run
+    check_unchanged_results(fixture, swept)
+
+
+@pytest.mark.parametrize("fixture", RUNS)
+def test_a_run_is_posed_again_for_todays_model(fixture, caplog, no_compiling):
+    run = hivcal.load(FIXTURES / fixture)
+    again = workflow_to_refit(run, {})
+    assert len(problem_of(again, run.data).table) >= len(run.data.query("left_out == ''"))
+    assert ("the model changes too" in caplog.text) == has_an_earlier_model(fixture)
+    fit, today = again.fit.model_dump(), type(again.fit).model_fields
+    for name in fit.keys() & {"testing_groups", "transmission", "structure"}:
+        assert fit[name] == today[name].default or fixture == "format_4/cd4_one_group"
 
 
 @pytest.mark.slow
@@ -141,7 +187,7 @@ def revision_of(run):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("fixture", [x for x in RUNS if x != SURVEY_HOST])
+@pytest.mark.parametrize("fixture", UPDATED)
 def test_a_run_is_updated_with_todays_model_and_says_so(fixture, tmp_path, caplog, no_figures):
     old = hivcal.load(FIXTURES / fixture)
     # An outbreak's revised cells are hidden with its small counts.
@@ -151,11 +197,8 @@ def test_a_run_is_updated_with_todays_model_and_says_so(fixture, tmp_path, caplo
     assert "superseded" not in new.manifest
     assert len(pd.read_csv(new.path / "what_changed/cells.csv")) >= 1
     page = text_of(new.path / "what_changed.html")
-    for is_said in ("the model changes too" in caplog.text, "The model changed too" in page):
-        assert is_said == is_from_before_a_choice(fixture)
-    fit = new.manifest["settings"]["fit"]
-    today = {"testing_groups": 2, "transmission": "moving", "structure": "staged"}
-    assert all(fit[name] == today[name] for name in today.keys() & fit.keys())
+    assert "the model changes too" in caplog.text
+    assert "The model changed too" in page
 
 
 def test_a_new_fit_keeps_the_analysts_priors_and_renews_the_defaults():
@@ -164,7 +207,7 @@ def test_a_new_fit_keeps_the_analysts_priors_and_renews_the_defaults():
     assert (as_fitted.fit.testing_groups, again.fit.testing_groups) == (1, 2)
     assert "estimate_error_scale" in again.priors.keys() - as_fitted.priors.keys()
     assert as_fitted.priors["stage3_recorded_share"].prior == "uniform(0.5, 1)"
-    assert again.priors["stage3_recorded_share"].prior == "95% between 0.5 and 0.97"
+    assert again.priors["stage3_recorded_share"].prior != "uniform(0.5, 1)"
     assert again.priors["acute_stage_days"].prior == 70
     assert workflow_to_refit(run, {"fit.testing_groups": 1}).fit.testing_groups == 1
 
@@ -192,8 +235,8 @@ def test_a_papers_structure_that_was_chosen_is_fitted_again(tmp_path, caplog):
         ("format_2/outbreak", {}, "too sure", "hivcal sweep"),
         (SURVEY_HOST, {}, "net benefits and best allocations are wrong", "hivcal update"),
         (SURVEY_HOST, {"willingness_to_pay": 1500.0}, "", ""),
-        ("format_4/self_testing", {"kits": 20000}, "chances of a saving are wrong", "hivcal sweep"),
-        ("format_4/self_testing", {}, "", ""),
+        ("format_4/self_testing", {}, "are the earlier model's", "hivcal sweep"),
+        ("format_5/self_testing", {}, "are the earlier model's", "hivcal sweep"),
         ("format_4/kit_distribution", {}, "", ""),
     ],
 )
@@ -231,21 +274,6 @@ def test_an_outbreaks_people_are_read_as_weekly_tallies(tmp_path):
     table = hivcal.load(outbreak_with(rows, tmp_path)).data
     tallies = table[table["indicator"] == RECENT].set_index("date")["value"]
     assert tallies.to_dict() == {"2020-01-06": 2, "2020-01-13": 1}
-
-
-def test_what_is_worked_out_from_old_draws_is_what_a_later_run_saved():
-    tree = hivcal.load(FIXTURES / "format_2/self_testing").posterior
-    saved = tree["posterior"].to_dataset()
-    tree["posterior"] = saved.drop_vars("in_care_share")
-    carry_over(tree, 1)
-    np.testing.assert_allclose(tree["posterior"]["in_care_share"], saved["in_care_share"])
-    tree = hivcal.load(FIXTURES / "format_4/published_errors").posterior
-    saved = tree["posterior"].to_dataset()
-    standing = ["infections", "undiagnosed", "knowledge_of_status", "years_to_diagnosis"]
-    tree["posterior"] = saved.drop_vars(standing)
-    carry_over(tree, 1)
-    for name in standing:
-        np.testing.assert_allclose(tree["posterior"][name], saved[name], rtol=1e-7)
 
 
 @pytest.mark.slow

@@ -27,7 +27,8 @@ def test_a_workflow_of_any_format_or_none_gets_todays_model(model, version, load
     today = load(f"format_version = 5\n{body}").resolved()
     assert not caplog.text
     assert load(f"{version}\n{body}").resolved() == today
-    assert (NOTICE in caplog.text) == version.endswith(("1", "2", "3"))
+    changed_after = ("1", "2", "3", "4") if model == "self-testing" else ("1", "2", "3")
+    assert (NOTICE in caplog.text) == version.endswith(changed_after)
 
 
 def test_a_workflow_with_no_format_has_two_groups_and_an_uncertain_acute_stage(load):
@@ -56,7 +57,7 @@ def test_a_structure_that_is_gone_opens_in_an_old_file_and_is_refused_elsewhere(
     def text(version, choice):
         return f'format_version = {version}\nmodel = "{model}"\n[fit]\n{setting} = "{choice}"'
 
-    today = load(text(4, kept)).resolved()
+    today = load(text(5, kept)).resolved()
     load_workflow(workflow, {f"fit.{setting}": kept})
     assert not caplog.text
     assert load(text(4, gone)).resolved() == today
@@ -90,13 +91,16 @@ def test_a_priors_file_may_name_a_prior_that_is_gone(load, tmp_path, caplog):
     assert "no prior tests_2011" in caplog.text
 
 
-def test_format_1_files_keep_what_they_state_and_name_the_earlier_defaults(caplog):
+def test_format_1_files_keep_what_the_analyst_chose_and_get_todays_defaults(caplog):
     workflow = load_workflow(FIXTURES / "format_1/workflow.toml", {})
     assert (workflow.sampler.draws, workflow.sweep.threshold_shares) == (20, [0.5, 1])
     assert workflow.priors["self_test_sensitivity"].prior == "beta(88, 8)"
     assert workflow.priors["acute_stage_days"].prior == 70
-    assert workflow.priors["stage3_recorded_share"].prior == "uniform(0.5, 1)"
-    assert "stage3_recorded_share are an earlier hivcal's defaults" in caplog.text
+    today = load_workflow("surveillance", {}).priors
+    chosen = {name for name, x in workflow.priors.items() if x != today[name]}
+    assert chosen == {"self_test_sensitivity", "acute_stage_days"}
+    assert "are an earlier hivcal's defaults, so today's are used" in caplog.text
+    assert "set aside" not in caplog.text
 
 
 def test_an_earlier_defaults_source_does_not_vouch_for_an_analysts_value(load, tmp_path):
@@ -130,4 +134,4 @@ def test_a_format_3_workflow_loads():
 def test_a_format_4_workflow_loads(caplog):
     workflow = load_workflow(FIXTURES / "format_4/workflow.toml", {})
     assert workflow.priors["frequent_testing_ratio"].distribution.median == pytest.approx(6)
-    assert not caplog.text
+    assert 'fit.structure = "paper"' in caplog.text
