@@ -39,12 +39,16 @@ class Approximation(NamedTuple):
     """What the data add to the prior's precision of 1 along each."""
     coupling: Array
     """How far an area's centre moves along each, by (area, direction, shared score)."""
-    widening: Array
-    """The slope of its log standard deviation there, by (area, direction, named prior)."""
+    steepening: Array
+    """The slope of the log of `expected`'s own slope along each, by (area, direction, named prior)."""
+    sharpening: Array
+    """And that of the log of the observations' precision."""
     shared_pull: Array
     own_pull: Array
     """Minus the log likelihood's gradient for each unit of change in `expected`: by (area, shared
     score, observation), and by (area, direction, observation)."""
+    own_gradient: Array
+    """The log likelihood's at the centre, by (area, direction)."""
 
 
 def _linked(mean: Values, is_share: Values) -> Values:
@@ -161,7 +165,8 @@ class Posterior:
 
         # The joint mode overfits: it has too little noise, and spreads that are too wide.
         # Integrating the areas' scores out, by Laplace's method, pulls it back.
-        widening, pull = np.zeros((*information.shape, self.named)), np.zeros(len(shared))
+        steepening, sharpening = np.zeros((2, *information.shape, self.named))
+        pull = np.zeros(len(shared))
         for_shared = np.einsum("aso,ao->s", shared_slopes, of_means) - shared
         known = directions[..., : max((information > INFORMED).sum(axis=1).max(), 1)]
         rows, count = len(self.is_share), known.shape[-1]
@@ -177,18 +182,24 @@ class Posterior:
                 for_shared[at] += of_parameters[at] * change
                 bend = (self._gradient(later)[1][at] * later[rows + at]) / found[rows + at]
                 precision[at, at] += abs((bend - of_parameters[at]) * change / _JITTER)
-            narrowing = (1 + (along * (now @ along)).sum(axis=1)) * variances[:, :count]
-            widening[:, :count, at] = -np.log(narrowing) / (2 * _JITTER)
-            pull[at] = widening[..., at].sum()
+            steeper, sharper = ((along * (x @ along)).sum(axis=1) + _NUDGE for x in (weights, now))
+            steepening[:, :count, at] = np.log(steeper / (information[:, :count] + _NUDGE)) / (
+                2 * _JITTER
+            )
+            sharpening[:, :count, at] = np.log(sharper / steeper) / _JITTER
+            pull[at] = -np.log((1 + sharper - _NUDGE) * variances[:, :count]).sum() / (2 * _JITTER)
             if at in self.spreads and not of_parameters[at]:
                 # A spread multiplies its scores, which bends the density by about as much again.
                 precision[at, at] += abs(pull[at] * change / found[rows + at])
 
-        for_own = np.matvec(own_slopes, of_means) - np.matvec(directions.mT, own)
+        gradient = np.matvec(own_slopes, of_means)
+        for_own = gradient - np.matvec(directions.mT, own)
         step = np.linalg.solve(
             precision, for_shared + pull + np.einsum("ads,ad->s", coupling, for_own)
         )
         own_step = np.matvec(directions, variances * for_own + coupling @ step)
-        eigen = (directions, information, coupling, widening)
-        normal = Approximation(shared, own, here, precision, *eigen, shared_pull, own_pull)
+        eigen = (directions, information, coupling, steepening, sharpening)
+        normal = Approximation(
+            shared, own, here, precision, *eigen, shared_pull, own_pull, gradient
+        )
         return normal, (step, own_step), pull

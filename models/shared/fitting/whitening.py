@@ -18,14 +18,18 @@ from hivcal.models.shared.fitting import points
 from hivcal.models.shared.fitting.laplace import INFORMED, Posterior
 from hivcal.models.shared.fitting.problem import StatedProblem
 from hivcal.models.shared.fitting.statement import Statement
-from hivcal.models.shared.kernels.traced import elementwise, matvec
+from hivcal.models.shared.kernels.traced import matvec
+from hivcal.models.shared.kernels.named_arrays import NamedArray, apply
+from hivcal.models.shared.dynamics.flows import Named
 
 OWN = "area_"
 """It begins the name of each unknown that has areas along its last axis."""
 # The least precision, against the prior's 1, of a direction that the data fix closely.
 _CLOSE = float(os.environ.get("CLOSE", 4.0))
 _STEPS = int(os.environ.get("STEPS", 1))
-_WIDEN = float(os.environ.get("WIDEN", 1))
+_OWN_CLOSE = float(os.environ.get("OC", 4.0))
+_LIMIT = 2.0
+_OWN_STEPS = int(os.environ.get("OS", 1))
 
 
 def _rounded(values: Array) -> Array:
@@ -33,8 +37,16 @@ def _rounded(values: Array) -> Array:
     return np.ascontiguousarray(values, np.float32).astype(float)
 
 
-def _widened(x: Values, deviation: Values, log_factor: Values) -> Values:
-    return x * deviation * np.exp(log_factor)
+def _given_shared(x: Named) -> Named:
+    """Along one of an area's directions: what a gap there counts for, and its variance."""
+    steepening, sharpening = (_LIMIT * np.tanh(x[y] / _LIMIT) for y in ("steepening", "sharpening"))
+    variance = 1 / (1 + x["information"] * np.exp(2 * steepening + sharpening))
+    return {
+        "gain": np.exp(steepening + sharpening),
+        "variance": variance,
+        "deviation": np.sqrt(variance),
+        "log_deviation": np.log(variance) / 2,
+    }
 
 
 class Whitening:
@@ -71,9 +83,8 @@ class Whitening:
         root[others, count:] = vectors / np.sqrt(precisions)
         self._loose = count + int(np.sum(precisions <= 1 + _CLOSE))
 
-        self._informed = informed = int((x.information > INFORMED).sum(axis=1).max())
-        self._close = close = int((x.information > _CLOSE).sum(axis=1).max())
-        is_close, variances = x.information > _CLOSE, 1 / (1 + x.information)
+        self._informed = informed = max(int((x.information > INFORMED).sum(axis=1).max()), 1)
+        self._close = int((x.information > _OWN_CLOSE).sum(axis=1).max())
         coupling = x.coupling[:, :informed] @ root
         across, following = root[:, self._loose :].T, coupling[..., self._loose :].mT
         pull = across @ x.shared_pull + following @ x.own_pull[:, :informed]
@@ -85,12 +96,14 @@ class Whitening:
             "root": root,
             "directions": x.directions,
             "coupling": coupling,
-            "deviations": np.sqrt(variances),
-            "is_close": is_close,
-            "widening": x.widening[:, :informed]
-            @ root[: x.widening.shape[-1], : self._loose if _WIDEN else count],
+            "information": x.information[:, :informed],
+            "is_close": x.information[:, :informed] > _OWN_CLOSE,
+            "steepening": x.steepening[:, :informed],
+            "sharpening": x.sharpening[:, :informed],
             "shared_gain": gain,
-            "own_gain": (is_close * variances)[:, :close, None] * x.own_pull[:, :close],
+            "own_pull": x.own_pull[:, :informed],
+            "origin": np.matvec(x.directions.mT, x.own)[:, :informed],
+            "gradient": x.own_gradient[:, :informed],
         }
         self._numbers = {name: _rounded(y) for name, y in self._numbers.items()}
         self.shapes = {"shared": x.shared.shape, "own": x.own.shape}
@@ -115,66 +128,85 @@ class Whitening:
         flat = matvec(matrix.reshape(1, -1, matrix.shape[-1]), vector[None])[0]
         return flat.reshape((*matrix.shape[:-1], *vector.shape[1:]))
 
-    def _added(self, whole: Values, first: Values) -> Values:
-        """To each area's first few directions."""
-        count = first.shape[1]
-        return np.concatenate([whole[:, :count] + first, whole[:, count:]], axis=1)
-
-    def _log_widths(self, z: Values) -> Values:
-        widening = self._numbers["widening"]
-        return self._times(widening, z[: widening.shape[-1]])
-
-    def _point(self, m: Statement, z: Values, moves: Values) -> tuple[Values, Values, Values]:
-        """Its shared scores, its areas' scores, and its distances along each area's directions."""
+    def _scores(self, m: Statement, first: Values, rest: Values = None) -> Values:
+        """The areas' scores, from distances along their informed directions and along the rest."""
         x = self._numbers
-        along = self._added(moves, self._times(x["coupling"], z))
-        own = m.fixed(x["own"]) + matvec(x["directions"], along)
-        return m.fixed(x["shared"]) + self._times(x["root"], z), own, along
+        if rest is None:
+            return m.fixed(x["own"]) + matvec(x["directions"][..., : self._informed], first)
+        return m.fixed(x["own"]) + matvec(x["directions"], np.concatenate([first, rest], axis=1))
 
-    def _on_the_ridge(self, m: Statement, z: Values, moves: Values) -> tuple[Values, Values]:
-        """These with their close coordinates replaced, by steps that start from 0."""
-        x, loose, close = self._numbers, self._loose, self._close
-        z, moves = z * m.fixed(np.arange(z.shape[0]) < loose), moves * m.fixed(1 - x["is_close"])
+    def _gaps(self, m: Statement, shift: Values, own: Values) -> Values:
+        expected = self._expect(m.fixed(self._numbers["shared"]) + shift, own)[0]
+        return self._posterior.linked(expected) - m.fixed(self._numbers["expected"])
+
+    def _shared_ridge(self, m: Statement, loose: Values) -> Values:
+        """The close shared coordinates' centre, given the loose ones."""
+        x, count = self._numbers, self._loose
+        ridge = 0.0
+        z = loose
         for _ in range(_STEPS):
-            shared, own, along = self._point(m, z, moves)
-            gaps = self._posterior.linked(self._expect(shared, own)[0]) - m.fixed(x["expected"])
-            parts = (gaps, along[:, : self._informed], shared - m.fixed(x["shared"]))
-            every = np.concatenate([y.reshape(-1, *z.shape[1:]) for y in parts])
-            z = np.concatenate([z[:loose], z[loose:] - self._times(x["shared_gain"], every)])
-            to_prior = m.fixed((x["is_close"] * x["deviations"] ** 2)[:, :close]) * along[:, :close]
-            moves = self._added(moves, -to_prior - matvec(x["own_gain"], gaps))
-        return z, moves
+            n = z.shape[0]
+            shift, along = (self._times(x[y][..., :n], z) for y in ("root", "coupling"))
+            parts = (self._gaps(m, shift, self._scores(m, along)), along, shift)
+            every = np.concatenate([y.reshape(-1, *loose.shape[1:]) for y in parts])
+            ridge = ridge - self._times(x["shared_gain"], every)
+            z = np.concatenate([loose, ridge])
+        return ridge
+
+    def _widths(self, m: Statement, shift: Values) -> Named:
+        x, named = self._numbers, shift[: self.problem.shared.size]
+        rows = {name: self._times(x[name], named) for name in ("steepening", "sharpening")}
+        rows["information"] = m.fixed(x["information"])
+        found = apply(
+            _given_shared,
+            NamedArray.of({k: y.reshape(-1, *y.shape[2:]) for k, y in rows.items()}, ["area"]),
+        )
+        return {k: y.reshape(rows["steepening"].shape) for k, y in found.items()}
+
+    def _own_ridge(
+        self, m: Statement, shift: Values, widths: Named, along: Values, rest: Values
+    ) -> Values:
+        """From a point whose close distances are only the normal approximation's."""
+        x = self._numbers
+        for _ in range(_OWN_STEPS):
+            gaps = self._gaps(m, shift, self._scores(m, along, rest))
+            pull = widths["gain"] * (matvec(x["own_pull"], gaps) - m.fixed(x["gradient"]))
+            along = along - m.fixed(x["is_close"]) * widths["variance"] * (
+                pull + along + m.fixed(x["origin"])
+            )
+        return along
 
     def to_parameters(self, m: Statement) -> None:
         x, z, w = self._numbers, m.unknown("shared"), m.unknown("own")
-        informed, log_widths = self._informed, self._log_widths(z)
-        deviations, is_close = m.fixed(x["deviations"]), m.fixed(x["is_close"])
-        first = elementwise(_widened, w[:, :informed], deviations[:, :informed], log_widths)
-        moves = np.concatenate([first, (w * deviations)[:, informed:]], axis=1)
-        ridge, own_ridge = self._on_the_ridge(m, z, moves)
-        z = ridge + z * m.fixed(np.arange(z.shape[0]) >= self._loose)
-        shared, own, _ = self._point(m, z, own_ridge + moves * is_close)
-        m.transformed(self._unknowns(shared, own), lambda: log_widths)
+        loose, informed, is_close = z[: self._loose], self._informed, m.fixed(x["is_close"])
+        z = np.concatenate([loose, z[self._loose :] + self._shared_ridge(m, loose)])
+        shift, along = (self._times(x[name], z) for name in ("root", "coupling"))
+        widths, rest = self._widths(m, shift), w[:, informed:]
+        moves = widths["deviation"] * w[:, :informed]
+        along = self._own_ridge(m, shift, widths, along + (1 - is_close) * moves, rest)
+        own = self._scores(m, along + is_close * moves, rest)
+        unknowns = self._unknowns(m.fixed(x["shared"]) + shift, own)
+        m.transformed(unknowns, lambda: widths["log_deviation"])
 
     def from_parameters(self, m: Statement) -> Mapping[str, Array]:
         x, loose, informed = self._numbers, self._loose, self._informed
         shared, own = (
             np.concatenate(
                 [
-                    m.values[y].reshape(
-                        int(np.prod(shapes[y])), *m.values[y].shape[len(shapes[y]) :]
-                    )
-                    for y in shapes
+                    m.values[y].reshape(-1 if np.prod(z) else 0, *m.values[y].shape[len(z) :])
+                    for y, z in shapes.items()
                 ]
             )
             for shapes in (self._shared, self._own)
         )
-        z = np.linalg.solve(x["root"], shared - x["shared"][:, None])
-        moves = np.linalg.solve(x["directions"], own.swapaxes(0, 1) - x["own"][..., None])
-        moves[:, :informed] -= self._times(x["coupling"], z)
+        z = np.linalg.solve(x["root"], shift := shared - m.fixed(x["shared"]))
+        w = np.linalg.solve(x["directions"], own.swapaxes(0, 1) - m.fixed(x["own"]))
+        linear, is_close = self._times(x["coupling"], z), m.fixed(x["is_close"]) > 0
+        widths, along = self._widths(m, shift), np.where(is_close, linear, w[:, :informed])
         with np.errstate(all="ignore"):
-            ridge, own_ridge = self._on_the_ridge(m, z, moves)
-        z[loose:] -= ridge[loose:]
-        moves -= own_ridge * x["is_close"][..., None]
-        moves[:, :informed] /= np.exp(self._log_widths(z))
-        return {"shared": z, "own": moves / x["deviations"][..., None]}
+            ridge = self._own_ridge(m, shift, widths, along, w[:, informed:])
+            z[loose:] -= self._shared_ridge(m, z[:loose])
+        w[:, :informed] = (w[:, :informed] - np.where(is_close, ridge, linear)) / widths[
+            "deviation"
+        ]
+        return {"shared": z, "own": w}
