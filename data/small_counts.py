@@ -21,8 +21,8 @@ type Flags = pd.Series[bool]
 HIDDEN = "hidden"
 """The column that marks a hidden row, and the word that stands in for its figure."""
 STOCK = "diagnosed_prevalence"
-BALANCE = (STOCK, "diagnoses", "deaths")
-"""The first changes each year by the second less the third."""
+BALANCE = (STOCK, "diagnoses", "deaths", "previously_diagnosed")
+"""The first changes each year by the second and the fourth, less the third."""
 
 _LATE = "cd4_under_350_or_aids"
 _STAGES = (*AT_DIAGNOSIS, _LATE, "recent_at_diagnosis")
@@ -125,8 +125,9 @@ def _leaves_few(rows: pd.DataFrame, hide_below: int) -> Flags:
 
 def _implies_few(value: pd.DataFrame, hide_below: int) -> Flags:
     """The years whose change in prevalence gives few deaths or diagnoses, where one is absent."""
-    stock, gained, lost = (value[x] for x in BALANCE)
-    flows = {"net": gained.fillna(0) - lost.fillna(0), "gaps": gained.isna() ^ lost.isna()}
+    stock, gained, lost, arrived = (value[x] for x in BALANCE)
+    net = gained.fillna(0) + arrived.fillna(0) - lost.fillna(0)
+    flows = {"net": net, "gaps": gained.isna() ^ lost.isna()}
     so_far = pd.DataFrame(flows).groupby(level=_PLACE[:2]).cumsum()
     counted = so_far.assign(net=stock - so_far["net"]).dropna()
     step = counted.groupby(level=_PLACE[:2]).diff()

@@ -8,12 +8,15 @@ from hivcal.models.shared.results.quantities import STATISTICS
 
 # A fitted rate, times a number of people that is shown or known, gives this count.
 _RATES = {
-    "testing_rate": "diagnoses",
+    **dict.fromkeys(("testing_rate", "routine_rate", "symptom_rate"), "diagnoses"),
     "mortality_rate": "deaths",
     "suppressed_share": "virally_suppressed",
 }
 # Each gives the number of people with HIV, if its numerator is shown.
 _SHARES = {"knowledge_of_status": "undiagnosed", "transmission_rate": "infections"}
+_PROJECTED = "projected_"
+# A projection of diagnoses, or a sum of projected infections, carries on the recent diagnoses.
+_FROM_DIAGNOSES = ("baseline_infections", "projected_diagnoses")
 _PLACE = ["geography", "year"]
 
 
@@ -30,10 +33,13 @@ def masked_summary(
     few, of_kits = _few_people(summary, data, hide_below), _of_kits(summary)
     small_areas = summary["geography"].isin(recently_hidden(data, "diagnoses"))
     hidden = few | _rates(summary, data) | _shares(summary, data, few, hide_below, latest)
-    hidden |= small_areas & (of_kits | (summary["quantity"] == "baseline_infections"))
-    numbers = summary[list(STATISTICS)].mask(hidden, axis=0)
+    hidden |= small_areas & (of_kits | summary["quantity"].isin(_FROM_DIAGNOSES))
+    hidden |= _projections(summary, hidden)
+    hidden |= _totals(summary, hidden, hide_below)
+    hidden |= _total_awareness(summary, data, hidden, latest) | _changes(summary, hidden)
+    numbers = summary[[*STATISTICS, "p_negative"]].mask(hidden, axis=0)
     if (hidden & of_kits).any():
-        numbers.loc[of_kits] = numbers[of_kits].map(roughly)
+        numbers.loc[of_kits, list(STATISTICS)] = numbers.loc[of_kits, list(STATISTICS)].map(roughly)
     return summary.assign(**numbers, **{HIDDEN: hidden})
 
 
@@ -51,8 +57,50 @@ def _of_kits(summary: pd.DataFrame) -> Flags:
 
 def _few_people(summary: pd.DataFrame, data: pd.DataFrame, hide_below: int) -> Flags:
     where = summary["geography"].isin({*data.loc[data[HIDDEN], "geography"], ""})
-    of_people = (summary["unit"] == "people") & (summary["scenario"] == "")
-    return where & of_people & (summary["median"] < limit_of(hide_below))
+    return where & _of_people(summary) & (summary["median"] < limit_of(hide_below))
+
+
+def _of_people(summary: pd.DataFrame) -> Flags:
+    """Those that there are or will be, and not those that a scenario gains."""
+    is_projected = summary["quantity"].str.startswith(_PROJECTED)
+    return (summary["unit"] == "people") & ((summary["scenario"] == "") | is_projected)
+
+
+def _projections(summary: pd.DataFrame, hidden: Flags) -> Flags:
+    """A projection starts from the last fitted year, so it is hidden whole if that year is."""
+    last = summary[hidden & summary["year"].isna()]
+    starts = pd.MultiIndex.from_arrays([_PROJECTED + last["quantity"], last["geography"]])
+    rows = pd.MultiIndex.from_frame(summary[["quantity", "geography"]])
+    return pd.Series(rows.isin(starts), summary.index)
+
+
+def _totals(summary: pd.DataFrame, hidden: Flags, hide_below: int) -> Flags:
+    """Those that, less the areas that are shown, leave one area or only a few people."""
+    is_total = summary["geography"] == ""
+    cell = [summary["quantity"], summary["scenario"], summary["year"].fillna(0)]
+    rest = summary["median"].where(hidden & ~is_total).groupby(cell)
+    areas, people = rest.transform("count"), rest.transform("sum")
+    tells = (areas == 1) | ((areas > 1) & (people < limit_of(hide_below)))
+    return is_total & _of_people(summary) & tells
+
+
+def _total_awareness(
+    summary: pd.DataFrame, data: pd.DataFrame, hidden: Flags, latest: int
+) -> Flags:
+    """With the areas that are shown, it would give the rest's diagnosed or undiagnosed."""
+    name, is_total, year = summary["quantity"], summary["geography"] == "", _years(summary)
+    is_share = name == "knowledge_of_status"
+    telling = hidden & (is_share | (is_total & (name == "undiagnosed")))
+    earlier = (year <= _hidden_until(data).max()) & (year < latest)
+    return is_total & is_share & (year.isin(year[telling]) | earlier)
+
+
+def _changes(summary: pd.DataFrame, hidden: Flags) -> Flags:
+    """With the infections at one end, it would give those at the other."""
+    year = summary["year"].where(summary["quantity"] == "infections").astype(float)
+    ends = hidden & ((year == year.min()) | (year == year.max()))
+    is_change = summary["quantity"] == "infections_change"
+    return is_change & summary["geography"].isin(summary.loc[ends, "geography"])
 
 
 def _rates(summary: pd.DataFrame, data: pd.DataFrame) -> Flags:
@@ -70,8 +118,7 @@ def _shares(
     summary: pd.DataFrame, data: pd.DataFrame, few: Flags, hide_below: int, latest: int
 ) -> Flags:
     """Those that give a hidden year's prevalence. The latest year's alone gives no change."""
-    ends = data[data[HIDDEN] & data["indicator"].isin(BALANCE)].groupby("geography")["year"].max()
-    year = summary["year"].astype(float).fillna(summary["year"].astype(float).max())
+    ends, year = _hidden_until(data), _years(summary)
     earlier = (year <= summary["geography"].map(ends)) & (year < latest)
     found, median = earlier & (summary["quantity"] == "mortality_rate"), summary["median"]
     for share, numerator in _SHARES.items():
@@ -83,6 +130,17 @@ def _shares(
             telling |= summary["geography"].isin(ends.index) & (diagnosed < limit_of(hide_below))
         found |= (summary["quantity"] == share) & telling
     return found
+
+
+def _hidden_until(data: pd.DataFrame) -> "pd.Series[int]":
+    """By area, the last year in which prevalence or one of its flows is hidden."""
+    return data[data[HIDDEN] & data["indicator"].isin(BALANCE)].groupby("geography")["year"].max()
+
+
+def _years(summary: pd.DataFrame) -> "pd.Series[float]":
+    """A row with none is of the last fitted year."""
+    year = summary["year"].astype(float)
+    return year.fillna(year[~summary["quantity"].str.startswith(_PROJECTED)].max())
 
 
 def _keys(rows: pd.DataFrame) -> pd.MultiIndex:

@@ -64,7 +64,7 @@ def write_changes(
     settings = comparison.compare_settings(old, new)
     sized = _with_sample_sizes(results, old=old, new=new)
     headlines = dict(_headlines(sized, new, model))
-    caption = "Results that all areas share. The file holds every result, by area and year too."
+    caption = "Results that are of no one area. The file holds every result, by area and year too."
     shared = sized[(sized["geography"] == "") & sized["year"].isna()]
     with house_style(look.figure_width):
         surprise = _surprise(page, forecasts, new) if forecasts and len(forecasts.rows) else None
@@ -117,6 +117,9 @@ def _headlines(results: pd.DataFrame, new: Run, model: Model) -> Iterator[tuple[
     both = results[results["year"].isna()].dropna(subset=["old_median", "new_median"])
     for quantity in model.headlines:
         rows = both[both["quantity"] == quantity]
+        if rows["geography"].any():
+            # A total is no area. It is among the shared results.
+            rows = rows[rows["geography"] != ""]
         order = new.summary.loc[new.summary["quantity"] == quantity, "scenario"]
         for scenario in order[order.isin(rows["scenario"])].tail(1):
             source = new.scenarios if quantity in new.scenarios else new.posterior["posterior"]

@@ -26,7 +26,7 @@ def first_page_words(run: Run, page: FirstPage, cautions: Sequence[str]) -> dict
         reading += f" Ask about the technical report's {count} warning{'s' * (count > 1)} too."
     return {
         "question": page.question,
-        "alerts": [sentence for sentence, applies in alerts.items() if applies],
+        "alerts": [sentence for sentence, applies in alerts.items() if applies] + [*page.alerts],
         "answer": page.answer,
         "sections": {
             "Where the epidemic stands": page.standing,

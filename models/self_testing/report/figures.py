@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hivcal.models.self_testing.report.standing import hidden_note
+from hivcal.models.self_testing.report.places import hidden_note
 from hivcal.models.self_testing.scenarios.paper import paper_baseline, point_results
 from hivcal.models.self_testing.settings import scenario_name
 from hivcal.models.shared.results.presentation import (
@@ -39,6 +39,7 @@ _PREDICTORS = {
     "transmission_rate": "Transmission rate (a year)",
     "testing_rate": "Testing rate (a year)",
     "r_t": "Effective reproduction number",
+    "r_t_paper": "Reproduction number by the paper's formula",
     "r_awareness": "Awareness reproduction number",
 }
 
@@ -142,7 +143,7 @@ def figures(results: Results) -> Iterator[Figure]:
         yield Figure("rates_by_year", caption, Curves(yearly))
     yield Figure(
         "baseline_rates",
-        "The fitted rates and stage shares that the scenarios start from.",
+        "The fitted rates and stage shares in the last year.",
         Forest({y: results.estimates(x).loc[swept] for x, y in _RATES.items()}),
     )
 
@@ -200,8 +201,12 @@ def tables(results: Results) -> Iterator[Table]:
     )
     yield table(
         "reproduction_numbers",
-        "Reproduction numbers at baseline.",
-        {"Effective": column("r_t", 2), "Awareness": column("r_awareness", 3)},
+        "Reproduction numbers, at the last fitted year's rates.",
+        {
+            "Effective": column("r_t", 2),
+            "Effective, by the paper's formula": column("r_t_paper", 2),
+            "Awareness": column("r_awareness", 3),
+        },
     )
     yield table(
         "linearisation",
@@ -213,7 +218,7 @@ def tables(results: Results) -> Iterator[Table]:
             "The paper's bound on it (points)": spread("susceptible_drift_bound", 1),
         },
     )
-    if "frequent_share" in results.posterior:
+    if results.fit.has_two_groups:
         yield _from_the_paper(results)
 
 
@@ -232,7 +237,8 @@ def _from_the_paper(results: Results) -> Table:
     steps["This fit, if all tested alike"] = (
         medians["one_group_reduction"].to_numpy(),
         medians["one_group_threshold"].to_numpy(),
-        "Rates are fitted, and the acute stage may be longer and far more infectious",
+        "Rates are fitted and go on changing, the acute stage may be longer and far more "
+        "infectious, and the diagnosed cease to transmit",
     )
     steps["This fit, with two groups"] = (
         results.estimates("mean_incidence_reduction").loc[areas, "median"],

@@ -1,16 +1,25 @@
 """The self-testing report's first page."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import xarray as xr
 
 from hivcal.data.small_counts import tally
 from hivcal.models.self_testing.observations.rows import cautions
+from hivcal.models.self_testing.report.courses import course
 from hivcal.models.self_testing.report.kits import best_gain, shown_level
-from hivcal.models.self_testing.report.methods import is_back_calculation
-from hivcal.models.self_testing.report.standing import by_size, hidden_note, yearly_curve
-from hivcal.models.self_testing.saved import JUDGED, mostly_prior
-from hivcal.models.self_testing.scenarios.kit_splits import ALL_AREAS
+from hivcal.models.self_testing.report.methods import EARLIER_MODEL, is_earlier_model
+from hivcal.models.self_testing.report.places import (
+    Place,
+    counting_imports,
+    draws_of,
+    hidden_note,
+    together,
+    unsettled,
+)
+from hivcal.models.self_testing.report.trends import so_far, to_come
+from hivcal.models.self_testing.saved import ALL_AREAS, JUDGED, mostly_prior
 from hivcal.models.self_testing.scenarios.kits import PRIORS
 from hivcal.models.shared.results.assumed import assumptions
 from hivcal.models.shared.results.plain_words import (
@@ -21,6 +30,7 @@ from hivcal.models.shared.results.plain_words import (
     dollars,
     people,
     place_name,
+    rise_or_fall,
 )
 from hivcal.models.shared.results.presentation import (
     Curve,
@@ -42,23 +52,56 @@ _CARE = {"the share in care": ("in_care",), "the share virally suppressed": ("vi
 
 
 def first_page(results: Results) -> FirstPage:
-    return _of_kits(results) if "r_t" in results.scenarios else _of_the_epidemic(results)
+    page = _of_kits(results) if "r_t" in results.scenarios else _of_the_epidemic(results)
+    return replace(page, alerts=[EARLIER_MODEL] * is_earlier_model(results))
 
 
 def _where(areas: xr.DataArray) -> str:
     return place_name(str(areas.item())) if areas.size == 1 else f"the {areas.size} areas together"
 
 
-def _standing(results: Results, areas: list[str]) -> Iterator[str]:
-    posterior = results.posterior
-    last = posterior[["infections", "undiagnosed"]].isel(year=-1).sel(geography=areas)
-    total, year = last.sum("geography"), int(posterior["year"][-1])
-    infected, undiagnosed = (people(total[x], results) for x in ("infections", "undiagnosed"))
-    yield f"In {year}, {infected} people were newly infected."
-    yield f"At the end of {year}, {undiagnosed} people had HIV and did not know it."
+def _standing(results: Results, place: Place, where: str = "") -> str:
+    def last(name: str) -> str:
+        return people(draws_of(results, name, place).isel(year=-1), results)
+
+    infected = f"{last('infections')} people were newly infected"
+    if counting_imports(results) >= set(place.areas):
+        infected += f" here, and {last('imported_infections')} arrived with undiagnosed HIV"
+    else:
+        infected += ", counting any who were infected abroad"
+    return (
+        f"In {int(results.posterior['year'][-1])}{where}, {infected}. At the year's end, "
+        f"{last('undiagnosed')} had HIV and did not know it."
+    )
 
 
-def _what_the_data_lack(results: Results) -> Iterator[str]:
+def _trends(results: Results, place: Place) -> Iterator[str]:
+    said = []
+    if past := so_far(results, place):
+        said.append(
+            f"Since {past.start}, yearly infections show {rise_or_fall(past.percent)}. The chance "
+            f"that they fell is {chance(past.p_fall)}."
+        )
+    if future := to_come(results, place):
+        said.append(
+            f"With no new action, we project {rise_or_fall(future.percent)} by {future.end}."
+        )
+    yield from [" ".join(said)] * bool(said)
+
+
+def _infections(results: Results, place: Place, title: str = "") -> Panel:
+    curves = list(course(results, "infections", place, BEST))
+    note = hidden_note(results, "infections", curves)
+    return Panel("Year", "New infections", curves, title, level=0, note=note)
+
+
+def _no_forecast(results: Results) -> str:
+    if results.fit.structure == "paper":
+        return "This is no forecast: it holds the spread of HIV, and testing, at recent levels."
+    return "The years ahead are no promise: recent trends fade, and what follows is assumed."
+
+
+def _what_the_data_lack(results: Results, place: Place) -> Iterator[str]:
     if any(mostly_prior(results.posterior, name) for name in JUDGED):
         where = ", in some areas" * (results.posterior.sizes["geography"] > 1)
         yield (
@@ -67,7 +110,7 @@ def _what_the_data_lack(results: Results) -> Iterator[str]:
         )
     elif cautions(results.fitted):
         yield "Nothing in these data counts the undiagnosed, so their number rests on assumptions."
-    if is_back_calculation(results.posterior):
+    if unsettled(results, place):
         yield "The latest years largely carry on the earlier trend, and will be revised."
 
 
@@ -92,6 +135,8 @@ def _of_kits(results: Results) -> FirstPage:
     x, kits = level.sel(kit_geography=ALL_AREAS), int(level["kit_level"])
     fitted = results.fitted[results.fitted["geography"].isin(found["geography"].to_numpy())]
     years, where = f"{settings.years:g} years", _where(found["geography"])
+    place = together(results, found["geography"].to_numpy().tolist())
+    is_whole = len(place.areas) == found.sizes["geography"]
     answer = (
         f"{'In' if settings.kits else 'As an example: in'} {where}, posting {kits:,} kits a year "
         f"for {years} from {int(results.posterior['year'][-1]) + 1} would find "
@@ -118,62 +163,67 @@ def _of_kits(results: Results) -> FirstPage:
     return FirstPage(
         "What would posting HIV self-test kits change?",
         answer,
-        list(_standing(results, found["geography"].to_numpy().tolist())),
+        [
+            _standing(results, place, f", in {place.words}" * (not is_whole)),
+            *_trends(results, place),
+        ],
         choice,
         [
             "The chance that the kits lower infections at all is "
             f"{chance(float(x['p_averts_by_kits']))}. {_evidence(results)}",
             *assumptions(fitted, _DEATHS | _CARE),
-            *_what_the_data_lack(results),
+            *_what_the_data_lack(results, place),
         ],
         [
-            "This is no forecast: it holds the spread of HIV, and other testing, at recent levels. "
-            "Nor is it a case for less clinic testing, as self-tests miss the newest infections.",
+            f"{_no_forecast(results)} Nor is this a case for less clinic testing, as self-tests "
+            "miss the newest infections.",
             f"The technical report's fall in infections of {interval(mean, 1, '%')} is an average "
             "over a grid of many possible changes to testing, not the effect of any programme.",
         ],
-        _returns(results, kits),
+        _figure(results, kits, _infections(results, place, place.title * (not is_whole))),
     )
 
 
-def _returns(results: Results, kits: int) -> Figure:
+def _figure(results: Results, kits: int, infections: Panel) -> Figure:
     averted = results.scenarios["infections_averted_by_kits"].sel(kit_geography=ALL_AREAS)
     rows = limits_of(averted.sel(kit_level=slice(_DRAWN * kits)))
     label = f"Infections prevented in {results.settings.years:g} years"
-    plot = Curves([Panel("Kits posted a year", label, [Curve(BEST, rows)])], key=BAND_KEY)
-    caption = "Each further kit prevents less, as fewer people are left for the kits to find."
-    return Figure("first_page", caption, plot)
+    returns = Panel("Kits posted a year", label, [Curve(BEST, rows)])
+    caption = (
+        "New infections in each year, past and projected; and what kits would prevent. Each "
+        "further kit prevents less, as fewer people are left to find."
+    )
+    return Figure("first_page", caption, Curves([infections, returns], key=BAND_KEY))
 
 
 def _of_the_epidemic(results: Results) -> FirstPage:
-    """Groups may overlap, so only the largest is given."""
-    area = by_size(results)[0]
-    posterior = results.posterior
-    others = posterior.sizes["geography"] - 1
-    yearly = [Curve(BEST, yearly_curve(results, "infections", area))]
-    panel = Panel("Year", "New infections", yearly, note=hidden_note(results, "infections", yearly))
-    wait = about(results.estimates("years_to_diagnosis").loc[area])
+    place, posterior = together(results), results.posterior
+    standing = list(_trends(results, place))
+    if not place.is_total:
+        wait = about(results.estimates("years_to_diagnosis").loc[place.areas[0]])
+        standing.append(
+            f"At the last year's level of testing, people wait {wait} years for diagnosis on "
+            "average."
+        )
+    if (areas := posterior.sizes["geography"]) > 1:
+        standing.append(f"The technical report has each of the {areas:,} areas or groups.")
     return FirstPage(
         "How many people are being infected with HIV, and how many are undiagnosed?",
-        f"For {place_name(area)}: {' '.join(_standing(results, [area]))}",
-        [
-            f"At that year's level of testing, people wait {wait} years for diagnosis on average.",
-            *[f"The technical report has {others} other area(s) or group(s)."] * bool(others),
-        ],
+        f"For {place.words}: {_standing(results, place)}",
+        standing,
         [
             "These data cannot show what self-tests would change. That needs the number living "
             "with diagnosed HIV, in a population whose members mostly infect one another."
         ],
         [
             "Infections are not counted, but worked out from diagnoses, which come years later.",
-            # Back-calculation needs no deaths of the diagnosed to give these results.
-            *assumptions(results.fitted, {} if is_back_calculation(posterior) else _DEATHS),
-            *_what_the_data_lack(results),
+            *assumptions(results.fitted, _DEATHS if "mortality_rate" in posterior else {}),
+            *_what_the_data_lack(results, place),
         ],
-        ["A rise or fall within the shaded range may not be real, and none is a forecast."],
+        [f"A rise or fall within the shaded range may not be real. {_no_forecast(results)}"],
         Figure(
             "first_page",
-            "New infections in each year.",
-            Curves([panel], key=BAND_KEY),
+            "New infections in each year, past and projected.",
+            Curves([_infections(results, place)], key=BAND_KEY),
         ),
     )

@@ -1,12 +1,14 @@
 """What the technical report says of a programme of kits."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import pandas as pd
 import xarray as xr
 
 from hivcal.data.small_counts import HIDDEN
-from hivcal.models.self_testing.scenarios.kit_splits import ALL_AREAS, RESULTS, scenario_of
+from hivcal.models.self_testing.saved import ALL_AREAS
+from hivcal.models.self_testing.scenarios.kit_splits import RESULTS, scenario_of
 from hivcal.models.shared.results.plain_words import about, balance, dollars
 from hivcal.models.shared.results.presentation import Results, Table, chance
 
@@ -62,20 +64,19 @@ def tables(results: Results) -> Iterator[Table]:
     if not results.settings.kits or "kit_scenario" not in results.scenarios:
         return
     splits = ("by their diagnoses", "so as to avert most infections")
+    estimates = partial(results.estimates, with_total=True)
     for at, scenario in enumerate(results.scenarios["kit_scenario"].to_numpy()):
-        kits = results.estimates("kits", scenario)["median"].sort_values(
-            ascending=False, kind="stable"
-        )
+        kits = estimates("kits", scenario)["median"].sort_values(ascending=False, kind="stable")
         kits = kits.drop(ALL_AREAS) if len(kits) == 2 else kits
         rows = pd.DataFrame({"Kits a year": kits.map("{:,.0f}".format)})
         for name, (unit, label) in RESULTS.items():
-            found = results.estimates(name, scenario)
+            found = estimates(name, scenario)
             rows[label] = found.apply(dollars if unit == "US$" else about, axis=1)
-        saves = results.estimates("p_saves_money", scenario)["median"]
+        saves = estimates("p_saves_money", scenario)["median"]
         rows["Probability of a saving"] = saves.map(chance)
         rows.loc[kits == 0, rows.columns[1:]] = "–"
         if at:
-            usual = results.estimates("kits", scenario_of(results.settings.kits))["median"]
+            usual = estimates("kits", scenario_of(results.settings.kits))["median"]
             rows.insert(1, "If split by diagnoses", usual.map("{:,.0f}".format))
         rows.loc[kits.isna()] = HIDDEN
         rows = rows.rename({ALL_AREAS: "All areas"}).reset_index(names="Area")

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from hivcal.models.self_testing.report import kits, standing
-from hivcal.models.self_testing.report import methods as cd4
+from hivcal.models.self_testing.report import kits, publisher, standing, trends
 from hivcal.models.self_testing.report.explorer import explorers
 from hivcal.models.self_testing.report.figures import figures, tables, typical_by_year
 from hivcal.models.self_testing.report.first_page import first_page
-from hivcal.models.self_testing.report.methods import is_back_calculation
+from hivcal.models.self_testing.report.limits import from_abroad, limits
+from hivcal.models.self_testing.report.methods import EARLIER_MODEL, is_earlier_model, methods
 from hivcal.models.self_testing.scenarios import closed
 from hivcal.models.self_testing.settings import scenario_name
 from hivcal.models.shared.results.precision import UNMEASURED
@@ -27,46 +27,9 @@ from hivcal.models.shared.results.quantities import flat_draws, statistics
 
 # Fewer areas than this say nothing about an association.
 _ENOUGH_TO_CORRELATE = 8
-# A yearly change of surely more than this percentage is worth a sentence.
-_UNUSUAL = 5
+# A change of surely more than this percentage, in one of so many last years, is worth a sentence.
+_UNUSUAL, _RECENT = 5, 5
 
-_METHODS = (
-    "The model follows people with HIV through acute, undiagnosed chronic, undiagnosed AIDS and "
-    "diagnosed stages. Each stage's transmission, testing and mortality rate is derived from the "
-    "area's overall rate and shared multipliers, as in the paper's Supplement B. Areas are pooled "
-    "around common means, and rates have a trend in each area and yearly effects shared by all.",
-    "Counts have negative binomial or beta-binomial likelihoods. Diagnosed prevalence is fitted "
-    "as a yearly change, with net migration. A suppressed figure with bounds is censored. "
-    "Estimates are lognormal with their published limits, "
-    "or with the precision usual for their size where they have none; their errors are correlated "
-    "across years, between kinds and, through a bias of the method, across areas. A three-year "
-    "testing rate is made from the same estimates as the transmission rate and knowledge of "
-    "status, so it is fitted, and predicted, given those two.",
-    "Scenarios start from the last fitted state, with the mean rates of the last {baseline_years} "
-    "fitted years or as many as there are, and no migration. Self-test sensitivity and the delay "
-    "to diagnosis are drawn from their priors. The mean reduction is the average over the whole "
-    "range of the sweep. Each draw's threshold is solved for; where no increase up to 10,000% is "
-    "enough, it counts as infinite and stays in the interval.",
-)
-_TWO_GROUPS = (
-    "Until symptoms, people are frequent or infrequent testers. Each area's share of the two, the "
-    "ratio of their rates, and how much each takes up self-tests and extra tests are uncertain."
-)
-_FITTED_ERRORS = (
-    "The scale of areas' lasting errors in estimates is fitted. An estimate of incidence partly "
-    "follows its year's count of diagnoses. It is left out where nothing else counts the "
-    "undiagnosed. Each area records stage 3 to its own degree, and its hazard of diagnosis may "
-    "stand far from the others'. Its trend in testing may go with its transmission rate."
-)
-_LIMITS = (
-    "Surveillance data say almost nothing about how infectious each stage is, and nothing about "
-    "self-tests. Those parts of each interval come from the priors.",
-    "More testing is assumed to reach the undiagnosed as much as anyone else, and everyone with a "
-    "positive self-test is diagnosed in the end.",
-    "Areas share the multipliers, so their results move together. Compare areas by their ranks, "
-    "not by whether their intervals overlap.",
-    "The model does not suit outbreaks, or populations where most people at risk have HIV.",
-)
 # Rates, shares and ranks. `baseline_infections` follows the estimates of incidence that were given.
 _SHAREABLE = (
     *("mean_incidence_reduction", "combined_incidence_reduction", "incidence_reduction"),
@@ -74,62 +37,82 @@ _SHAREABLE = (
     *("r_t", "r_awareness", "transmission_rate", "testing_rate", "mortality_rate"),
     *("p_acute_given_undiagnosed", "p_aids_given_undiagnosed", "years_to_aids"),
     *("knowledge_of_status", "years_to_diagnosis", "frequent_share"),
+    *("r_t_paper", "infections_change", "years_to_aids_illness", "routine_rate", "symptom_rate"),
 )
 _SHAREABLE_EXHIBITS = (
     *("incidence_reduction", "thresholds", "sweep", "reduction_drivers", "threshold_drivers"),
     *("rates_by_year", "baseline_rates", "results_by_area", "incidence_reduction_by_scenario"),
     *("awareness_change_by_scenario", "harm_by_scenario", "reproduction_numbers", "linearisation"),
-    "from_the_paper",
+    *("from_the_paper", "trends_by_area"),
 )
 
 
 def present(results: Results) -> Presentation:
     results = _with_comparable_published(results)
     reasons = closed.withheld(results.posterior, results.fitted, results.fit.closed_groups)
-    is_swept, has_cd4 = "r_t" in results.scenarios, is_back_calculation(results.posterior)
-    parts = (_benefit, _risk, _drivers, _unusual_years, _against_published, _linearisation)
-    findings = [x for part in (*parts * is_swept, _one_group) for x in part(results)]
-    findings[:0] = closed.explained(reasons)
-    methods = [text.format(**dict(results.settings)) for text in _METHODS]
-    if has_cd4:
-        methods[:2] = cd4.methods(results.fit)
-    methods[1:1] = [_TWO_GROUPS] * (results.fit.testing_groups == 2)
-    methods[-1:-1] = [_FITTED_ERRORS] * (not has_cd4)
-    methods = methods if is_swept else methods[:-1]
-    # With no scenarios, the headline results are numbers of people.
-    quantities = {*_SHAREABLE, *results.priors}
+    is_swept, earlier = "r_t" in results.scenarios, [EARLIER_MODEL] * is_earlier_model(results)
+    parts = (_benefit, _risk, _reproduction, _drivers, _unusual_years, _against_published)
+    of_trends = [*trends.sentences(results), *from_abroad(results)]
+    findings = closed.explained(reasons)
+    findings += [x for part in (*parts, _linearisation) * is_swept for x in part(results)]
+    findings += _structure(results)
     explorer, shared = explorers(results) if is_swept else (None, None)
-    shareable = Shareable(findings, methods, _SHAREABLE_EXHIBITS, quantities, is_swept, shared)
+    shareable = Shareable(
+        [*earlier, *of_trends, *findings],
+        methods(results),
+        _SHAREABLE_EXHIBITS,
+        {*_SHAREABLE, *results.priors},
+        # With no scenarios, the headline results are numbers of people.
+        is_swept,
+        shared,
+    )
     has_kits, has_split = "kit_level" in results.scenarios, kits.best_gain(results) is not None
     return Presentation(
-        [*standing.sentences(results), *kits.sentences(results), *findings],
-        methods + [kits.METHODS.format(**dict(results.settings))] * has_kits,
-        [*cd4.LIMITS * has_cd4, *_LIMITS * is_swept, *[kits.LIMIT] * has_split],
-        [*(figures(results) if is_swept else ()), *standing.figures(results)],
-        [*kits.tables(results), *(tables(results) if is_swept else ()), *standing.tables(results)],
+        [
+            *(*earlier, *standing.sentences(results), *of_trends),
+            *(*publisher.sentences(results), *kits.sentences(results), *findings),
+        ],
+        methods(results) + [kits.METHODS.format(**dict(results.settings))] * has_kits,
+        [*limits(results), *[kits.LIMIT] * has_split],
+        [*standing.figures(results), *(figures(results) if is_swept else ())],
+        [
+            *(*kits.tables(results), *(tables(results) if is_swept else ())),
+            *(*standing.tables(results), *trends.tables(results), *publisher.tables(results)),
+        ],
         shareable,
         first_page(results),
         explorer,
     )
 
 
-def _one_group(results: Results) -> Iterator[str]:
-    if results.fit.testing_groups == 1:
+def _structure(results: Results) -> Iterator[str]:
+    if results.fit.structure == "paper":
         yield (
-            "This fit has the paper's structure, in which all the undiagnosed test at one rate. "
-            "Where they do not, its intervals can miss. For frequent and infrequent testers, set "
+            "This fit has the paper's structure, in which all the undiagnosed test at one rate, "
+            "rates are frozen after the data, and the diagnosed transmit until they die. Where "
+            'that is not so, its intervals can miss. To relax it, set fit.structure = "extended".'
+        )
+    elif not results.fit.has_two_groups:
+        yield (
+            "In this fit all the undiagnosed test at one rate, as in the paper. Where they do not, "
+            "its intervals can miss. For frequent and infrequent testers, set "
             "fit.testing_groups = 2."
         )
 
 
 def _with_comparable_published(results: Results) -> Results:
-    """Published values are for ten years and the whole square, and are dropped for other sweeps."""
+    """Published values are for ten years and the whole square, and are dropped for other sweeps.
+
+    The published awareness reproduction number has the diagnosed transmit until they die.
+    """
     settings, unlike = results.settings, set()
     axes = (settings.self_test_shares, settings.testing_increases)
     if settings.years != 10 or any((axis[0], axis[-1]) != (0, 1) for axis in axes):
         unlike.add("mean_incidence_reduction")
     if settings.years != 10:
         unlike.add("threshold_testing")
+    if results.fit.structure != "paper":
+        unlike.add("r_awareness")
     return replace(
         results, published=results.published[~results.published["quantity"].isin(unlike)]
     )
@@ -199,6 +182,18 @@ def _risk(results: Results) -> Iterator[str]:
         )
 
 
+def _reproduction(results: Results) -> Iterator[str]:
+    ours = results.estimates("r_t").sort_values("median")
+    area = ours.index[len(ours) // 2]
+    where = f" in the middle area, {area}" * (len(ours) > 1)
+    yield (
+        f"The effective reproduction number is {interval(ours.loc[area], 2)}{where}: each new "
+        "infection causes so many others, at the last year's rates. By the paper's formula, in "
+        "which every infection is local and the diagnosed transmit until they die, it is "
+        f"{interval(results.estimates('r_t_paper').loc[area], 2)}."
+    )
+
+
 def _drivers(results: Results) -> Iterator[str]:
     if results.scenarios.sizes["geography"] < _ENOUGH_TO_CORRELATE:
         return
@@ -217,10 +212,11 @@ def _drivers(results: Results) -> Iterator[str]:
 
 
 def _unusual_years(results: Results) -> Iterator[str]:
-    for name in () if is_back_calculation(results.posterior) else ("testing", "mortality"):
+    for name in ("testing", "mortality"):
         if (rate := typical_by_year(results, f"{name}_rate")) is None:
             return
         change = limits_of(100 * (rate / rate.shift(year=1) - 1).isel(year=slice(1, None)))
+        change = change.tail(_RECENT)
         sure = change[(change["lower"] > _UNUSUAL) | (change["upper"] < -_UNUSUAL)]
         if len(sure):
             years = " and ".join(f"{interval(x, 0, '%')} in {year}" for year, x in sure.iterrows())

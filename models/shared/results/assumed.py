@@ -4,9 +4,11 @@ from collections.abc import Collection, Mapping, Sequence
 
 import pandas as pd
 
+from hivcal.models.shared.results.plain_words import listed
+
 
 def for_want_of_data(things: Sequence[str]) -> list[str]:
-    return [f"For want of data, we assumed {_listed(things)}."] if things else []
+    return [f"For want of data, we assumed {listed(things)}."] if things else []
 
 
 def assumptions(fitted: pd.DataFrame, evidence: Mapping[str, Collection[str]]) -> list[str]:
@@ -18,9 +20,5 @@ def assumptions(fitted: pd.DataFrame, evidence: Mapping[str, Collection[str]]) -
     }
     sentences = for_want_of_data([thing for thing, count in known.items() if not count])
     if borrowed := [thing for thing, count in known.items() if 0 < count < areas]:
-        sentences.append(f"For areas with no data, we took {_listed(borrowed)} from the others.")
+        sentences.append(f"For areas with no data, we took {listed(borrowed)} from the others.")
     return [" ".join(sentences)] if sentences else []
-
-
-def _listed(things: Sequence[str]) -> str:
-    return f"{', '.join(things[:-1])} and {things[-1]}" if things[1:] else things[0]

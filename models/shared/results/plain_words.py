@@ -1,7 +1,8 @@
 """Numbers and places as a first page gives them."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from itertools import chain
 from typing import Any
 
 import xarray as xr
@@ -70,6 +71,21 @@ def balance(given: Any) -> str:
         for x in values
     )
     return f"{median} (from {lower} to {upper})"
+
+
+def rise_or_fall(percent: Any) -> str:
+    """A change, in words. A minus sign is easily missed."""
+    median, lower, upper = values = _limits(percent)
+    words = ["a fall of" if x < 0 else "a rise of" for x in values]
+    sizes = [_rounded(abs(x), upper - lower, 0, "") for x in values]
+    if lower < 0 <= upper:
+        return "{} {}% (from {} {}% to {} {}%)".format(*chain(*zip(words, sizes, strict=True)))
+    least, most = sizes[:0:-1] if median < 0 else sizes[1:]
+    return f"{words[0]} {sizes[0]}% ({least} to {most}%)"
+
+
+def listed(things: Sequence[str]) -> str:
+    return f"{', '.join(things[:-1])} and {things[-1]}" if things[1:] else "".join(things)
 
 
 def place_name(area: str) -> str:

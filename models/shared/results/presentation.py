@@ -43,14 +43,21 @@ class Results:
     hide_below: int = 5
     """No count from 1 to one less than this may be shown, or follow from what is shown."""
 
-    def estimates(self, quantity: str, scenario: str = "") -> pd.DataFrame:
-        """A quantity's rows by geography, with a `published` column."""
+    def estimates(
+        self, quantity: str, scenario: str = "", with_total: bool = False
+    ) -> pd.DataFrame:
+        """A quantity's rows by geography, with a `published` column.
+
+        A total has an empty geography. Beside areas it is left out, unless it is asked for.
+        """
 
         def rows(table: pd.DataFrame) -> pd.DataFrame:
             chosen = (table["quantity"] == quantity) & (table["scenario"] == scenario)
             return table[chosen].set_index("geography")
 
         ours = rows(self.summary[self.summary["year"].isna()])
+        if len(ours) > 1 and not with_total:
+            ours = ours[ours.index != ""]
         return ours.assign(published=rows(self.published)["value"].astype(float))
 
     def hidden_years(self, quantity: str) -> pd.DataFrame:
@@ -172,6 +179,8 @@ class FirstPage:
     warnings: Sequence[str]
     """What should not be concluded."""
     figure: Figure
+    alerts: Sequence[str] = ()
+    """To be read before the answer."""
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,113 @@
+"""An area, or several together: its estimates by year, without those that are hidden."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import pandas as pd
+import xarray as xr
+
+from hivcal.data.groups import group_of
+from hivcal.data.small_counts import limit_of
+from hivcal.models.self_testing.saved import ALL_AREAS
+from hivcal.models.self_testing.scenarios.projected import BASELINE, PROJECTED
+from hivcal.models.shared.results.plain_words import place_name
+from hivcal.models.shared.results.presentation import Curve, Results, hidden_in, limits_of
+
+OF_PEOPLE = ("infections", "imported_infections", "undiagnosed", *PROJECTED)
+# Too few of those infected in so many last years have been diagnosed to fix their number.
+_UNSETTLED_YEARS = 3
+_OF_RECENT_INFECTIONS = ("incidence", "transmission_rate_3yr", "recent_at_diagnosis")
+
+
+class Place(NamedTuple):
+    areas: tuple[str, ...]
+    title: str
+    words: str
+    """For the middle of a sentence."""
+
+    @property
+    def is_total(self) -> bool:
+        return len(self.areas) > 1
+
+
+def area_of(name: str) -> Place:
+    return Place((name,), name, place_name(name))
+
+
+def by_size(results: Results) -> "pd.Index[str]":
+    """The areas, from that with most infections. Those with hidden ones keep their own order."""
+    rows = results.estimates("infections")
+    return rows.sort_values("median", ascending=False, kind="stable").index
+
+
+def together(results: Results, among: Sequence[str] = ()) -> Place:
+    """These areas, or else all. Where they have no total that may be shown, the largest."""
+    every = list(by_size(results))
+    wanted = [x for x in every if x in among] or every
+    rows = results.summary[results.summary["quantity"].isin(OF_PEOPLE)]
+    hiding = set(rows.loc[hidden_in(rows), "geography"])
+    # A total, less the areas that are shown, would give the rest.
+    is_safe = wanted == every and ALL_AREAS not in hiding
+    areas = wanted if is_safe else [x for x in wanted if x not in hiding]
+    if len(areas) < 2 or _may_overlap(results.fitted[results.fitted["geography"].isin(areas)]):
+        return area_of((areas or wanted)[0])
+    count = f"{len(areas):,}"
+    if areas == wanted:
+        return Place(tuple(areas), f"All {count} areas", f"the {count} areas together")
+    title = f"{count} of the {len(wanted):,} areas"
+    return Place(tuple(areas), title, f"the {count} areas that have no hidden estimate")
+
+
+def _may_overlap(fitted: pd.DataFrame) -> bool:
+    """As groups by age and groups by race do, or a state and its counties."""
+    groupings = {frozenset(group_of(x)) for x in fitted.groupby("geography")["source"].first()}
+    codes = set(fitted["fips"])
+    return len(groupings) > 1 or any(len(x) == 5 and x[:2] in codes for x in codes)
+
+
+def draws_of(results: Results, name: str, place: Place) -> xr.DataArray:
+    """By year, hidden or not."""
+    areas = list(place.areas)
+    if name in PROJECTED:
+        found = results.scenarios[name].sel(projected_geography=areas, projected_scenario=BASELINE)
+        return found.astype(float).sum("projected_geography")
+    if name == "knowledge_of_status" and place.is_total:
+        unaware, aware = (draws_of(results, x, place) for x in ("undiagnosed", "diagnosed"))
+        return 100 * aware / (aware + unaware)
+    return results.posterior[name].sel(geography=areas).astype(float).sum("geography")
+
+
+def by_year(results: Results, name: str, place: Place) -> pd.DataFrame:
+    """The median and limits, with none in the years that are hidden."""
+    limits, rows = limits_of(draws_of(results, name, place)), results.hidden_years(name)
+    if len(place.areas) == results.posterior.sizes["geography"] > 1:
+        rows = rows[rows["geography"] == ALL_AREAS]
+    else:
+        rows = rows[rows["geography"].isin(place.areas)]
+    limits.loc[limits.index.isin(rows["year"])] = float("nan")
+    return limits
+
+
+def hidden_note(results: Results, name: str, curves: Sequence[Curve]) -> str:
+    """For a panel of curves that are `by_year`."""
+    medians = [x.rows["median"] for x in curves if x.kind == "estimate"]
+    if not (gaps := pd.concat(medians).isna()).any():
+        return ""
+    is_few = name in OF_PEOPLE and name not in PROJECTED and medians[0].isna().any()
+    why = f": the best estimate is under {limit_of(results.hide_below)}" * is_few
+    return f"{'Hidden' if gaps.all() else 'Other years are hidden'}{why}"
+
+
+def unsettled(results: Results, place: Place) -> list[int]:
+    """The last years, after any in which most of its areas have a measure of recent infection."""
+    rows = results.fitted
+    rows = rows[rows["indicator"].isin(_OF_RECENT_INFECTIONS) & (rows["status"] == "observed")]
+    latest = rows.groupby("geography")["year"].max().reindex(place.areas)
+    years = results.posterior["year"].to_numpy().tolist()[-_UNSETTLED_YEARS:]
+    return [year for year in years if (latest >= year).mean() <= 0.5]
+
+
+def counting_imports(results: Results) -> set[str]:
+    """The areas whose `infections` are only those acquired there."""
+    rows = results.fitted
+    return set(rows.loc[rows["indicator"] == "infected_abroad", "geography"])
