@@ -78,6 +78,9 @@ def with_model_note(shown: Presentation, run: Run) -> Presentation:
         "This fit was made with an earlier form of the model that the methods describe. "
         f"{sentence} 'hivcal update' fits today's."
     )
+    if was_carried_over(run.manifest):
+        # Its methods say so themselves.
+        return replace(shown, limits=[note, *shown.limits])
     shareable = replace(shown.shareable, methods=[note, *shown.shareable.methods])
     return replace(
         shown, methods=[note, *shown.methods], limits=[note, *shown.limits], shareable=shareable

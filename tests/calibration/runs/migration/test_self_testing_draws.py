@@ -73,14 +73,13 @@ def test_the_state_and_rates_give_the_last_years_diagnoses_and_undiagnosed(fixtu
         (end["found"] + end["illnesses"], diagnoses),
         (sum(end[x] for x in UNDIAGNOSED), after),
     ):
-        print("GAP", fixture, np.median(abs(ours / theirs - 1)), abs(ours / theirs - 1).max())
-        assert np.median(abs(ours / theirs - 1)) < 0.02
+        assert np.median(abs(ours / theirs - 1)) < 0.01
 
 
 @pytest.mark.parametrize("fixture", WITH_SIZES)
 def test_the_papers_formula_gives_about_the_saved_reproduction_number(fixture):
     run = hivcal.load(FIXTURES / fixture)
-    area, baseline = first_area(run)
+    _, baseline = first_area(run)
     saved = flat_draws(run.scenarios["r_t"].isel(geography=0))
     # The saved one is from the mean rates of several years, and this is from the last year's.
     ratio = np.median(reproduction_numbers(baseline)["r_t_paper"] / saved)
@@ -88,20 +87,25 @@ def test_the_papers_formula_gives_about_the_saved_reproduction_number(fixture):
 
 
 @pytest.mark.parametrize("fixture", STRUCTURES)
-def test_a_year_like_the_last_is_forecast(fixture):
+def test_the_next_year_is_forecast_to_be_like_the_fit_of_the_last(fixture):
     run = hivcal.load(FIXTURES / fixture)
     workflow, rows = workflow_of(run, {}), fitted_rows(run.data)
     again = rows[rows["year"] == rows["year"].max()].assign(year=lambda x: x["year"] + 1)
     late = again.query("indicator == 'diagnoses'").assign(
-        indicator="cd4_under_350_or_aids", denominator=lambda x: x["value"], value=70
+        indicator="cd4_under_350_or_aids", denominator=lambda x: x["value"], value=100
     )
     table = foreseeable(run, pd.concat([again, late], ignore_index=True))
     found = forecast_rows(run, workflow.model, workflow.priors, table, workflow.fit, workflow.sweep)
     assert ("cd4_under_350_or_aids" in set(found.rows["indicator"])) == ("cd4" in fixture)
     assert np.isfinite(found.draws).all()
-    ratios = found.rows.assign(ratio=np.median(found.draws, axis=1) / found.rows["value"])
-    for indicator, ratio in ratios.groupby("indicator")["ratio"].mean().items():
-        assert ratio == pytest.approx(1, abs=0.35), indicator
+    medians = found.rows.assign(median=np.median(found.draws, axis=1)).groupby("indicator")[
+        "median"
+    ]
+    fitted = run.posterior["posterior_predictive"].to_dataset()
+    assert "diagnoses" in medians.groups
+    for name in medians.groups.keys() & fitted.keys():
+        last = fitted[name].where(fitted[f"{name}_year"] == rows["year"].max())
+        assert medians.mean()[name] == pytest.approx(float(last.mean()), rel=0.2), name
 
 
 def test_what_is_worked_out_from_old_draws_is_what_a_later_run_saved():

@@ -1,6 +1,7 @@
 """Every run under tests/fixtures, so one of a new format is tested as soon as it is there."""
 
 import json
+import re
 import shlex
 import shutil
 from contextlib import suppress
@@ -34,7 +35,6 @@ LIKE_ANOTHER = (
 DISTINCT = [x for x in RUNS if x not in LIKE_ANOTHER]
 # Each compiles its model, so there is one for each model and each structure that is gone.
 UPDATED = ("format_1/run", "format_4/cd4", "format_2/outbreak", "format_2/test_and_treat")
-EARLIER_MODEL = "earlier form of the model"
 CELL = [*LABELS, "year"]
 
 
@@ -51,6 +51,10 @@ def unreliable(command, *arguments, **options):
 
 def text_of(path):
     return path.read_text(encoding="utf-8")
+
+
+def names_an_earlier_model(page):
+    return bool(re.search("This fit (is|was made with) an earlier", text_of(page)))
 
 
 def rewrite(folder, change):
@@ -101,7 +105,7 @@ def test_a_run_is_exported_reported_and_compared_and_opens_again(
         assert new.manifest.get(key) == old.manifest.get(key)
     assert new.posterior.identical(old.posterior)
     for page in (folder / "report.html", tmp_path / "shared/report.html"):
-        assert (EARLIER_MODEL in text_of(page)) == has_an_earlier_model(fixture)
+        assert names_an_earlier_model(page) == has_an_earlier_model(fixture)
         assert ("OUTDATED" in text_of(page)) == is_outdated
     assert (folder / "figures/first_page.png").exists()
     rows = hivcal.compare(FIXTURES / fixture, folder, out=tmp_path / "same")
@@ -116,9 +120,10 @@ def check_unchanged_results(fixture, new):
     if fixture in TOO_SURE:
         before = before[~scenarios.str.startswith("start=") & (quantities != "cost_of_delay")]
     if is_of_self_testing_before_one_model(fixture):
-        # Scenarios change, and suppression now has a row for each year.
-        fitted = set(old.posterior["posterior"].data_vars) - {"suppressed_share"}
-        before = before[quantities.isin(fitted)]
+        # Scenarios change. Of what has years, the rows with none were the scenarios' baseline.
+        fitted, has_year = old.posterior["posterior"], before.index.get_level_values("year").notna()
+        yearly = [name for name, x in fitted.items() if "year" in x.dims]
+        before = before[quantities.isin(list(fitted)) & (has_year | ~quantities.isin(yearly))]
     after = new.summary.set_index(CELL).reindex(before.index)[before.columns]
     pd.testing.assert_frame_equal(after, before, rtol=1e-4)
 
@@ -131,7 +136,7 @@ def test_a_run_sweeps_to_its_saved_summary(fixture, tmp_path, no_figures, no_com
     check_unchanged_results(fixture, new)
     assert not faults_of(new.manifest)
     assert "OUTDATED" not in text_of(folder / "report.html")
-    assert (EARLIER_MODEL in text_of(folder / "report.html")) == has_an_earlier_model(fixture)
+    assert names_an_earlier_model(folder / "report.html") == has_an_earlier_model(fixture)
 
 
 @pytest.mark.slow
