@@ -1,12 +1,12 @@
 """Coordinates in which a posterior is near a round normal. They change only the sampler's speed.
 
 A linear map undoes the normal approximation. But the data fix some directions closely, and the
-ridge that they leave is curved. So the sampler's coordinates along the loose directions choose a
-point, a Gauss-Newton step takes it back to the ridge, and the other coordinates move it from
-there. That step changes no volume. The ridge's width follows the spreads and the noise.
+ridge that they leave is curved. So the sampler's loose coordinates choose a point, Gauss-Newton
+steps take it back to the ridge, and the other coordinates move it from there. Those steps change no
+volume. The shared scores take one. Each area's take two, and their widths follow the shared scores.
 """
 
-import os
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -14,22 +14,20 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from hivcal.models.shared.arrays import Array, Indices, Values
+from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.fitting import points
 from hivcal.models.shared.fitting.laplace import INFORMED, Posterior
 from hivcal.models.shared.fitting.problem import StatedProblem
 from hivcal.models.shared.fitting.statement import Statement
-from hivcal.models.shared.kernels.traced import matvec
 from hivcal.models.shared.kernels.named_arrays import NamedArray, apply
-from hivcal.models.shared.dynamics.flows import Named
+from hivcal.models.shared.kernels.traced import matvec
 
 OWN = "area_"
 """It begins the name of each unknown that has areas along its last axis."""
-# The least precision, against the prior's 1, of a direction that the data fix closely.
-_CLOSE = float(os.environ.get("CLOSE", 4.0))
-_STEPS = int(os.environ.get("STEPS", 1))
-_OWN_CLOSE = float(os.environ.get("OC", 4.0))
+# The least precision, against the prior's 1, of a shared direction that the data fix closely.
+_CLOSE = 4.0
+# Far from the approximation's centre, the logs of slopes and precisions change by this at most.
 _LIMIT = 2.0
-_OWN_STEPS = int(os.environ.get("OS", 1))
 
 
 def _rounded(values: Array) -> Array:
@@ -37,16 +35,14 @@ def _rounded(values: Array) -> Array:
     return np.ascontiguousarray(values, np.float32).astype(float)
 
 
-def _given_shared(x: Named) -> Named:
-    """Along one of an area's directions: what a gap there counts for, and its variance."""
-    steepening, sharpening = (_LIMIT * np.tanh(x[y] / _LIMIT) for y in ("steepening", "sharpening"))
-    variance = 1 / (1 + x["information"] * np.exp(2 * steepening + sharpening))
-    return {
-        "gain": np.exp(steepening + sharpening),
-        "variance": variance,
-        "deviation": np.sqrt(variance),
-        "log_deviation": np.log(variance) / 2,
-    }
+def _newton_step(x: Named) -> Named:
+    """Along one of an area's directions, with the slope and precision that it now has."""
+    steeper, sharper = (
+        np.exp(_LIMIT * np.tanh(x[y] / _LIMIT)) for y in ("steepening", "sharpening")
+    )
+    variance = 1 / (1 + x["information"] * steeper**2 * sharper)
+    gradient = steeper * sharper * (x["gradient"] - x["pull"]) - (x["origin"] + x["along"])
+    return {"centre": x["along"] + variance * gradient, "variance": variance}
 
 
 class Whitening:
@@ -81,10 +77,9 @@ class Whitening:
         root[:, :count] = covariance[:, spreads] @ np.linalg.inv(np.linalg.cholesky(given)).T
         precisions, vectors = np.linalg.eigh(x.precision[np.ix_(others, others)])
         root[others, count:] = vectors / np.sqrt(precisions)
-        self._loose = count + int(np.sum(precisions <= 1 + _CLOSE))
+        self._loose = count + min(int(np.sum(precisions <= 1 + _CLOSE)), len(others) - 1)
 
         self._informed = informed = max(int((x.information > INFORMED).sum(axis=1).max()), 1)
-        self._close = int((x.information > _OWN_CLOSE).sum(axis=1).max())
         coupling = x.coupling[:, :informed] @ root
         across, following = root[:, self._loose :].T, coupling[..., self._loose :].mT
         pull = across @ x.shared_pull + following @ x.own_pull[:, :informed]
@@ -97,7 +92,6 @@ class Whitening:
             "directions": x.directions,
             "coupling": coupling,
             "information": x.information[:, :informed],
-            "is_close": x.information[:, :informed] > _OWN_CLOSE,
             "steepening": x.steepening[:, :informed],
             "sharpening": x.sharpening[:, :informed],
             "shared_gain": gain,
@@ -115,7 +109,7 @@ class Whitening:
         for shapes, scores in ((self._shared, shared), (self._own, np.swapaxes(own, 0, 1))):
             at = 0
             for name, shape in shapes.items():
-                part = scores[at : (at := at + int(np.prod(shape)))]
+                part = scores[at : (at := at + math.prod(shape))]
                 found[name] = part.reshape((*shape, *scores.shape[1:]))
         return found
 
@@ -128,85 +122,69 @@ class Whitening:
         flat = matvec(matrix.reshape(1, -1, matrix.shape[-1]), vector[None])[0]
         return flat.reshape((*matrix.shape[:-1], *vector.shape[1:]))
 
-    def _scores(self, m: Statement, first: Values, rest: Values = None) -> Values:
-        """The areas' scores, from distances along their informed directions and along the rest."""
+    def _scores(self, m: Statement, along: Values, rest: Values) -> Values:
+        """The areas', from distances along their informed directions and along the rest."""
         x = self._numbers
-        if rest is None:
-            return m.fixed(x["own"]) + matvec(x["directions"][..., : self._informed], first)
-        return m.fixed(x["own"]) + matvec(x["directions"], np.concatenate([first, rest], axis=1))
+        return m.fixed(x["own"]) + matvec(x["directions"], np.concatenate([along, rest], axis=1))
 
-    def _gaps(self, m: Statement, shift: Values, own: Values) -> Values:
-        expected = self._expect(m.fixed(self._numbers["shared"]) + shift, own)[0]
-        return self._posterior.linked(expected) - m.fixed(self._numbers["expected"])
+    def _gaps(self, m: Statement, shift: Values, along: Values, rest: Values) -> Values:
+        """How far the observations' expected values lie from those at the centre."""
+        x = self._numbers
+        expected = self._expect(m.fixed(x["shared"]) + shift, self._scores(m, along, rest))[0]
+        return self._posterior.linked(expected) - m.fixed(x["expected"])
 
-    def _shared_ridge(self, m: Statement, loose: Values) -> Values:
-        """The close shared coordinates' centre, given the loose ones."""
-        x, count = self._numbers, self._loose
-        ridge = 0.0
-        z = loose
-        for _ in range(_STEPS):
-            n = z.shape[0]
-            shift, along = (self._times(x[y][..., :n], z) for y in ("root", "coupling"))
-            parts = (self._gaps(m, shift, self._scores(m, along)), along, shift)
-            every = np.concatenate([y.reshape(-1, *loose.shape[1:]) for y in parts])
-            ridge = ridge - self._times(x["shared_gain"], every)
-            z = np.concatenate([loose, ridge])
-        return ridge
-
-    def _widths(self, m: Statement, shift: Values) -> Named:
-        x, named = self._numbers, shift[: self.problem.shared.size]
-        rows = {name: self._times(x[name], named) for name in ("steepening", "sharpening")}
-        rows["information"] = m.fixed(x["information"])
-        found = apply(
-            _given_shared,
-            NamedArray.of({k: y.reshape(-1, *y.shape[2:]) for k, y in rows.items()}, ["area"]),
-        )
-        return {k: y.reshape(rows["steepening"].shape) for k, y in found.items()}
+    def _first_look(self, m: Statement, loose: Values, rest: Values) -> tuple[Values, ...]:
+        """At the loose coordinates alone: the gaps, the areas' distances, and the shared ridge."""
+        x = self._numbers
+        shift, along = (self._times(x[y][..., : self._loose], loose) for y in ("root", "coupling"))
+        gaps = self._gaps(m, shift, along, rest)
+        every = np.concatenate([y.reshape(-1, *loose.shape[1:]) for y in (gaps, along, shift)])
+        return gaps, along, self._times(-x["shared_gain"], every)
 
     def _own_ridge(
-        self, m: Statement, shift: Values, widths: Named, along: Values, rest: Values
-    ) -> Values:
-        """From a point whose close distances are only the normal approximation's."""
-        x = self._numbers
-        for _ in range(_OWN_STEPS):
-            gaps = self._gaps(m, shift, self._scores(m, along, rest))
-            pull = widths["gain"] * (matvec(x["own_pull"], gaps) - m.fixed(x["gradient"]))
-            along = along - m.fixed(x["is_close"]) * widths["variance"] * (
-                pull + along + m.fixed(x["origin"])
-            )
-        return along
+        self, m: Statement, z: Values, rest: Values, gaps: Values, along: Values
+    ) -> tuple[Values, Values, Values]:
+        """The shared scores' shift, and given it each informed direction's centre and variance."""
+        x, loose = self._numbers, self._loose
+        shift = self._times(x["root"], z)
+        rows = {y: self._times(x[y], shift[: x[y].shape[-1]]) for y in ("steepening", "sharpening")}
+        rows |= {y: m.fixed(x[y]) for y in ("information", "gradient", "origin")}
+
+        def stepped(along: Values, gaps: Values) -> tuple[Values, Values]:
+            given = rows | {"along": along, "pull": matvec(x["own_pull"], gaps)}
+            flat = {name: y.reshape(-1, *y.shape[2:]) for name, y in given.items()}
+            found = apply(_newton_step, NamedArray.of(flat, ["area"]))
+            return found["centre"].reshape(along.shape), found["variance"].reshape(along.shape)
+
+        along = stepped(along, gaps)[0] + self._times(x["coupling"][..., loose:], z[loose:])
+        return shift, *stepped(along, self._gaps(m, shift, along, rest))
 
     def to_parameters(self, m: Statement) -> None:
-        x, z, w = self._numbers, m.unknown("shared"), m.unknown("own")
-        loose, informed, is_close = z[: self._loose], self._informed, m.fixed(x["is_close"])
-        z = np.concatenate([loose, z[self._loose :] + self._shared_ridge(m, loose)])
-        shift, along = (self._times(x[name], z) for name in ("root", "coupling"))
-        widths, rest = self._widths(m, shift), w[:, informed:]
-        moves = widths["deviation"] * w[:, :informed]
-        along = self._own_ridge(m, shift, widths, along + (1 - is_close) * moves, rest)
-        own = self._scores(m, along + is_close * moves, rest)
-        unknowns = self._unknowns(m.fixed(x["shared"]) + shift, own)
-        m.transformed(unknowns, lambda: widths["log_deviation"])
+        z, w, loose = m.unknown("shared"), m.unknown("own"), self._loose
+        rest = w[:, self._informed :]
+        gaps, along, ridge = self._first_look(m, z[:loose], rest)
+        z = np.concatenate([z[:loose], z[loose:] + ridge])
+        shift, centre, variance = self._own_ridge(m, z, rest, gaps, along)
+        own = self._scores(m, centre + np.sqrt(variance) * w[:, : self._informed], rest)
+        unknowns = self._unknowns(m.fixed(self._numbers["shared"]) + shift, own)
+        m.transformed(unknowns, lambda: np.log(variance) / 2)
 
     def from_parameters(self, m: Statement) -> Mapping[str, Array]:
         x, loose, informed = self._numbers, self._loose, self._informed
         shared, own = (
             np.concatenate(
                 [
-                    m.values[y].reshape(-1 if np.prod(z) else 0, *m.values[y].shape[len(z) :])
-                    for y, z in shapes.items()
+                    m.values[name].reshape(math.prod(y), *m.values[name].shape[len(y) :])
+                    for name, y in shapes.items()
                 ]
             )
             for shapes in (self._shared, self._own)
         )
-        z = np.linalg.solve(x["root"], shift := shared - m.fixed(x["shared"]))
+        z = np.linalg.solve(x["root"], shared - m.fixed(x["shared"]))
         w = np.linalg.solve(x["directions"], own.swapaxes(0, 1) - m.fixed(x["own"]))
-        linear, is_close = self._times(x["coupling"], z), m.fixed(x["is_close"]) > 0
-        widths, along = self._widths(m, shift), np.where(is_close, linear, w[:, :informed])
         with np.errstate(all="ignore"):
-            ridge = self._own_ridge(m, shift, widths, along, w[:, informed:])
-            z[loose:] -= self._shared_ridge(m, z[:loose])
-        w[:, :informed] = (w[:, :informed] - np.where(is_close, ridge, linear)) / widths[
-            "deviation"
-        ]
+            gaps, along, ridge = self._first_look(m, z[:loose], w[:, informed:])
+            _, centre, variance = self._own_ridge(m, z, w[:, informed:], gaps, along)
+        z[loose:] -= ridge
+        w[:, :informed] = (w[:, :informed] - centre) / np.sqrt(variance)
         return {"shared": z, "own": w}
