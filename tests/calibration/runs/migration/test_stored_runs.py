@@ -17,9 +17,9 @@ from hivcal.calibration.runs.saved_run import FORMAT_VERSION, caveats, faults_of
 from hivcal.calibration.runs.summary import LABELS
 from hivcal.data.formats.dated import RECENT
 from hivcal.data.values.subgroups import strata_in
-from hivcal.workflows import validation
-from hivcal.workflows.variants import problem_of
-from hivcal.workflows.workflow import load_workflow, workflow_of, workflow_to_refit
+from hivcal.workflows import sensitivity, validation
+from hivcal.workflows.variants import problem_of, with_todays_model
+from hivcal.workflows.workflow import load_workflow, saved_workflow, workflow_of, workflow_to_refit
 from tests.conftest import TESTS
 from tests.folders import contents
 
@@ -161,7 +161,7 @@ def test_a_run_is_posed_again_for_todays_model(fixture, caplog, no_compiling):
 
 @pytest.mark.slow
 def test_a_sweep_of_a_host_that_is_gone_names_a_command_that_fits_it_again(
-    tmp_path, command, no_figures
+    tmp_path, caplog, no_figures
 ):
     folder = copy_of(SURVEY_HOST, tmp_path)
     unreliable(hivcal.report, folder)
@@ -169,9 +169,11 @@ def test_a_sweep_of_a_host_that_is_gone_names_a_command_that_fits_it_again(
     with pytest.raises(InputError, match="structure that is gone") as refusal:
         hivcal.sweep(folder)
     assert contents(folder) == before
-    done = command(*shlex.split(str(refusal.value).rpartition("run: hivcal ")[2]))
-    assert done.returncode == 3, done.stderr
-    assert "the model changes too" in done.stderr
+    words = shlex.split(str(refusal.value).rpartition("run: hivcal ")[2])
+    assert (words[0], words[2::2]) == ("update", ["--data", "--out"])
+    run, data, out = words[1::2]
+    unreliable(hivcal.update, run, data=data, out=out, settings={"sampler.tune": 30})
+    assert "the model changes too" in caplog.text
     new = hivcal.load(tmp_path / "run-refit")
     assert caveats(new.manifest) == ["UNRELIABLE: the fit failed its diagnostics"]
     assert len(new.data) == len(hivcal.load(folder).data)
@@ -282,13 +284,19 @@ def test_an_outbreaks_people_are_read_as_weekly_tallies(tmp_path):
 
 
 @pytest.mark.slow
-def test_sensitivity_refits_todays_model_and_says_so(tmp_path, no_drawing):
-    folder = copy_of("format_3/screening_age", tmp_path)
+@pytest.mark.parametrize("fixture", ["format_3/screening_age", "format_4/self_testing"])
+def test_sensitivity_refits_todays_model_and_says_so(fixture, tmp_path, monkeypatch, no_drawing):
+    folder = copy_of(fixture, tmp_path)
+    monkeypatch.setattr(sensitivity, "_FEWEST_DRAWS", 40)
+    monkeypatch.setattr(sensitivity, "_SOBOL_SIZE", 16)
     with suppress(DiagnosticsError):
         hivcal.sensitivity(folder, refit=False)
     page = text_of(folder / "sensitivity.html")
     assert "the model changed too" in page
-    assert "superseded" in hivcal.load(folder).manifest
+    run = hivcal.load(folder)
+    assert "superseded" in run.manifest
+    (plan,) = with_todays_model([], saved_workflow(run.manifest, {}), run)
+    assert plan.job[0].workflow.priors == workflow_to_refit(run, {}).priors
 
 
 def test_a_format_3_validation_goes_on_only_with_the_priors_that_it_had(
