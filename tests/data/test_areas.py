@@ -8,6 +8,7 @@ import pytest
 from hivcal.data.options import ReadSettings
 from hivcal.data.table import load_table
 from hivcal.models.self_testing.observations.rows import choose_rows
+from hivcal.models.self_testing.settings import FitSettings
 
 TABLES = Path(__file__).parent / "inputs/tables"
 
@@ -35,7 +36,7 @@ def totals(table):
 )
 def test_a_country_beside_its_regions_is_set_aside(chosen, fitted):
     path, settings = TABLES / "country_beside_regions.csv", ReadSettings(geographies=chosen)
-    rows = choose_rows(load_table([path], settings).table)
+    rows = choose_rows(load_table([path], settings).table, FitSettings())
     assert set(rows.loc[rows["left_out"] == "", "geography"]) == fitted
 
 

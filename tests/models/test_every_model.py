@@ -30,7 +30,7 @@ WORKFLOWS = (
 # Those whose likelihood and coordinates are today's.
 SAVED = (
     *("format_2/test_and_treat", "format_3/screening_age", "format_3/outbreak"),
-    *("format_4/close_coordinates", "format_4/kit_distribution", "format_4/test_and_treat"),
+    *("format_4/kit_distribution", "format_4/test_and_treat"),
 )
 INTERPRETED = Mode("py", None)
 # The papers' own structures.
@@ -89,7 +89,9 @@ def test_the_pymc_model_observes_the_data_and_names_the_saved_results(name):
     saved = problem.derive(split(point[None, None], problem.shapes), np.random.default_rng(0))
     found = {x.name: y for x, y in zip(model.deterministics, values, strict=True)}
     assert set(problem.shared.names) < found.keys()
-    for variable in found.keys() & saved.posterior.keys():
+    # The self-testing model saves its infections with the chance in a count.
+    by_chance = {"infections"} if "expected_infections" in found else set()
+    for variable in found.keys() & saved.posterior.keys() - by_chance:
         dims = model.named_vars_to_dims.get(variable, ())
         expected = saved.posterior[variable].sel({x: list(model.coords[x]) for x in dims})
         expected = expected.transpose(..., *dims).to_numpy().reshape(found[variable].shape)
@@ -162,7 +164,8 @@ def test_flows_explain_every_change_and_no_compartment_is_negative(name, monkeyp
     drawn = problem.draw_prior(np.random.default_rng(0), 200)
 
     def with_balance(course, dims, names, with_start=False):
-        if course.start.__name__ != "no_state" and "walk" not in names:
+        # Walks and the self-testing model's counts of the diagnosed are not made from flows.
+        if course.start.__name__ != "no_state" and {"walk", "diagnosed"}.isdisjoint(names[:1]):
             balances.append(run(course, [x for x in dims if x != "cell"], BALANCE))
         return run(course, dims, names, with_start)
 

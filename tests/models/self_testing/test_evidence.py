@@ -22,13 +22,13 @@ def problem(priors):
 
 def observation(problem, indicator, year):
     row = problem.table.query("indicator == @indicator and year == @year").index.item()
-    return next(item for item in problem.areas["A"].observations if item.row == row)
+    return next(item for item in problem.observations.items if item.row == row)
 
 
 @pytest.mark.parametrize(
     ("rows", "reason"),
     [
-        ([("A", 2019, "stage0_at_diagnosis", 3)], "not an indicator"),
+        ([("A", 2019, "stage0_at_diagnosis", 3)], "needs the other US stages"),
         ([("A", 2019, "deaths", None)], "unavailable"),
         ([("A", 2019, "aids_deaths", 30)], "not an indicator"),
         ([("A", 2019, "deaths", "suppressed")], "with no bounds"),
@@ -93,12 +93,6 @@ def test_published_limits_set_an_estimates_error(problem):
     assert errors == pytest.approx([650 / 4500 / 1.96, 4 / 20, (92.2 / 76.9 - 1) / 1.96], rel=1e-3)
 
 
-def test_prevalence_is_a_change_given_the_counted_flows(problem):
-    later = [("A", 2020, "diagnoses", 180), ("A", 2020, "deaths", 70)]
-    prepared = problem(*ENOUGH, *later, ("A", 2020, "diagnosed_prevalence", 5150))
-    assert observation(prepared, "diagnosed_prevalence", 2020).expected.offset == 5110
-
-
 def test_the_suppressed_are_counted_among_those_in_care(problem):
     care = [("A", 2019, "in_care", 3800), ("A", 2019, "virally_suppressed", 3200)]
     prepared = problem(*ENOUGH, *care)
@@ -135,7 +129,8 @@ def test_bounds_on_an_areas_estimates_count_as_one(problem):
 def test_a_censored_count_is_never_taken_for_a_known_one(problem):
     later = [("A", 2020, "diagnoses", "<5"), ("A", 2020, "stage3_at_diagnosis", 1)]
     prepared = problem(*ENOUGH, *later, ("A", 2020, "diagnosed_prevalence", 4950))
-    assert observation(prepared, "diagnosed_prevalence", 2020).expected.offset == 5000
+    counted = prepared.inputs["counts"]["counted_diagnoses"]
+    assert counted.ravel().tolist() == [200, -1]
     assert prepared.table.query("left_out != ''")["indicator"].tolist() == ["stage3_at_diagnosis"]
 
 
@@ -144,6 +139,8 @@ def test_a_years_weight_reaches_each_change_that_rests_on_it(priors):
     table = load_table([pd.DataFrame(years | {"diagnosed_prevalence": 500})]).table
     weighted = table.assign(year_weight=np.where(table["year"] == 2020, 0.25, 1))
     prepared = SelfTestingProblem(weighted, priors)
-    expected = {"diagnoses": [1, 1, 0.25, 1, 1], "diagnosed_prevalence": [1, 1, 0.25, 0.25, 1]}
+    expected = {"diagnoses": [1, 1, 0.25, 1, 1], "diagnosed_prevalence": [1, 0.25, 0.25, 1]}
+    # The first count of the diagnosed is taken as given.
     for indicator, powers in expected.items():
-        assert [observation(prepared, indicator, x).power for x in years["year"]] == powers
+        fitted = years["year"][-len(powers) :]
+        assert [observation(prepared, indicator, x).power for x in fitted] == powers

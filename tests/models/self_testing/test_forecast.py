@@ -1,48 +1,80 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import hivcal
 from hivcal.calibration.validation.forecasts import by_cell, forecast_rows
 from hivcal.data.table import load_table
 from hivcal.models.self_testing.model import MODEL
-from hivcal.models.self_testing.observations.rows import choose_rows
-from hivcal.priors.entries import changed
+from hivcal.models.self_testing.observations.rows import LATE, choose_rows
+from hivcal.models.self_testing.settings import FitSettings, SweepSettings
+from tests.models.self_testing.unsampled import Drawn, county
 from tests.recovery import forecast_cells
 
+SHARES = {"stage3_at_diagnosis": 40, LATE: 90, "in_care": 3900, "virally_suppressed": 3300}
+WHOLES = dict(zip((f"{x}_denominator" for x in SHARES), (200, 200, 5600, 5600), strict=True))
+ESTIMATES = {"incidence": 180, "incidence_lower": 144, "incidence_upper": 216}
+ESTIMATES |= {"prevalence": 6200, "prevalence_lower": 5800, "prevalence_upper": 6600}
+TABLE = county(range(2011, 2019), diagnoses=200, **SHARES, **WHOLES, **ESTIMATES)
 
-def later_years(table, year):
-    rows = table[table["year"] == year]
-    return pd.concat(rows.assign(year=year + ahead) for ahead in (1, 2))
+
+def forecast_of(run, priors, *sources):
+    table = choose_rows(load_table(sources).table, FitSettings())
+    return forecast_rows(run, MODEL, priors, table, FitSettings(), SweepSettings())
 
 
-def test_a_format_1_run_forecasts_without_seeing_the_values(format_1, priors):
-    run = hivcal.load(format_1 / "run")
-    seen = hivcal.read(format_1 / "simulated.csv")
-    later = later_years(seen, 2022)
-    exact = later[later["lower"].isna()]
-    tables = (
-        choose_rows(load_table([seen, x]).table)
-        for x in (exact, exact.assign(value=exact["value"] // 2))
+@pytest.fixture(scope="module")
+def past():
+    return Drawn(TABLE.head(6), 400)
+
+
+@pytest.fixture(scope="module")
+def forecast(past):
+    tree = xr.DataTree.from_dict({"posterior": past.saved})
+    run = SimpleNamespace(data=past.problem.table, posterior=tree, manifest={"seed": 1})
+    return lambda table: forecast_of(run, past.workflow.priors, table)
+
+
+def test_a_forecast_uses_no_later_value(forecast):
+    """It is given only what a share is out of, and the relative width of an estimate's limits."""
+    halved = TABLE.copy()
+    halved.loc[6:, TABLE.columns.drop(["geography", "year", *WHOLES])] //= 2
+    as_given, changed = forecast(TABLE), forecast(halved)
+    assert len(as_given.rows) == 18
+    assert (as_given.rows["value"] != changed.rows["value"]).all()
+    np.testing.assert_array_equal(as_given.draws, changed.draws)
+
+
+def test_a_forecast_goes_on_from_the_last_fitted_years_replicates(past, forecast):
+    problem, (rows, draws) = past.problem, forecast(TABLE)
+    fitted = problem.table.loc[problem.observations.rows]
+    last = fitted.assign(mean=past.replicates.mean(axis=1)).query("year == 2016")
+    first = rows.assign(mean=draws.mean(axis=1)).query("year == 2017")
+    # A fitted estimate of incidence follows its year's diagnoses, which these draws do not fit.
+    ratios = first.set_index("indicator")["mean"] / last.set_index("indicator")["mean"]
+    assert (ratios.drop("incidence") - 1).abs().max() < 0.05, ratios
+    infections = past.saved["expected_infections"].sel(year=2016).mean().item()
+    assert first.set_index("indicator")["mean"]["incidence"] == pytest.approx(infections, rel=0.05)
+
+
+def test_a_later_year_that_is_not_fully_reported_is_forecast_as_such(forecast):
+    whole, part = (
+        by_cell(forecast(x)).query("indicator == 'diagnoses'")["median"].to_numpy()
+        for x in (TABLE, TABLE.assign(diagnoses_reported_pct=[*[None] * 7, 70]))
     )
-    as_given, halved = (forecast_rows(run, MODEL, priors, table) for table in tables)
-    np.testing.assert_array_equal(as_given.draws, halved.draws)
-    cells = by_cell(as_given).query("indicator == 'diagnosed_prevalence'")
+    np.testing.assert_allclose(part / whole, [1, 0.7], rtol=0.06)
+
+
+def test_a_format_1_run_forecasts_from_its_last_counts(format_1, priors):
+    run, seen = hivcal.load(format_1 / "run"), hivcal.read(format_1 / "simulated.csv")
+    later = pd.concat(seen[seen["year"] == 2022].assign(year=x) for x in (2023, 2024))
+    cells = by_cell(forecast_of(run, priors, seen, later))
+    cells = cells.query("indicator == 'diagnosed_prevalence'")
     assert len(cells) == 4
     np.testing.assert_allclose(cells["median"], cells["observed"], rtol=0.15)
-
-
-def test_a_forecast_that_keeps_no_change_is_centred_on_the_last_count(format_1, priors):
-    run, seen = hivcal.load(format_1 / "run"), hivcal.read(format_1 / "simulated.csv")
-    table = choose_rows(load_table([seen, later_years(seen, 2022)]).table)
-    # The median of its 40 draws alone would have an error as large as the gap allowed.
-    run.posterior = run.posterior.isel(draw=np.tile(range(20), 25))
-    gaps = []
-    for kept in (0, 1):
-        given = changed(priors, {"forecast_change_kept": kept}, "the test")
-        cells = by_cell(forecast_rows(run, MODEL, given, table)).query("indicator == 'diagnoses'")
-        gaps.append((cells["median"] / cells["observed"] - 1).abs().max())
-    assert gaps[0] < 0.03 < gaps[1]
 
 
 @pytest.mark.slow

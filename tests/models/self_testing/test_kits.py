@@ -5,121 +5,134 @@ from contextlib import suppress
 import numpy as np
 import pytest
 from scipy import stats
-from scipy.integrate import solve_ivp
+from scipy.linalg import block_diag
 
 import hivcal
 from hivcal.models.self_testing.scenarios.kit_splits import best_split, whole_split
 from hivcal.models.self_testing.scenarios.kits import OUTCOMES, outcomes, yearly_care_cost
 from hivcal.models.self_testing.scenarios.projection import project
-from hivcal.models.self_testing.scenarios.simulation import SimulateSettings, baseline_of
 from hivcal.models.self_testing.settings import SweepSettings
 from hivcal.models.shared.kernels.named_arrays import NamedArray
+from hivcal.models.shared.results.quantities import scalar_draws
+from tests import banded_reference as exact
 from tests.conftest import TESTS
 
-STAGES = ("acute", "chronic", "aids", "diagnosed")
+
+@pytest.fixture(scope="module")
+def baseline(drawn):
+    """The groups differ in their uptake."""
+    return drawn.baseline()
 
 
-def run(baseline, kits, changes=(), **settings):
-    p = {**baseline, **dict(changes)}
+@pytest.fixture(scope="module")
+def p(drawn):
+    return scalar_draws(drawn.posterior)
+
+
+def run(baseline, p, kits, **settings):
     return dict(zip(OUTCOMES, outcomes(baseline, p, kits, SweepSettings(**settings)), strict=True))
 
 
 def undiagnosed(baseline):
-    return sum(baseline[x] for x in STAGES[:3])
+    return exact.state_of(baseline.lasting)[:10].sum(axis=0)
 
 
-def by_scipy(r, kits, discount=0.03):
+def with_kits(r, kits):
+    """A taker's hazard of diagnosis, by (group, step)."""
+    own, delay = (exact.of(r, x, exact.KINDS) for x in ("self_test_sensitivity_", "delay_"))
+    uptake, first = np.array([[1], [r["infrequent_uptake_ratio"]]]), exact.state_of(r)[:10]
+    positives = kits * r["kit_used_share"] * r["kit_positivity"]
+    using = uptake * positives / (r["kit_reach"] * (uptake * own).ravel() @ first)
+    kept = np.exp(-r["kit_displacement"] * using / exact.usual_tests(r) * [1, 1, 1, 1, 0])
+    confirming = using * own * r["kit_linkage"]
+    return exact.by_laboratory(r) * kept + confirming / (1 + confirming * delay)
+
+
+def simulated(years, kits, discount):
     """Takers and others as separate people, with a third copy for the takers had they no kits."""
-    spreading, dying = (
-        np.array([r[f"{x}_{y}"] for y in STAGES]) for x in ("transmission", "mortality")
+    reach = years[0]["kit_reach"]
+    shares, totals = [1 - reach, reach, reach], np.zeros(4)
+    state = np.kron(shares, exact.state_of(years[0]))
+    for at, r in enumerate(years):
+        usual, faster = exact.by_laboratory(r), with_kits(r, kits)
+        entering, spreading = (
+            np.kron(shares, exact.entering(r)),
+            np.kron([1, 1, 0], exact.spreading(r)),
+        )
+        matrix = block_diag(*(exact.moves(r, x) for x in (usual, faster, usual)))
+        matrix += np.outer(entering, spreading)
+        for middle in (at + 0.25, at + 0.75):
+            state, lived = exact.solved(matrix, r["outside_infections"] * entering, state, 0.5)
+            new, worth = spreading @ lived + r["outside_infections"] / 2, np.exp(-discount * middle)
+            care = lived[22:24].sum() - lived[34:].sum()
+            totals += (faster - usual).ravel() @ lived[12:22], new, worth * new, worth * care
+    return state[:10].sum() + state[12:22].sum(), *totals
+
+
+def by_scipy(years, now, kits, discount=0.03):
+    (left, found, new, valued, care), (left_0, _, new_0, valued_0, _) = (
+        simulated(years, x, discount) for x in (kits, 0)
     )
-    testing, lab, own, delay = (
-        np.array([r[f"{x}_{y}"] for y in STAGES[:3]])
-        for x in ("testing", "lab_sensitivity", "self_test_sensitivity", "delay")
-    )
-    start, reach = np.array([r[x] for x in STAGES]), r["kit_reach"]
-
-    def moves(found):
-        leaving = np.diag(dying + np.append(found, 0) + [r["to_chronic"], r["to_aids"], 0, 0])
-        leaving[1, 0], leaving[2, 1], leaving[3, :3] = -r["to_chronic"], -r["to_aids"], -found
-        return -leaving
-
-    def solved(kits):
-        using = kits * r["kit_used_share"] * r["kit_positivity"] / (reach * own @ start[:3])
-        kept = np.append(np.exp(-r["kit_displacement"] * using / testing[:2]), 1)
-        confirming = using * own * r["kit_linkage"]
-        found = lab * testing * kept + confirming / (1 + confirming * delay)
-        usual, faster, first = moves(lab * testing), moves(found), np.eye(4)[0]
-
-        def slopes(t, y):
-            others, takers, unkitted = y[:12].reshape(3, 4)
-            new, worth = spreading @ (others + takers), np.exp(-discount * t)
-            return [
-                *(usual @ others + (1 - reach) * new * first),
-                *(faster @ takers + reach * new * first),
-                *(usual @ unkitted + reach * new * first),
-                *((found - lab * testing) @ takers[:3], new, worth * new),
-                *(worth * (takers[3] - unkitted[3]), worth),
-            ]
-
-        begin = [*np.outer([1 - reach, reach, reach], start).ravel(), 0, 0, 0, 0, 0]
-        y = solve_ivp(slopes, (0, 10), begin, "LSODA", rtol=1e-11, atol=1e-9).y[:, -1]
-        return y[:3].sum() + y[4:7].sum(), *y[12:]
-
-    (left, found, new, valued, care, span), (left_0, _, new_0, valued_0, *_) = map(
-        solved, (kits, 0)
-    )
-    ageing = moves(lab * testing)
-    ageing[3, 3] = -1 / r["years_in_care"]
-    cared_for = np.linalg.inv(discount * np.eye(4) - ageing)[3, 0]
+    r = now | {"mortality_diagnosed": 1 / now["years_in_care"], "ceasing": 0, "departure": 0}
+    stay = np.linalg.inv(discount * np.eye(12) - exact.moves(r, exact.by_laboratory(r)))
+    cared_for = (stay @ exact.entering(r))[exact.FOUND]
     price = r["kit_cost"] - r["kit_used_share"] * r["kit_displacement"] * r["clinic_test_cost"]
-    net = kits * price * span + r["lifetime_cost"] * (care / cared_for + valued - valued_0)
-    return [found, left_0 - left, new_0 - new, 10 * kits * r["kit_cost"], net]
+    parts = [
+        kits * price * -np.expm1(-10 * discount) / discount,
+        r["lifetime_cost"] * care / cared_for,
+        r["lifetime_cost"] * (valued - valued_0),
+    ]
+    return [found, left_0 - left, new_0 - new, 10 * kits * r["kit_cost"]], parts
 
 
-def test_a_programme_matches_scipy(baseline):
-    some = baseline.draws(slice(12))
-    kits = 20 * undiagnosed(some)
-    expected = [by_scipy({x: y[at] for x, y in some.items()}, kits[at]) for at in range(12)]
-    found = np.array([x[0] for x in run(some, [kits]).values()])
-    np.testing.assert_allclose(found.T, expected, rtol=1e-4)
+def test_a_programme_matches_a_direct_simulation(baseline, p):
+    """To 3%. The net cost is a difference, so that is of the size of its parts."""
+    kits = 20 * undiagnosed(baseline)
+    found = np.array([x[0] for x in run(baseline, p, [kits]).values()])
+    for draw in range(12):
+        own, now = ({x: y[draw] for x, y in z.items()} for z in (p, baseline.now))
+        years = [own | r for r in exact.years_of(baseline, draw)]
+        expected, parts = by_scipy(years, years[0] | now, kits[draw])
+        np.testing.assert_allclose(found[:-1, draw], expected, rtol=0.03)
+        assert found[-1, draw] == pytest.approx(sum(parts), abs=0.03 * np.abs(parts).sum())
 
 
-def test_a_year_of_care_gives_both_of_binghams_lifetime_costs(priors):
-    us = baseline_of(SimulateSettings())
-    p = {"lifetime_cost": 420_285, "years_in_care": priors["years_in_care"].distribution.median}
-    yearly = yearly_care_cost(us, p, 0.03)
-    assert yearly == pytest.approx(
-        yearly_care_cost(us, p | {"lifetime_cost": 1_079_999}, 0), rel=0.05
-    )
-    assert yearly_care_cost({**us, "mortality_diagnosed": 0.001}, p, 0.03) == yearly
+def test_a_year_of_care_gives_both_of_binghams_lifetime_costs(drawn, priors):
+    baseline, years = drawn.baseline(), priors["years_in_care"].distribution.median
+    p = {"lifetime_cost": 420_285, "years_in_care": years}
+    yearly = yearly_care_cost(baseline, p, 0.03)
+    undiscounted = yearly_care_cost(baseline, p | {"lifetime_cost": 1_079_999}, 0)
+    assert np.median(yearly / undiscounted) == pytest.approx(1, abs=0.05)
+    lasting = baseline._replace(now={**baseline.now, "mortality_diagnosed": 0.001})
+    np.testing.assert_array_equal(yearly_care_cost(lasting, p, 0.03), yearly)
 
 
-def test_no_kits_change_nothing_in_any_draw(baseline):
-    assert not any(x[0].any() for x in run(baseline, [0, 5000]).values())
+def test_no_kits_change_nothing_in_any_draw(baseline, p):
+    assert not any(x[0].any() for x in run(baseline, p, [0, 5000]).values())
 
 
 @pytest.mark.parametrize("each", [1, 1e3, 1e6])
-def test_diagnoses_never_exceed_the_undiagnosed(baseline, each):
-    found = run(baseline, [each * undiagnosed(baseline)])
-    infections = project(baseline, [0], [0], 10)["infections"] - found["infections_averted"]
-    most = baseline["kit_reach"] * (undiagnosed(baseline) + infections)
+def test_diagnoses_never_exceed_the_undiagnosed(baseline, p, each):
+    found = run(baseline, p, [each * undiagnosed(baseline)])
+    infections = project(baseline, [0], [0])["infections"] - found["infections_averted"]
+    most = p["kit_reach"] * (undiagnosed(baseline) + infections)
     assert (found["extra_diagnoses"] < most).all()
 
 
-def test_returns_fall(baseline):
-    averted = run(baseline, np.outer([10, 100], undiagnosed(baseline)))["infections_averted"]
+def test_returns_fall(baseline, p):
+    averted = run(baseline, p, np.outer([10, 100], undiagnosed(baseline)))["infections_averted"]
     assert 1 < np.median(averted[1] / averted[0]) < 7
 
 
-def test_a_programmes_own_counts_set_its_first_yield(baseline):
+def test_a_programmes_own_counts_set_its_first_yield(drawn, p):
     # So many are undiagnosed that the wait for confirmation does not limit the yield.
-    scale = 1e8 / undiagnosed(baseline)
-    large = NamedArray.of({**baseline, **{x: scale * baseline[x] for x in STAGES}})
+    baseline = drawn.baseline(1e-4)
+    people = {x: 1e5 * baseline.lasting[x] for x in exact.NAMES}
+    large = baseline._replace(lasting=NamedArray.of({**baseline.lasting, **people}))
     counts = {"programme_kits": 5000, "programme_diagnoses": 12}
-    found = run(large, [5000], {"kit_displacement": 0}, years=1e-4, **counts)["extra_diagnoses"]
-    expected = stats.gamma(12.5).ppf(stats.norm.cdf(baseline["programme_chance"]))
-    np.testing.assert_allclose(found[0] / 1e-4, expected, rtol=0.02)
+    found = run(large, p | {"kit_displacement": 0}, [5000], years=1e-4, **counts)
+    expected = stats.gamma(12.5).ppf(stats.norm.cdf(p["programme_chance"]))
+    np.testing.assert_allclose(found["extra_diagnoses"][0] / 1e-4, expected, rtol=0.02)
 
 
 def test_the_best_split_beats_every_other_on_a_lattice():
@@ -168,4 +181,4 @@ def test_kits_are_costed_on_a_saved_run_of_any_structure(name, tmp_path):
     by_split = swept.scenarios["infections_averted"].sel(kit_geography="").mean(["chain", "draw"])
     assert len(by_split) == 1 + (len(averted) > 2)
     assert by_split[-1] >= 0.999 * by_split[0]
-    assert "posting 20,000 kits a year" in (folder / "report.html").read_text(encoding="utf-8")
+    assert " 20,000 kits a year" in (folder / "report.html").read_text(encoding="utf-8")

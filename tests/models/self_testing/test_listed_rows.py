@@ -1,28 +1,23 @@
-"""What each structure of the model does with the rows of a list of cases."""
+"""What the model does with the rows of a list of cases."""
 
-import pytest
-
-from hivcal.data.checks.account import data_use
 from hivcal.data.table import fitted_rows, load_table
-from hivcal.models.self_testing.cd4 import rows as cd4
-from hivcal.models.self_testing.observations import rows as paper
+from hivcal.models.self_testing.observations.rows import choose_rows
 from hivcal.models.self_testing.settings import FitSettings
 from tests.case_lists import INPUTS, series
 
 
-@pytest.mark.parametrize("choose", [paper.choose_rows, lambda x: cd4.choose_rows(x, FitSettings())])
-def test_earlier_and_late_diagnoses_are_named_as_set_aside(tmp_path, choose):
+def test_earlier_and_late_diagnoses_are_fitted(tmp_path):
     other = tmp_path / "other.csv"
     other.write_text("geography,year,diagnosed_prevalence,cd4_under_350_or_aids\nMT,2022,600,19\n")
-    uses = data_use(choose(load_table([INPUTS / "prevpos.csv", other]).table))
-    uses = uses.set_index("Indicator")["Use"]
-    for name in ("previously_diagnosed", "cd4_under_350_or_aids"):
-        assert "set aside" in uses[name]
+    table = load_table([INPUTS / "prevpos.csv", other]).table
+    fitted = fitted_rows(choose_rows(table, FitSettings(stages="paper")))
+    assert series(fitted, "previously_diagnosed") == series(table, "previously_diagnosed") != {}
+    assert series(fitted, "cd4_under_350_or_aids") == {2022: 19}
 
 
 def test_a_full_history_is_fitted_by_its_aids_cases_until_treatment():
     table = load_table([INPUTS / "full_history.csv"]).table
-    fitted = fitted_rows(cd4.choose_rows(table, FitSettings()))
+    fitted = fitted_rows(choose_rows(table, FitSettings()))
     assert sum(series(fitted, "new_aids_cases").values()) == 177
     assert min(series(fitted)) == 1996
 
@@ -31,6 +26,6 @@ def test_a_list_that_begins_within_its_epidemic_is_fitted_by_its_diagnoses(tmp_p
     header, *rows = (INPUTS / "full_history.csv").read_text().splitlines()
     later = [x for x in rows if x.split(",")[2] > "1990"]
     (tmp_path / "list.csv").write_text("\n".join([header, *later]))
-    fitted = fitted_rows(cd4.choose_rows(load_table([tmp_path / "list.csv"]).table, FitSettings()))
+    fitted = fitted_rows(choose_rows(load_table([tmp_path / "list.csv"]).table, FitSettings()))
     assert not series(fitted, "new_aids_cases")
     assert min(series(fitted)) == 1990

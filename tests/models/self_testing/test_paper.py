@@ -3,12 +3,8 @@ import pandas as pd
 
 import hivcal
 from hivcal.data.files.text import BUNDLED
+from hivcal.models.self_testing.scenarios.frozen import project, reproduction_numbers, thresholds
 from hivcal.models.self_testing.scenarios.paper import paper_baseline
-from hivcal.models.self_testing.scenarios.projection import (
-    project,
-    reproduction_numbers,
-    thresholds,
-)
 from hivcal.models.self_testing.settings import SweepSettings, scenario_name
 
 

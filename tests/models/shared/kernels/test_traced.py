@@ -6,7 +6,7 @@ import pytest
 from scipy import sparse
 
 from hivcal.models.shared.kernels.tape import Tape
-from hivcal.models.shared.kernels.traced import Traced, einsum, product, recording
+from hivcal.models.shared.kernels.traced import Traced, einsum, matvec, product, recording
 from tests.gradients import assert_exact_gradient, traced
 
 RNG = np.random.default_rng(0)
@@ -39,6 +39,35 @@ def test_linear_maps_match_numpys_traced_and_on_draws():
     np.testing.assert_allclose(compiled(point), expected)
     np.testing.assert_allclose(mapped(GRID[..., None])[..., 0], expected)
     assert_exact_gradient(mapped, [GRID])
+
+
+# Sizes fall short of, fill and overrun the machine code's bands of 8.
+@pytest.mark.parametrize("shape", [(1, 1, 1), (3, 4, 5), (2, 8, 8), (2, 19, 9), (5, 3, 17)])
+def test_dense_products_match_numpys_traced_and_on_draws(shape):
+    rng = np.random.default_rng(shape)
+    matrices, x = rng.normal(size=shape), rng.normal(size=shape[::2])
+
+    def mapped(x):
+        # Each product has a second use, and `x` too, so gradients must add up.
+        once = matvec(matrices, x)
+        return matvec(matrices.mT, np.tanh(once) * matvec(matrices, x)) + x
+
+    once = np.array([matrix @ vector for matrix, vector in zip(matrices, x, strict=True)])
+    expected = np.einsum("brc,br->bc", matrices, np.tanh(once) * once) + x
+    compiled, point = traced(mapped, [x])
+    for _ in range(2):
+        np.testing.assert_allclose(compiled(point), expected, rtol=1e-11)
+    np.testing.assert_allclose(mapped(x[..., None])[..., 0], expected, rtol=1e-11)
+    assert_exact_gradient(mapped, [x], rtol=1e-5)
+
+
+def test_dense_products_take_known_vectors_and_empty_matrices():
+    def mapped(x):
+        empty = matvec(np.zeros((1, 4, 0)), x[None, :0]), matvec(np.zeros((1, 0, 5)), x[None])
+        return np.concatenate([x[None, :4] * matvec(WEIGHTS[None], ROW[None]), *empty], axis=1)
+
+    compiled, point = traced(mapped, [ROW])
+    np.testing.assert_allclose(compiled(point)[0], [*ROW[:4] * (WEIGHTS @ ROW), 0, 0, 0, 0])
 
 
 def test_a_step_is_recorded_once_and_run_only_if_it_is_needed():
