@@ -67,24 +67,31 @@ def _may_overlap(fitted: pd.DataFrame) -> bool:
 
 def draws_of(results: Results, name: str, place: Place) -> xr.DataArray:
     """By year, hidden or not."""
-    areas = list(place.areas)
     if name in PROJECTED:
-        found = results.scenarios[name].sel(projected_geography=areas, projected_scenario=BASELINE)
-        return found.astype(float).sum("projected_geography")
+        found = results.scenarios[name].sel(projected_scenario=BASELINE)
+        return _summed(found, "projected_geography", place)
     if name == "knowledge_of_status" and place.is_total:
         unaware, aware = (draws_of(results, x, place) for x in ("undiagnosed", "diagnosed"))
         return 100 * aware / (aware + unaware)
-    return results.posterior[name].sel(geography=areas).astype(float).sum("geography")
+    return _summed(results.posterior[name], "geography", place)
+
+
+def _summed(draws: xr.DataArray, dim: str, place: Place) -> xr.DataArray:
+    if not place.is_total:
+        return draws.sel({dim: place.areas[0]})
+    return draws.sel({dim: list(place.areas)}).sum(dim, skipna=False, dtype=float)
+
+
+def hidden_years(results: Results, name: str, place: Place) -> list[int]:
+    rows = results.hidden_years(name)
+    is_all = len(place.areas) == results.posterior.sizes["geography"] > 1
+    return list(rows.loc[rows["geography"].isin([ALL_AREAS] if is_all else place.areas), "year"])
 
 
 def by_year(results: Results, name: str, place: Place) -> pd.DataFrame:
     """The median and limits, with none in the years that are hidden."""
-    limits, rows = limits_of(draws_of(results, name, place)), results.hidden_years(name)
-    if len(place.areas) == results.posterior.sizes["geography"] > 1:
-        rows = rows[rows["geography"] == ALL_AREAS]
-    else:
-        rows = rows[rows["geography"].isin(place.areas)]
-    limits.loc[limits.index.isin(rows["year"])] = float("nan")
+    limits = limits_of(draws_of(results, name, place))
+    limits.loc[limits.index.isin(hidden_years(results, name, place))] = float("nan")
     return limits
 
 
@@ -93,7 +100,7 @@ def hidden_note(results: Results, name: str, curves: Sequence[Curve]) -> str:
     medians = [x.rows["median"] for x in curves if x.kind == "estimate"]
     if not (gaps := pd.concat(medians).isna()).any():
         return ""
-    is_few = name in OF_PEOPLE and name not in PROJECTED and medians[0].isna().any()
+    is_few = name in OF_PEOPLE and name not in PROJECTED and bool(medians[0].isna().any())
     why = f": the best estimate is under {limit_of(results.hide_below)}" * is_few
     return f"{'Hidden' if gaps.all() else 'Other years are hidden'}{why}"
 

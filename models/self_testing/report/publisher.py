@@ -6,7 +6,12 @@ import pandas as pd
 
 from hivcal.data.errors import first_few
 from hivcal.models.self_testing.observations.rows import SHOWN
-from hivcal.models.self_testing.report.places import area_of, by_year, counting_imports
+from hivcal.models.self_testing.report.places import (
+    area_of,
+    by_year,
+    counting_imports,
+    hidden_years,
+)
 from hivcal.models.shared.results.precision import UNMEASURED
 from hivcal.models.shared.results.presentation import Results, Table, hidden_in, interval, number
 from hivcal.models.shared.results.quantities import LIMITS
@@ -31,7 +36,7 @@ def published(results: Results, area: str, name: str) -> pd.DataFrame:
     """By year, in those years in which ours is shown."""
     given = results.fitted if results.given is None else results.given
     rows = given.query("geography == @area and status == 'observed' and stratum == ''")
-    hidden = results.hidden_years(name).query("geography == @area")["year"]
+    hidden = hidden_years(results, name, area_of(area))
     rows = rows[rows["year"].isin(results.posterior["year"].to_numpy())]
     rows = rows[~hidden_in(rows) & ~rows["year"].isin(hidden)]
 

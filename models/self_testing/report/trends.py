@@ -10,8 +10,8 @@ from hivcal.models.self_testing.report.places import (
     Place,
     area_of,
     by_size,
-    by_year,
     draws_of,
+    hidden_years,
     together,
 )
 from hivcal.models.shared.results.plain_words import rise_or_fall
@@ -36,10 +36,11 @@ class Change(NamedTuple):
 
 def _change(results: Results, place: Place, at: int, later: str) -> Change | None:
     """From the infections of one fitted year to the last of `later`, if both may be shown."""
-    ends = (("infections", at), (later, -1))
-    if any(by_year(results, name, place).iloc[x].isna().any() for name, x in ends):
-        return None
-    before, after = (draws_of(results, name, place).isel(year=x) for name, x in ends)
+    before = draws_of(results, "infections", place).isel(year=at)
+    after = draws_of(results, later, place).isel(year=-1)
+    for name, end in (("infections", before), (later, after)):
+        if int(end["year"]) in hidden_years(results, name, place):
+            return None
     draws = 100 * (flat_draws(after) / flat_draws(before) - 1)
     limits = dict(zip(LIMITS, statistics(draws)[1:], strict=True)) | UNMEASURED
     return Change(int(before["year"]), int(after["year"]), limits, float((draws < 0).mean()))

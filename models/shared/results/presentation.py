@@ -5,6 +5,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -15,6 +16,8 @@ from hivcal.data.small_counts import HIDDEN
 from hivcal.models.shared.results.precision import UNMEASURED, supported_decimals
 from hivcal.models.shared.results.quantities import LIMITS, SAMPLE, flat_draws, statistics
 from hivcal.priors.entries import Priors
+
+_PLACE = ["geography", "year"]
 
 
 @dataclass(frozen=True)
@@ -62,8 +65,11 @@ class Results:
 
     def hidden_years(self, quantity: str) -> pd.DataFrame:
         """The `geography` and `year` of each yearly estimate that may not be shown."""
-        rows = self.summary.dropna(subset="year")
-        return rows.loc[(rows["quantity"] == quantity) & hidden_in(rows), ["geography", "year"]]
+        return self._hidden_years.loc[self._hidden_years["quantity"] == quantity, _PLACE]
+
+    @cached_property
+    def _hidden_years(self) -> pd.DataFrame:
+        return self.summary[hidden_in(self.summary)].dropna(subset="year")
 
 
 def hidden_in(rows: pd.DataFrame) -> "pd.Series[bool]":
