@@ -41,7 +41,8 @@ def ecdc(folder):
             folder / history, data=source / "input", settings={"fit.natural_history": history}
         )
         for name, column in (("infections", "N_Inf_M"), ("undiagnosed", "N_Und")):
-            ours = run.summary.query("quantity == @name").dropna(subset="year").set_index("year")
+            ours = run.summary.query("quantity == @name and geography != ''")
+            ours = ours.dropna(subset="year").set_index("year")
             ours = ours[["median", "lower", "upper"]].assign(theirs=theirs[column])
             gap = 100 * (ours["median"] / ours["theirs"] - 1).loc[2000:2014]
             print(f"{name}, 2000-14: {gap.mean():.1f}% apart, {gap.abs().mean():.1f}% in size")
@@ -63,9 +64,8 @@ def states(folder):
     )
     beside = pd.read_csv(run.path / "tables/beside_the_publisher.csv")
     print(beside.groupby(["Quantity", "Against our interval"]).size())
-    print(
-        run.summary.query("quantity == 'knowledge_of_status' and year == 2018")["median"].describe()
-    )
+    aware = run.summary.query("quantity == 'knowledge_of_status' and geography != ''")
+    print(aware.loc[aware["year"] == 2018, "median"].describe())
 
 
 def cases(folder):

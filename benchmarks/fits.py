@@ -11,16 +11,10 @@ import tempfile
 import time
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
-import xarray as xr
 
 from benchmarks import cases
 from benchmarks.states import DATA
-from hivcal.calibration.runs.summary import summarise
-from hivcal.calibration.sampler.density import Density
-from hivcal.calibration.sweep import run_sweep
-from hivcal.models.shared.fitting.points import joined
 
 RELEASE = "eb3cb8f"
 _OTHERS = ("surveillance", "outbreak", "scott-county", "test-and-treat", "screening-age")
@@ -140,57 +134,3 @@ def ten_times_the_areas(folder, repeats):
             for x, file in files.items()
         )
         yield _compared(many, few, of=510, against=51)
-
-
-def against_numpyro(folder, repeats):
-    """hivcal's time is a whole run, with its sweep and report. NumPyro's stops at the draws, and
-    leaves out XLA's compiling, which a warm cache would save."""
-    _warmed(folder, "surveillance", *cases.STATE_OPTIONS)
-    (workflow, problem), file = cases.states(), folder / "numpyro.npz"
-    _check_same_model(problem)
-    for seed in repeats:
-        timings = _states(folder, seed)
-        own, after = timings["whole (s)"], ("save", "diagnose", "sweep", "report")
-        to_the_draws = own - sum(timings[x] for x in after)
-        cache = {"JAX_COMPILATION_CACHE_DIR": str(folder / "xla")}
-        peer = timed("benchmarks.peer_numpyro", file, seed, **cache)[0]
-        with np.load(file) as saved:
-            sampled = dict(saved)
-        effort = {x: sampled.pop(x).sum() for x in ("num_steps", "diverging", "compiling")}
-        peer -= effort["compiling"]
-        posterior = problem.derive(sampled, np.random.default_rng(0)).posterior
-        given = (workflow.priors, workflow.sweep, seed, 2, id, problem.table, workflow.fit)
-        ours, theirs = (
-            summarise(x[list(workflow.model.headlines)])
-            for x in (
-                xr.load_dataset(folder / "states/scenarios.nc"),
-                run_sweep(workflow.model, posterior, *given),
-            )
-        )
-        errors = (ours["upper"] - ours["lower"]) / 3.92 * 1.25
-        errors *= np.sqrt(1 / ours["ess_bulk"] + 1 / theirs["ess_bulk"])
-        least = ours["ess_bulk"].min(), theirs["ess_bulk"].min()
-        yield {
-            **_labelled("hivcal", timings | {"least ESS": least[0]}),
-            **_labelled("NumPyro", {"seconds": peer, "least ESS": least[1]}),
-            **_labelled("NumPyro", effort),
-            "times the ESS a second": least[0] / own / (least[1] / peer),
-            "the same, to the draws": least[0] / to_the_draws / (least[1] / peer),
-            "medians apart (most errors)": ((ours["median"] - theirs["median"]) / errors)
-            .abs()
-            .max(),
-        }
-
-
-def _check_same_model(problem):
-    import jax
-    from numpyro.infer.util import log_density
-
-    from benchmarks.peer_numpyro import TUNED, model, solver_of
-
-    density, point = Density(problem), problem.start(np.random.default_rng(0))
-    theirs = jax.jit(jax.grad(lambda x: log_density(model, (problem, solver_of(TUNED)), {}, x)[0]))(
-        point
-    )
-    ours = density(joined(point, density.shapes))[1]
-    np.testing.assert_allclose(joined(theirs, density.shapes), ours, atol=1e-6 * np.abs(ours).max())

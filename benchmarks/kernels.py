@@ -1,16 +1,16 @@
-"""The self-testing kernel with its gradient, against a series in JAX and against diffrax."""
+"""The self-testing model's yearly step with its gradient, against the same step in JAX."""
 
 import timeit
-from functools import partial
 
 import numpy as np
 
 from benchmarks import cases
-from hivcal.models.self_testing.dynamics import TWO_GROUPS
+from hivcal.models.self_testing.dynamics import UNDIAGNOSED, UNTIL_DIAGNOSIS, lab_detection
 from hivcal.models.shared.dynamics.course import Course
+from hivcal.models.shared.kernels.named_arrays import NamedArray
 from tests.gradients import of_its_tables, traced
 
-ACCURACY, EPIDEMIC = 1e-6, TWO_GROUPS.epidemic
+_LEVELS = ("new_infections", "routine_rate", "symptom_rate")
 
 
 def microseconds(function):
@@ -19,52 +19,42 @@ def microseconds(function):
 
 
 def _year(people, r):
-    factors = dict(zip(("transmission", "detection", "mortality"), list(r)[-3:], strict=True))
-    scaled = {x: r[x] * r[factors[kind]] for x in r if (kind := x.partition("_")[0]) in factors}
-    x = EPIDEMIC.advance(people, {**r, **scaled})
-    return x | {"undiagnosed_deaths": sum(x[f"deaths_from_{y}"] for y in TWO_GROUPS.undiagnosed)}
+    x = UNTIL_DIAGNOSIS.advance(people, {**r, **lab_detection(r), "new_imports": 0.0})
+    return x | {"diagnoses": x["found"] + x["illnesses"]}
 
 
-def against_peers(folder, repeats):
+def tables_of(problem):
+    """The lasting rates with a state, and the yearly levels, at a chain's starting point."""
+    start = problem.start(np.random.default_rng(0))
+    x = problem.found({name: y[None, None] for name, y in start.items()})
+    history, levels = x.parameters.history, x.parameters.levels
+    lasting = NamedArray.of({**history, **{y: x.people[y][0] for y in UNDIAGNOSED}}, ["area"])
+    yearly = NamedArray.of({y: levels[y] for y in _LEVELS}, ["time", "area"])
+    return [lasting.draws(0), yearly.draws(0)]
+
+
+def against_jax(folder, repeats):
     import jax
 
-    from benchmarks.peer_jax import series, tsit5, with_gradient
+    from benchmarks.peer_jax import with_gradient
 
-    tables = cases.kernel_inputs(cases.states()[1])
-    course = Course(_year, EPIDEMIC.start, tables)
-    function, (rates, factors) = of_its_tables(course, ["time", "area"], cases.FLOWS)
-    kernel, point = traced(function, [rates, factors])
-    exact = kernel(point)
-    weights = 1 / exact
-    on_device = jax.device_put((rates, factors, weights))
+    tables = tables_of(cases.states()[1])
+    course = Course(_year, UNTIL_DIAGNOSIS.start, tables)
+    function, arrays = of_its_tables(course, ["time", "area"], (*UNDIAGNOSED, "diagnoses"))
+    kernel, point = traced(function, arrays)
+    weights, peer = 1 / kernel(point), with_gradient(tables[0].names)
+    on_device = jax.device_put((*arrays, weights))
 
     def ours():
         return kernel.with_gradient(point, weights=weights)
 
-    def peer(solver, **settings):
-        function = with_gradient(tables[0].names, partial(solver, **settings))
-        return lambda: jax.block_until_ready(function(*on_device))
+    def theirs():
+        return jax.block_until_ready(peer(*on_device))
 
-    def is_accurate(function):
-        return np.allclose(function()[0], exact, ACCURACY, 0)
-
-    # Each has the fewest terms or steps that match our kernel to ACCURACY.
-    terms = next(
-        x for x in range(12, 80, 2) if is_accurate(peer(series, terms=x, unroll=1, as_matrix=False))
-    )
-    steps = next(x for x in range(4, 40) if is_accurate(peer(tsit5, steps=x)))
-    peers = {
-        f"series, unrolled by {x}{', as a matrix' * y}": peer(
-            series, terms=terms, unroll=x, as_matrix=y
-        )
-        for x in (1, 4, 12)
-        for y in (False, True)
-    }
-    peers["diffrax"] = peer(tsit5, steps=steps)
-    for function in peers.values():
-        for theirs, own in zip(function()[1], np.split(ours()[1], [rates.size]), strict=True):
-            np.testing.assert_allclose(theirs.ravel(), own, atol=1e-4 * np.abs(own).max())
+    (values, gradient), (peer_values, parts) = ours(), theirs()
+    np.testing.assert_allclose(peer_values, values, rtol=1e-8)
+    joined = np.concatenate([np.ravel(x) for x in parts])
+    np.testing.assert_allclose(joined, gradient, atol=1e-6 * np.abs(gradient).max())
     for _ in repeats:
-        own, others = microseconds(ours), {x: microseconds(y) for x, y in peers.items()}
-        times = {f"{name} (µs)": x for name, x in ({"hivcal": own} | others).items()}
-        yield times | {"terms": terms, "steps": steps, "times faster": min(others.values()) / own}
+        own, other = microseconds(ours), microseconds(theirs)
+        yield {"hivcal (µs)": own, "JAX (µs)": other, "times faster": other / own}

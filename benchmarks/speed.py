@@ -18,11 +18,10 @@ import pandas as pd
 from benchmarks import fits, kernels
 
 MEASURES = {
-    "kernels": kernels.against_peers,
+    "kernels": kernels.against_jax,
     "ehe": fits.counties,
     "first": fits.first_run,
     "others": fits.other_workflows,
-    "numpyro": fits.against_numpyro,
     "update": fits.one_new_year,
     "sensitivity": fits.full_sensitivity,
     "areas": fits.ten_times_the_areas,

@@ -5,6 +5,7 @@ import re
 import shlex
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from typer.testing import CliRunner
@@ -79,8 +80,8 @@ def test_the_update_and_the_backtest_make_the_same_forecasts(folder):
 
 def test_less_weight_on_a_year_widens_its_interval(folder):
     def spread(name):
-        factors = hivcal.load(folder / "runs" / name).posterior["posterior"]["mortality_factor"]
-        return factors.mean("geography").std(["chain", "draw"]).to_series()
+        rates = hivcal.load(folder / "runs" / name).posterior["posterior"]["diagnosed_mortality"]
+        return np.log(rates).mean("geography").std(["chain", "draw"]).to_series()
 
     ratios = spread("less-2020") / spread("2022")
     assert ratios.idxmax() == 2020

@@ -19,14 +19,8 @@ from tests.conftest import TESTS
 from tests.gradients import traced
 from tests.short_fit import problem_of
 
-WORKFLOWS = (
-    "surveillance",
-    "cd4",
-    "test-and-treat",
-    "outbreak",
-    "screening-age",
-    "kit-distribution",
-)
+SELF_TESTING = ("surveillance", "cd4")
+WORKFLOWS = (*SELF_TESTING, "test-and-treat", "outbreak", "screening-age", "kit-distribution")
 # Those whose likelihood and coordinates are today's.
 SAVED = (
     *("format_2/test_and_treat", "format_3/screening_age", "format_3/outbreak"),
@@ -59,7 +53,7 @@ def test_the_derived_gradient_matches_central_differences_in_every_coordinate(na
     density = density_of(name)
     value, derived = density(point := density.start(0))
     # Densities of large counts are small differences of large terms, whose rounding needs this.
-    size = {"surveillance": 3e-5, "cd4": 1e-4}.get(name, 1e-5)
+    size = 2e-4 if name in SELF_TESTING else 1e-5
     steps = size * np.eye(len(point))
     numerical = [(density(point + x)[0] - density(point - x)[0]) / (2 * size) for x in steps]
     np.testing.assert_allclose(derived, numerical, rtol=1e-5, atol=1e-9 * abs(value))
@@ -165,7 +159,8 @@ def test_flows_explain_every_change_and_no_compartment_is_negative(name, monkeyp
 
     def with_balance(course, dims, names, with_start=False):
         # Walks and the self-testing model's counts of the diagnosed are not made from flows.
-        if course.start.__name__ != "no_state" and {"walk", "diagnosed"}.isdisjoint(names[:1]):
+        is_count = course.step.__module__.endswith("self_testing.observations.diagnosed")
+        if course.start.__name__ != "no_state" and "walk" not in names and not is_count:
             balances.append(run(course, [x for x in dims if x != "cell"], BALANCE))
         return run(course, dims, names, with_start)
 
@@ -173,11 +168,13 @@ def test_flows_explain_every_change_and_no_compartment_is_negative(name, monkeyp
     with np.errstate(all="ignore"):
         problem.found(drawn)
     assert balances
+    # `Chain` lets 1e-12 of its people leave in each step, so as never to divide by 0.
+    lost = 1e-11 if name in SELF_TESTING else 1e-12
     for x in balances:
         # A few prior draws grow past the range of numbers, or have rates that no solver takes.
         solved = np.isfinite(x["people"])
         assert solved.mean() > 0.98
-        assert (np.abs(x["unaccounted"]) <= 1e-12 * np.fmax.reduce(x["people"]))[solved].all()
+        assert (np.abs(x["unaccounted"]) <= lost * np.fmax.reduce(x["people"]))[solved].all()
         assert (x["fewest"] >= -1e-12 * x["people"])[solved].all()
 
 

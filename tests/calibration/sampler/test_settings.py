@@ -12,14 +12,10 @@ def test_a_retry_is_longer_and_takes_smaller_steps(draws):
     assert first.target_accept < second.target_accept < first.harder(True).target_accept < 1
 
 
-@pytest.mark.parametrize(
-    ("given", "expected"),
-    [
-        ({}, ("pilot", 600, 2, 0.9)),
-        ({"sampler.draws": 50, "sampler.target_accept": 0.95}, ("pilot", 50, 1, 0.95)),
-        ({"sampler.adaptation": "diagonal"}, ("diagonal", 1000, 1, 0.98)),
-    ],
-)
-def test_many_areas_get_a_pilot_and_what_suits_it_unless_the_workflow_says(given, expected):
-    x = analysis_of("ehe", [], given)[0].sampler
-    assert (x.adaptation, x.draws, x.thin, x.target_accept) == expected
+@pytest.mark.parametrize("given", [{}, {"draws": 50, "target_accept": 0.777}])
+def test_the_sampler_has_what_the_problem_suggests_unless_the_workflow_says(given):
+    workflow, problem = analysis_of("ehe", [], {f"sampler.{x}": y for x, y in given.items()})
+    expected = problem.suggested_sampler(given) | given
+    assert "target_accept" in expected
+    assert workflow.sampler.model_dump(include=set(expected)) == expected
+    assert workflow.sampler != SamplerSettings()

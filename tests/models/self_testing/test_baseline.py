@@ -43,7 +43,7 @@ def test_it_starts_from_the_last_fitted_people_and_keeps_account_of_them(drawn, 
     last, r = drawn.saved.isel(geography=0, year=-1), baseline.lasting
     x = baseline_course(baseline)
     np.testing.assert_allclose(r["transmitting"] + r["ceased"], flat_draws(last["diagnosed"]))
-    assert (r["transmitting"] > 0).all() and (r["ceased"] > 0).all()
+    assert min(r["transmitting"].min(), r["ceased"].min()) > 0
     change = x["infections"] - x["diagnoses"] - x["undiagnosed_deaths"]
     expected = flat_draws(last["undiagnosed"]) + change.cumsum(axis=0)
     np.testing.assert_allclose(sum(x[name] for name in NAMES[:10]), expected, rtol=1e-9)

@@ -6,6 +6,7 @@ import pytest
 
 from hivcal.models.shared.fitting.points import joined, split
 from hivcal.models.shared.fitting.statement import Statement
+from hivcal.models.shared.results.quantities import flat_draws
 from tests import cd4_simulator
 from tests.gradients import traced
 from tests.models.self_testing.unsampled import county, scores, stated
@@ -85,6 +86,17 @@ def test_prior_draws_come_back_from_the_samplers_coordinates(problem):
     m = problem.stated({x: np.moveaxis(y[0], 0, -1) for x, y in sampled.items()})[0]
     for name, expected in drawn.items():
         np.testing.assert_allclose(m.values[name], expected, atol=1e-6, err_msg=name)
+
+
+def test_the_saved_draws_of_the_prior_have_its_distributions(problem):
+    rng = np.random.default_rng(0)
+    saved = problem.derive(problem.draw_prior(rng, 2000), rng).posterior
+    assert np.isfinite(saved["undiagnosed"]).all()
+    for name, prior in problem.shared.priors.items():
+        if not prior.distribution.is_fixed:
+            points = prior.distribution.quantile([0.1, 0.5, 0.9])
+            below = np.mean(flat_draws(saved[name])[:, None] < points, axis=0)
+            np.testing.assert_allclose(below, [0.1, 0.5, 0.9], atol=0.05, err_msg=name)
 
 
 def test_the_samplers_points_come_back_from_the_parameters(problem, points):

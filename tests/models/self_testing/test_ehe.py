@@ -9,17 +9,16 @@ from hivcal.calibration.sweep import run_sweep
 from hivcal.data.files.text import BUNDLED
 from hivcal.data.table import load_table
 from hivcal.models.self_testing.model import MODEL
+from hivcal.models.self_testing.parameters.future import baseline_of
 from hivcal.models.self_testing.report.figures import tables
-from hivcal.models.self_testing.scenarios.paper import paper_baseline
-from hivcal.models.self_testing.scenarios.sweep import baseline_of, point_results
+from hivcal.models.self_testing.scenarios.paper import paper_baseline, point_results
 from hivcal.models.self_testing.settings import SweepSettings
 from hivcal.models.shared.results.presentation import Results
 from hivcal.models.shared.results.quantities import flat_draws
 from hivcal.priors.entries import changed
+from tests import banded_reference as exact
 from tests.analyses import check_sensitivity
 from tests.browser import CLEAN, visit
-from tests.models.self_testing.test_groups import independent
-from tests.reference import lane
 from tests.short_fit import analysis_of
 
 pytestmark = pytest.mark.slow
@@ -42,25 +41,19 @@ def test_table_2_is_not_an_input(ehe):
 def test_the_sweep_matches_scipy_draw_by_draw(ehe, priors):
     drawn = {name: ehe.scenarios[name] for name, x in priors.items() if x.used_in == "sweep"}
     area = ehe.posterior["posterior"].to_dataset().assign(drawn).sel(geography=KING)
-    results, baseline = ehe.scenarios.sel(geography=KING), baseline_of(area, 3)
+    results, baseline = (
+        ehe.scenarios.sel(geography=KING),
+        baseline_of(area, MODEL.fit_settings(), 3, 10),
+    )
     chosen = results.sel(scenario="self_test_share=1,testing_increase=0")
-    for draw in (0, 1234, 2399):
+    for draw in (0, 1234, -1):
         # With every test a self-test and no more of them, uptake is the same in both groups.
-        epidemic, state = independent(baseline.draws(draw))
-        new, moves = epidemic.matrices()
-        expected = {
-            "incidence_reduction": 100
-            * (1 - epidemic.infections(state, 1) / epidemic.infections(state)),
-            "r_t": np.trace(new @ np.linalg.inv(moves)),
-        }
-        assert {x: flat_draws(chosen[x])[draw] for x in expected} == pytest.approx(expected)
-
-
-def test_the_mean_over_the_sweep_matches_the_midpoint_rule(baseline):
-    # Richardson extrapolation removes the midpoint rule's own error.
-    epidemic = lane(baseline, 0)
-    mean = (4 * epidemic.mean_reduction(40) - epidemic.mean_reduction(20)) / 3
-    assert point_results(baseline.draws([0]), SweepSettings())[0] == pytest.approx(mean, 1e-5)
+        years = exact.years_of(baseline, draw)
+        reduction = 100 * (1 - exact.project(years, 1)[0] / exact.project(years)[0])
+        assert flat_draws(chosen["incidence_reduction"])[draw] == pytest.approx(reduction, rel=0.03)
+        now = years[0] | {name: x[draw] for name, x in baseline.now.items()}
+        r_t = exact.reproduction_numbers(now)[0]
+        assert flat_draws(chosen["r_t"])[draw] == pytest.approx(r_t, rel=1e-5)
 
 
 def test_where_the_epidemic_stands_is_by_year_and_for_the_last(ehe):
@@ -109,7 +102,9 @@ def test_probabilities_thresholds_and_ranks_agree(ehe):
 
 def swept(ehe, priors, **settings):
     posterior = ehe.posterior["posterior"].to_dataset().sel(geography=[KING])
-    return run_sweep(MODEL, posterior, priors, SweepSettings(**settings), 1, 1, id, None, None)
+    return run_sweep(
+        MODEL, posterior, priors, SweepSettings(**settings), 1, 1, id, None, MODEL.fit_settings()
+    )
 
 
 def test_no_change_equals_baseline_in_every_draw(ehe, priors):

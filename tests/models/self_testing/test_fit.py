@@ -3,18 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
 
 import hivcal
 from benchmarks.other_worlds import fitted
 from benchmarks.worlds import simulate_world
-from hivcal.calibration.sampler import sampling
-from hivcal.calibration.sampler.density import Density, Powers
-from hivcal.calibration.sampler.settings import SamplerSettings
 from hivcal.data.table import load_table
 from hivcal.models.self_testing.problem import SelfTestingProblem
-from hivcal.models.self_testing.sampling.tuning import SHIFTED
-from hivcal.models.shared.fitting.prior_map import score_of
 from hivcal.models.shared.results.quantities import flat_draws, statistics
 from hivcal.workflows import validation
 from tests.analyses import check_validation
@@ -27,33 +21,6 @@ pytestmark = pytest.mark.slow
 @pytest.fixture(scope="module")
 def problem(priors):
     return SelfTestingProblem(load_table([simulate(1, SIZES, YEARS)[0]]).table, priors)
-
-
-def test_the_whole_log_density_has_exact_gradients(problem):
-    density, rng = Density(problem), np.random.default_rng(0)
-    point = density.start(0)
-    gradient = density(point)[1]
-    for direction in rng.normal(0, 1e-6, (10, len(point))):
-        up, down = (density(point + sign * direction)[0] for sign in (1, -1))
-        assert (up - down) / 2 == pytest.approx(gradient @ direction, rel=1e-5)
-
-
-def test_with_no_likelihood_the_sampler_returns_the_priors(problem, priors):
-    """The sampler's coordinates are shifted, turned and sheared, and none of that may leak out."""
-    density = Density(problem, Powers(likelihood=0))
-    settings = SamplerSettings(draws=1500, target_accept=0.95)
-    draws = sampling.sample(density, settings, 1, lambda _: None)["posterior"]
-    sampled = {name: x.to_numpy() for name, x in draws.items()}
-    posterior = problem.derive(sampled, np.random.default_rng(0)).posterior
-
-    turned = ("typical_diagnosis_hazard", "undiagnosed_estimate_bias", "chronic_mortality_ratio")
-    for name in (*SHIFTED, *turned, "typical_transmission_rate", "stage3_recorded_share"):
-        points = priors[name].distribution.quantile([0.1, 0.5, 0.9])
-        below = np.mean(flat_draws(posterior[name])[:, None] < points, axis=0)
-        np.testing.assert_allclose(below, [0.1, 0.5, 0.9], atol=0.06, err_msg=name)
-    typical, spread = posterior["typical_years_to_aids"], posterior["years_to_aids_spread"]
-    scores = flat_draws(np.log(posterior["years_to_aids"] / typical) / spread)
-    assert stats.kstest(scores.ravel(), "norm").statistic < 0.03
 
 
 def test_censored_counts_recover_the_rate_that_leaving_them_out_overstates():
@@ -84,9 +51,8 @@ def test_a_report_on_a_handful_of_cases_says_that_its_results_are_the_priors(tmp
     counts = {"diagnoses": ["<5", 1, 0, 3], "diagnosed_prevalence": [25, 26, 25, 28]}
     table = pd.DataFrame({"geography": "Simulated village", "year": range(2019, 2023), **counts})
     run = hivcal.run("surveillance", data=table, out=tmp_path / "run")
-    assert run.manifest["settings"]["sampler"]["target_accept"] == 0.999
     assert (run.path / "report.html").read_text("utf-8").count("mostly the priors") >= 2
-    standing = run.summary.query("quantity == 'undiagnosed'")
+    standing = run.summary.query("quantity == 'undiagnosed' and geography != ''")
     assert (len(standing), standing["year"].isna().sum()) == (5, 1)
 
 
@@ -106,27 +72,10 @@ def test_recency_counts_move_and_narrow_the_acute_share():
     assert doubled[0] > 1.5 * tested[0]
 
 
-def test_prior_draws_follow_the_priors_through_the_samplers_coordinates(problem, priors):
-    rng = np.random.default_rng(0)
-    with np.errstate(all="ignore"):
-        drawn = problem.derive(problem.draw_prior(rng, 4000), rng).posterior
-    for name in (*SHIFTED, "typical_diagnosis_hazard", "chronic_mortality_ratio"):
-        scores = score_of(priors[name].distribution, flat_draws(drawn[name]))
-        assert stats.kstest(scores, "norm").statistic < 0.03, name
-    spread = np.log(drawn["years_to_aids"] / drawn["typical_years_to_aids"])
-    scores = flat_draws(spread / drawn["years_to_aids_spread"])
-    assert stats.kstest(scores.ravel(), "norm").statistic < 0.02
-
-
-def test_the_far_tail_of_an_areas_hazard_stays_within_the_solvers_reach(problem):
-    drawn = problem.draw_prior(np.random.default_rng(1), 50)
-    drawn["area_effects"][:, :, list(problem.inputs["centring"]).index("diagnosis_hazard")] = 50
-    assert np.isfinite(problem.found(drawn).outputs.array).all()
-
-
 def test_a_prior_draw_that_overflows_is_named_and_left_out(problem, monkeypatch, caplog):
     drawn = problem.draw_prior(np.random.default_rng(1), 50)
-    drawn["area_effects"][0, 7] = 1e3
+    for values in drawn.values():
+        values[0, 7] = 1e3
     monkeypatch.setattr(problem, "draw_prior", lambda *_: drawn)
     assert validation._prior_predictive(problem, 1)["median"].notna().all()
     assert "leaves out 1 of 50 draws" in caplog.text

@@ -8,9 +8,8 @@ import xarray as xr
 import hivcal
 from hivcal.calibration.validation.forecasts import by_cell, forecast_rows
 from hivcal.data.table import load_table
-from hivcal.models.self_testing.model import MODEL
 from hivcal.models.self_testing.observations.rows import LATE, choose_rows
-from hivcal.models.self_testing.settings import FitSettings, SweepSettings
+from hivcal.workflows.workflow import workflow_of
 from tests.models.self_testing.unsampled import Drawn, county
 from tests.recovery import forecast_cells
 
@@ -21,9 +20,9 @@ ESTIMATES |= {"prevalence": 6200, "prevalence_lower": 5800, "prevalence_upper": 
 TABLE = county(range(2011, 2019), diagnoses=200, **SHARES, **WHOLES, **ESTIMATES)
 
 
-def forecast_of(run, priors, *sources):
-    table = choose_rows(load_table(sources).table, FitSettings())
-    return forecast_rows(run, MODEL, priors, table, FitSettings(), SweepSettings())
+def forecast_of(run, workflow, *sources):
+    table = choose_rows(load_table(sources).table, workflow.fit)
+    return forecast_rows(run, workflow.model, workflow.priors, table, workflow.fit, workflow.sweep)
 
 
 @pytest.fixture(scope="module")
@@ -35,29 +34,39 @@ def past():
 def forecast(past):
     tree = xr.DataTree.from_dict({"posterior": past.saved})
     run = SimpleNamespace(data=past.problem.table, posterior=tree, manifest={"seed": 1})
-    return lambda table: forecast_of(run, past.workflow.priors, table)
+    return lambda table: forecast_of(run, past.workflow, table)
 
 
-def test_a_forecast_uses_no_later_value(forecast):
+@pytest.fixture(scope="module")
+def ahead(forecast):
+    return forecast(TABLE)
+
+
+def test_a_forecast_uses_no_later_value(forecast, ahead):
     """It is given only what a share is out of, and the relative width of an estimate's limits."""
     halved = TABLE.copy()
     halved.loc[6:, TABLE.columns.drop(["geography", "year", *WHOLES])] //= 2
-    as_given, changed = forecast(TABLE), forecast(halved)
-    assert len(as_given.rows) == 18
-    assert (as_given.rows["value"] != changed.rows["value"]).all()
-    np.testing.assert_array_equal(as_given.draws, changed.draws)
+    changed = forecast(halved)
+    assert len(ahead.rows) == 18
+    assert (ahead.rows["value"] != changed.rows["value"]).all()
+    np.testing.assert_array_equal(ahead.draws, changed.draws)
 
 
-def test_a_forecast_goes_on_from_the_last_fitted_years_replicates(past, forecast):
-    problem, (rows, draws) = past.problem, forecast(TABLE)
-    fitted = problem.table.loc[problem.observations.rows]
-    last = fitted.assign(mean=past.replicates.mean(axis=1)).query("year == 2016")
-    first = rows.assign(mean=draws.mean(axis=1)).query("year == 2017")
-    # A fitted estimate of incidence follows its year's diagnoses, which these draws do not fit.
-    ratios = first.set_index("indicator")["mean"] / last.set_index("indicator")["mean"]
-    assert (ratios.drop("incidence") - 1).abs().max() < 0.05, ratios
-    infections = past.saved["expected_infections"].sel(year=2016).mean().item()
-    assert first.set_index("indicator")["mean"]["incidence"] == pytest.approx(infections, rel=0.05)
+@pytest.mark.parametrize(
+    "name", ["diagnoses", "deaths", "diagnosed_prevalence", "prevalence", *SHARES]
+)
+def test_a_forecast_goes_on_from_the_last_fitted_years_replicates(past, ahead, name):
+    fitted = past.problem.table.loc[past.problem.observations.rows].reset_index()
+
+    def replicates(name):
+        return past.replicates[fitted.query("indicator == @name and year == 2016").index.item()]
+
+    last = replicates(name)
+    # These are fitted as shares of the others, but forecast with those unknown.
+    if holder := {"stage3_at_diagnosis": LATE, "virally_suppressed": "in_care"}.get(name):
+        last = last * replicates(holder) / SHARES[holder]
+    first = ahead.draws[ahead.rows.query("indicator == @name and year == 2017").index.item()]
+    assert first.mean() == pytest.approx(last.mean(), rel=0.05)
 
 
 def test_a_later_year_that_is_not_fully_reported_is_forecast_as_such(forecast):
@@ -68,10 +77,10 @@ def test_a_later_year_that_is_not_fully_reported_is_forecast_as_such(forecast):
     np.testing.assert_allclose(part / whole, [1, 0.7], rtol=0.06)
 
 
-def test_a_format_1_run_forecasts_from_its_last_counts(format_1, priors):
+def test_a_format_1_run_forecasts_from_its_last_counts(format_1):
     run, seen = hivcal.load(format_1 / "run"), hivcal.read(format_1 / "simulated.csv")
     later = pd.concat(seen[seen["year"] == 2022].assign(year=x) for x in (2023, 2024))
-    cells = by_cell(forecast_of(run, priors, seen, later))
+    cells = by_cell(forecast_of(run, workflow_of(run, {}), seen, later))
     cells = cells.query("indicator == 'diagnosed_prevalence'")
     assert len(cells) == 4
     np.testing.assert_allclose(cells["median"], cells["observed"], rtol=0.15)

@@ -21,7 +21,7 @@ def against_table_2():
             ("threshold_testing", scenario_name(x)): 100 * thresholds(baseline, [x], 10)[0]
             for x in shares
         },
-        ("r_t", ""): reproduction_numbers(baseline, 0, 0)[0],
+        ("r_t_paper", ""): reproduction_numbers(baseline, 0, 0)[0],
     }
     published = pd.read_csv(BUNDLED / "ehe_published.csv", keep_default_na=False)
     table = published.pivot_table("value", "geography", ["quantity", "scenario"]).dropna()
@@ -34,5 +34,5 @@ def test_the_papers_structure_and_inputs_give_its_table_2():
     assert len(published) == 35
     assert gaps["mean_incidence_reduction"].max() < 0.3
     assert gaps["threshold_testing"].max() < 1
-    assert gaps["r_t"].max() < 0.15
+    assert gaps["r_t_paper"].max() < 0.15
     assert ours.corrwith(published).min() > 0.95
