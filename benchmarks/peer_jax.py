@@ -16,7 +16,8 @@ def trajectory(r, levels):
 
     stages = [*map(stage_of, COURSE)]
     shares, keenness = (jnp.stack([r[x + y] for x in GROUPS]) for y in ("share", "keenness"))
-    onward = jnp.concatenate([r["to_chronic"][None, None], by_step("fall_", BANDS)])
+    settling = r["to_chronic"] * by_step("entry_", BANDS)
+    onward = jnp.concatenate([settling.sum(0)[None], by_step("fall_", BANDS)])
     lab, dying = by_step("lab_sensitivity_", stages), by_step("mortality_", stages)
     routine, prompted = lab * by_step("routine_") * keenness, lab * by_step("prompted_")
 
@@ -27,8 +28,8 @@ def trajectory(r, levels):
         staying, lived, entering = gone / exits, [], [shares * level[0]]
         for at in range(len(COURSE)):
             if at:
-                settling = r[f"entry_{COURSE[at]}"] * onward[0] * lived[0]
-                entering.append(settling + (at > 1) * onward[at - 1] * lived[-1])
+                falling = onward[at - 1] * lived[-1] if at > 1 else 0
+                entering.append(settling[at - 1] * lived[0] + falling)
             lived.append(people[at] * staying[at] + entering[at] * (1 - staying[at]) / exits[at])
         people = people * (1 - gone) + jnp.stack(entering) * staying
         found = (detection * jnp.stack(lived)).sum((0, 1)) + (onward[-1] * lived[-1]).sum(0)

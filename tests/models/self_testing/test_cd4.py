@@ -34,9 +34,10 @@ def test_naming_the_papers_stages_or_structure_fits_the_estimates_in_their_place
     assert setting in reasons(problem, "cd4_500_plus")[2019]
 
 
-def test_a_prior_that_the_structure_does_without_is_named():
-    with pytest.raises(hivcal.InputError, match="no use for prior 'typical_years_to_aids'"):
-        problem_of("surveillance", BANDED, **{"priors.typical_years_to_aids": 9})
+def test_a_prior_that_the_structure_does_without_is_named(caplog):
+    problem = problem_of("surveillance", BANDED, **{"priors.typical_years_to_aids": 9})
+    assert "typical_years_to_aids" not in problem.priors
+    assert 'typical_years_to_aids is now used only with fit.structure = "paper"' in caplog.text
 
 
 @pytest.mark.parametrize(

@@ -102,14 +102,14 @@ def test_the_mean_time_to_diagnosis_matches_the_matrices(with_imports):
 
 
 def test_diagnoses_within_an_assays_window_match_the_matrices(with_imports):
-    """The model leaves out falls in CD4 and deaths so soon after infection."""
+    """The model leaves out deaths so soon after infection."""
     x = with_imports
     for draw, ours in enumerate((x.people["found_soon"] / x.people["infections"])[-1, 0]):
         r = yearly_rates(x, draw)[-1]
         moves = exact.moves(r, exact.by_laboratory(r))
         ageing = 365.25 / x.parameters.p["recency_window_days"][draw] * np.eye(10)
         lived = np.linalg.solve(ageing - moves[:10, :10], exact.entering(r)[:10])
-        assert ours == pytest.approx(moves[exact.FOUND, :10] @ lived, rel=0.05)
+        assert ours == pytest.approx(moves[exact.FOUND, :10] @ lived, rel=0.02)
 
 
 STILL = {"priors.typical_migration_rate": 0, "priors.migration_rate_spread": 1e-12}
