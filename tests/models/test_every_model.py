@@ -156,6 +156,8 @@ def test_prior_draws_in_the_samplers_coordinates_are_the_statements_own(name):
 def test_flows_explain_every_change_and_no_compartment_is_negative(name, monkeypatch):
     problem, run, balances = bundled(name), Course.run, []
     drawn = problem.draw_prior(np.random.default_rng(0), 200)
+    with np.errstate(all="ignore"):
+        values = problem.stated({x: np.moveaxis(y[0], 0, -1) for x, y in drawn.items()})[0].values
 
     def with_balance(course, dims, names, with_start=False):
         # Walks and the self-testing model's counts of the diagnosed are not made from flows.
@@ -166,7 +168,8 @@ def test_flows_explain_every_change_and_no_compartment_is_negative(name, monkeyp
 
     monkeypatch.setattr(Course, "run", with_balance)
     with np.errstate(all="ignore"):
-        problem.found(drawn)
+        # The self-testing model's coordinates run its flows too, at points that are no draws.
+        problem.state(Statement(problem.inputs, values))
     assert balances
     # `Chain` lets 1e-12 of its people leave in each step, so as never to divide by 0.
     lost = 1e-11 if name in SELF_TESTING else 1e-12
