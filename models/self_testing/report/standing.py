@@ -146,7 +146,9 @@ def figures(results: Results) -> Iterator[Figure]:
         + " The areas drawn are those with most infections."
         * some
     )
-    yield Figure("standing", caption, Curves(panels, 2 if len(places) in (2, 4) else 3))
+    yield Figure(
+        "standing", caption, Curves(panels, 2 if len(places) in (2, 4) or len(panels) == 4 else 3)
+    )
 
     order = by_size(results)
     if len(order) > 1 and any(map(group_of, results.fitted["source"].unique())):
