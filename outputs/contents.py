@@ -58,9 +58,14 @@ class Contents:
         self.run = screened(run, self.settings.hide_below)
 
     @cached_property
-    def presentation(self) -> Presentation:
+    def swept(self) -> Run:
+        """The run with the scenarios that its pages show."""
         whole = with_todays_results(self._whole, self.model)
-        run = self.run if whole is self._whole else screened(whole, self.settings.hide_below)
+        return self.run if whole is self._whole else screened(whole, self.settings.hide_below)
+
+    @cached_property
+    def presentation(self) -> Presentation:
+        run, whole = self.swept, self._whole
         settings = run.manifest["settings"]
         # A model of dated rows needs them to lay out its days, and hides them itself.
         data = whole.data if whole.data["date"].any() else run.data

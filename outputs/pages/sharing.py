@@ -43,8 +43,8 @@ def write_shareable(run: Run, model: Model, folder: Path) -> None:
     shown, settings = contents.presentation, contents.settings
     run, allowed, marks = contents.run, shown.shareable, caveats(run.manifest)
     page = Page(folder / REPORT, FIGURES, TABLES, marks, settings.tiff, settings.hide_below)
-    summary = run.summary[run.summary["quantity"].isin(allowed.quantities)].drop(columns=HIDDEN)
-    write_csv(summary, folder / SUMMARY)
+    summary = contents.swept.summary.drop(columns=HIDDEN)
+    write_csv(page.marked(summary[summary["quantity"].isin(allowed.quantities)]), folder / SUMMARY)
     chosen = [x for x in shown.figures if x.name in allowed.exhibits and not _draws_data(x)]
     with house_style(settings.figure_width):
         each = [part for figure in chosen for part in in_parts(figure)]

@@ -5,6 +5,8 @@ from matplotlib import pyplot as plt
 from matplotlib.figure import Figure as Sheet
 
 import hivcal
+from hivcal.calibration.runs.migration.results import with_todays_results
+from hivcal.models.self_testing.model import MODEL
 from hivcal.outputs.drawing.canvas import Canvas
 from tests.conftest import TESTS
 from tests.legibility import faults
@@ -25,8 +27,9 @@ def test_plot_draws_in_the_axes_given_and_marks_them():
     run = hivcal.load(FIXTURES / "format_1" / "run")
     left, right, other = Sheet().subplots(1, 3)
     assert list(hivcal.plot(run, "incidence_reduction", [left, right])) == [left, right]
-    wanted = run.summary.query("quantity == 'mean_incidence_reduction'")["median"]
-    # This run is swept again in memory, and its summary.csv has six digits.
+    wanted = with_todays_results(run, MODEL).summary.query(
+        "quantity == 'mean_incidence_reduction'"
+    )["median"]
     assert sorted(left.lines[0].get_xdata()) == pytest.approx(sorted(wanted), rel=1e-5)
     for ax in (left, right):
         assert re.search(r"UNRELIABLE.*SIMULATED DATA", ax.texts[0].get_text(), re.DOTALL)

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from hivcal.data.small_counts import hidden_rows, masked
-from hivcal.data.table import load_table
+from hivcal.data.table import load_table, with_reasons
 from hivcal.outputs.disclosure.estimates import masked_summary
 
 YEARS = (2020, 2021, 2022)
@@ -16,7 +16,7 @@ def table_of(counts):
         for (area, name), values in counts.items()
         for year, value in zip(YEARS, values, strict=True)
     ]
-    return load_table([pd.DataFrame(rows)]).table
+    return with_reasons(load_table([pd.DataFrame(rows)]).table)
 
 
 def summary_of(infections):

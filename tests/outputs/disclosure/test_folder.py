@@ -22,6 +22,8 @@ from tests.outputs.pages.test_export import texts
 STORED = Path(__file__).with_name("rural_run")
 PRIVATE = {"data.csv", "posterior.nc", "scenarios.nc", "summary.csv"}
 SAID = "Any count under 5 is hidden"
+FOLLOWING = ("infections", "mortality_rate", "testing_rate")
+PROJECTED = ("projected_infections", "projected_diagnoses")
 # Another county that the same report could be of.
 OTHER = {
     "diagnoses": {2018: 4, 2019: 0, 2020: 3, 2021: 0, 2022: 0},
@@ -44,9 +46,9 @@ def svg_alone():
         yield
 
 
-def with_counts(folder, counts):
-    """The stored run with other data, and with what closely follows them moved along."""
-    shutil.copytree(STORED, folder)
+def with_counts(run, folder, counts):
+    """The run with other data, and with what closely follows them moved along."""
+    shutil.copytree(run, folder)
     data = pd.read_csv(folder / "data.csv", keep_default_na=False, dtype=str)
     tree = xr.load_datatree(folder / "posterior.nc")
     for name, by_year in counts.items():
@@ -60,11 +62,15 @@ def with_counts(folder, counts):
     if counts:
         tree["constant_data"]["stage3_at_diagnosis_denominator"].values[:] = [4, 3]
         summary = pd.read_csv(folder / "summary.csv")
-        moved = summary["quantity"].isin(["infections", "mortality_rate", "testing_rate"])
+        moved = summary["quantity"].isin([*FOLLOWING, *PROJECTED, "infections_change"])
         summary.loc[moved, ["mean", "median", "lower", "upper"]] *= 1.5
         summary.to_csv(folder / "summary.csv", index=False)
-        for name in ("infections", "mortality_rate", "testing_rate"):
+        for name in FOLLOWING:
             tree["posterior"][name].values[:] *= 1.5
+        scenarios = xr.load_dataset(folder / "scenarios.nc")
+        for name in PROJECTED:
+            scenarios[name].values[:] *= 1.5
+        scenarios.to_netcdf(folder / "scenarios.nc", engine="h5netcdf")
     data.to_csv(folder / "data.csv", index=False)
     tree.to_netcdf(folder / "posterior.nc", engine="h5netcdf")
     return folder
@@ -80,7 +86,11 @@ def reported(folder, **settings):
 @pytest.fixture(scope="module")
 def counties(tmp_path_factory, svg_alone):
     folder = tmp_path_factory.mktemp("counties")
-    return [reported(with_counts(folder / x, y)) for x, y in (("one", {}), ("other", OTHER))]
+    # Swept first, or each county would be swept from its own draws.
+    run = shutil.copytree(STORED, folder / "swept")
+    with suppress(hivcal.DiagnosticsError):
+        hivcal.sweep(run)
+    return [reported(with_counts(run, folder / x, y)) for x, y in (("one", {}), ("other", OTHER))]
 
 
 def passed_on(folder):

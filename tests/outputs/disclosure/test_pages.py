@@ -73,7 +73,8 @@ def test_knowledge_of_status_does_not_give_the_diagnosed_beside_the_undiagnosed(
     shown = contents_of(stored("format_4/cd4", 44)).presentation
     rows = next(x.rows for x in shown.tables if x.name == "standing_by_year")
     assert (rows["Knowledge of status (%)"] == "hidden").tolist() == [True] * 2 + [False] * 4
-    panel = next(x.plot for x in shown.figures if x.name == "standing").panels[2]
+    panels = next(x.plot for x in shown.figures if x.name == "standing").panels
+    panel = next(x for x in panels if x.y_label == "Knowledge of status (%)")
     assert panel.curves[0].rows.dropna(how="all").index.tolist() == [2023]
     assert panel.note == "Other years are hidden"
 

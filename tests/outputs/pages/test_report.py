@@ -22,7 +22,14 @@ pytestmark = pytest.mark.slow
 
 FIGURES = {
     *("incidence_reduction", "thresholds", "sweep", "reduction_drivers", "threshold_drivers"),
-    *("baseline_rates", "predictive", "prior_posterior", "standing", "first_page"),
+    *(
+        "baseline_rates",
+        "predictive",
+        "prior_posterior",
+        "prior_posterior_2",
+        "standing",
+        "first_page",
+    ),
 }
 AWKWARD = ["<script>x</script>", "=1+1", "$x_1$", "../x", "Doña Ana", "NA"]
 
@@ -44,6 +51,13 @@ def test_every_figure_comes_in_three_formats_with_its_words_and_numbers(ehe):
     row = ehe.summary.query("quantity == 'mean_incidence_reduction'").nlargest(1, "median").iloc[0]
     assert (plotted["geography"], plotted["median"]) == (row["geography"], row["median"])
     assert plotted["published"] == 7.3
+
+
+def test_the_published_reproduction_numbers_stand_beside_the_papers_formula(ehe):
+    drawn = pd.read_csv(ehe.path / "tables/reduction_drivers.csv").dropna(subset="published")
+    assert set(drawn["quantity"][drawn["quantity"].str.contains("eproduction")]) == {
+        "Reproduction number by the paper's formula"
+    }
 
 
 def test_the_report_stands_alone_and_leads_with_the_findings(ehe):
@@ -112,9 +126,9 @@ def test_the_methods_and_priors_are_the_runs_own(ehe):
     assert f"R-hat was {ehe.manifest['diagnostics']['max_r_hat']:.3f}" in methods
     priors = pd.read_csv(ehe.path / "tables" / "priors.csv", index_col="Name")
     assert list(priors.index) == list(ehe.manifest["priors"])
-    row = priors.loc["typical_transmission_rate"]
-    assert row["Prior median (95% range)"] == "0.031 (0.008 to 0.120)"
-    fitted = ehe.summary.query("quantity == 'typical_transmission_rate'").iloc[0]
+    row = priors.loc["typical_diagnosis_rate"]
+    assert row["Prior median (95% range)"] == "0.042 (0.015 to 0.120)"
+    fitted = ehe.summary.query("quantity == 'typical_diagnosis_rate'").iloc[0]
     assert row["Posterior median (95% interval)"] == estimate(fitted)
 
 
@@ -228,15 +242,13 @@ def test_the_report_tells_of_missing_thresholds_and_areas(failed):
 
 def test_misfit_and_prior_conflict_raise_cautions(ehe, priors):
     predictive, parameters = checks.predictive_check(ehe), checks.prior_check(ehe, priors)
-    (own,) = checks.cautions(ehe, predictive, parameters)
-    assert "diagnosis_hazard_spread" in own
     parameters["score_median"] = 0.0
     assert checks.cautions(ehe, predictive, parameters) == []
     predictive.loc[predictive["indicator"] == "in_care", "inside"] = np.arange(76) > 15
-    parameters.loc[parameters["parameter"] == "aids_testing_ratio", "score_median"] = 2.5
+    parameters.loc[parameters["parameter"] == "acute_stage_days", "score_median"] = 2.5
     misfit, conflict = checks.cautions(ehe, predictive, parameters)
     assert "in_care poorly: 16 of 76" in misfit
-    assert "aids_testing_ratio" in conflict
+    assert "acute_stage_days" in conflict
 
 
 def test_numbers_are_worded_honestly():

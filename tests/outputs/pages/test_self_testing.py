@@ -215,6 +215,9 @@ def test_every_page_of_an_earlier_models_fit_says_so(name, tmp_path, no_figures)
     report, shared = texts(folder), texts(hivcal.export(folder, out=tmp_path / "out"))
     pages = [*report["report.html"].split("Technical report</h2>"), shared["report.html"]]
     assert [EARLIER_MODEL in html.unescape(x) for x in pages] == [True] * 3
+    exported = pd.read_csv(tmp_path / "out/summary.csv").query("quantity == 'r_t'")["median"]
+    drawn = results_of(hivcal.load(folder)).estimates("r_t")["median"]
+    assert exported.tolist() == pytest.approx(drawn.tolist(), rel=1e-5)
     for files in (report, shared):
         assert EARLIER_MODEL in files["tables/methods.txt"]
         assert not re.search("binomial|Gaussian|shock from", files["tables/methods.txt"])
