@@ -25,7 +25,7 @@ from hivcal.models.shared.kernels.traced import matvec
 OWN = "area_"
 """It begins the name of each unknown that has areas along its last axis."""
 # The least precision, against the prior's 1, of a shared direction that the data fix closely.
-_CLOSE = 4.0
+_CLOSE = 30.0
 # Far from the approximation's centre, the logs of slopes and precisions change by this at most.
 _LIMIT = 2.0
 
