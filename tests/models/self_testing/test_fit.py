@@ -74,8 +74,7 @@ def test_recency_counts_move_and_narrow_the_acute_share():
 
 def test_a_prior_draw_that_overflows_is_named_and_left_out(problem, monkeypatch, caplog):
     drawn = problem.draw_prior(np.random.default_rng(1), 50)
-    for values in drawn.values():
-        values[0, 7] = 1e3
+    drawn["own"][0, 7] = 1e5
     monkeypatch.setattr(problem, "draw_prior", lambda *_: drawn)
     assert validation._prior_predictive(problem, 1)["median"].notna().all()
     assert "leaves out 1 of 50 draws" in caplog.text
