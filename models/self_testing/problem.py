@@ -18,8 +18,7 @@ from hivcal.models.self_testing.observations.records import RECORDS, Epidemic, e
 from hivcal.models.self_testing.observations.rows import SIZES, choose_rows
 from hivcal.models.self_testing.observations.synthetic import Simulation
 from hivcal.models.self_testing.parameters.future import OWN_DRIFTS
-from hivcal.models.self_testing.parameters.natural_history import JOINT
-from hivcal.models.self_testing.parameters.prior import RECORDED_STAGES, prior, with_spreads_held
+from hivcal.models.self_testing.parameters.prior import RECORDED_STAGES, copula_among, prior, with_spreads_held
 from hivcal.models.self_testing.parameters.timeline import timeline
 from hivcal.models.self_testing.scenarios import closed
 from hivcal.models.self_testing.settings import FitSettings, fixed_priors, unused_priors
@@ -57,7 +56,7 @@ class SelfTestingProblem(StatedProblem[Epidemic]):
 
         priors = {name: x for name, x in priors.items() if name not in unused_priors(fit)}
         self.priors, self.fixed = with_spreads_held(priors, len(areas)), fixed_priors(fit)
-        self.shared = SharedPriors(self.priors, copula=JOINT if JOINT.names[0] in priors else None)
+        self.shared = SharedPriors(self.priors, copula=copula_among(priors))
 
         layout = Layout(RECORDS, self.years, len(areas))
         items = [list(Evidence(x, at, layout).observations()) for at, x in enumerate(areas)]

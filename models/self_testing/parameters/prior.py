@@ -7,13 +7,14 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from hivcal.models.self_testing.dynamics import BANDS
-from hivcal.models.self_testing.parameters.natural_history import HISTORIES
+from hivcal.models.self_testing.parameters.natural_history import HISTORIES, JOINT
 from hivcal.models.self_testing.parameters.timeline import DIAGNOSED_CURVES, UNDIAGNOSED_CURVES
 from hivcal.models.shared.arrays import Values
 from hivcal.models.shared.dynamics.flows import Named
-from hivcal.models.shared.fitting.prior_map import SharedPriors
+from hivcal.models.shared.fitting.prior_map import Copula, SharedPriors
 from hivcal.models.shared.fitting.statement import Statement
 from hivcal.models.shared.kernels.named_arrays import NamedArray, apply
 from hivcal.models.shared.kernels.traced import einsum
@@ -164,6 +165,15 @@ def _stage_errors(p: Named, scores: Named) -> Named:
 
 
 FEWEST_TO_POOL = 5
+# Where people test more as a routine, their symptoms prompt tests sooner too. With the bundled
+# priors, tests with CD4 under 200 are then 1.7 to 7.4 times the routine ones; the paper has 4.08.
+_TESTING = Copula(("typical_routine_testing", "typical_symptom_testing"), np.array([[1, 0.7], [0.7, 1]]))
+
+
+def copula_among(priors: Priors) -> Copula | None:
+    parts = [x for x in (JOINT, _TESTING) if all(name in priors for name in x.names)]
+    names = [name for x in parts for name in x.names]
+    return Copula(names, block_diag(*(x.correlation for x in parts))) if parts else None
 
 
 def with_spreads_held(priors: Priors, areas: int) -> dict[str, Prior]:
