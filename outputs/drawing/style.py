@@ -106,8 +106,9 @@ def finish(figure: Figure, caveats: Sequence[str]) -> None:
     if caveats:
         width, height = figure.get_size_inches()
         # Bold text is wider than it is measured.
-        lines = [fitted(x, width / 1.15, WARNING["size"]) for x in caveats]
-        text = ("\n" if width < WIDTH else "  |  ").join(lines)
+        room, text = width / 1.15, "  |  ".join(caveats)
+        if width < WIDTH or fitted(text, room, WARNING["size"]).count("\n"):
+            text = "\n".join(fitted(x, room, WARNING["size"]) for x in caveats)
         figure.suptitle(text, **WARNING)
         figure.set_figheight(height + 0.15 * (1 + text.count("\n")))
     lay_out(figure)

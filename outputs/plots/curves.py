@@ -58,7 +58,7 @@ def draw_curves(plot: Curves, canvas: Canvas) -> pd.DataFrame:
         _frame(ax, panel, 1 if is_narrow() else min(plot.columns, len(axes)))
         _bands(ax, panel, bands)
         if panel.note:
-            _note(ax, panel)
+            _note(ax, panel, min(plot.columns, len(axes)))
     canvas.letter()
     has_band = any(x.kind == "estimate" and "lower" in x.rows for x in every)
     canvas.legend(
@@ -71,12 +71,12 @@ def draw_curves(plot: Curves, canvas: Canvas) -> pd.DataFrame:
     )
 
 
-def _note(ax: Axes, panel: Panel) -> None:
+def _note(ax: Axes, panel: Panel, columns: int) -> None:
     """Above the curves. With none, the axes have no scale, which could be read as zero."""
     look: dict[str, Any] = {"transform": ax.transAxes, "size": SMALLEST_TEXT, "ha": "center"}
     look["in_layout"] = False
-    note = wrapped(panel.note, 18 if is_narrow() else 36)
-    if all(curve.rows.isna().all(axis=None) for curve in panel.curves):
+    note = wrapped(panel.note, 18 if is_narrow() else 24 if columns > 2 else 36)
+    if _is_empty(panel):
         ax.set(xticks=[], yticks=[])
         ax.text(0.5, 0.5, note, va="center", **look)
     else:
@@ -86,6 +86,10 @@ def _note(ax: Axes, panel: Panel) -> None:
         bottom, top = ax.get_ylim()
         ax.set_ylim(bottom, top + 0.15 * len(note.splitlines()) * (top - bottom))
         ax.text(0.5, 0.99, note, va="top", **look)
+
+
+def _is_empty(panel: Panel) -> bool:
+    return all(curve.rows.isna().all(axis=None) for curve in panel.curves)
 
 
 def _nth(choices: Sequence[Any], number: int) -> Any:
@@ -175,7 +179,7 @@ def _bands(ax: Axes, panel: Panel, bands: Sequence[tuple[Curve, str, Any]]) -> N
 def _frame(ax: Axes, panel: Panel, columns: int) -> None:
     ax.set(xlabel=panel.x_label, ylabel=panel.y_label, title=panel.title)
     ax.grid(axis="y")
-    if panel.level is not None:
+    if panel.level is not None and not _is_empty(panel):
         ax.axhline(panel.level, color="black", linewidth=0.5)
     for axis, set_scale, is_log in (
         (ax.xaxis, ax.set_xscale, panel.log_x),

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from itertools import chain
 from typing import Any
 
 import xarray as xr
@@ -79,7 +78,8 @@ def rise_or_fall(percent: Any) -> str:
     words = ["a fall of" if x < 0 else "a rise of" for x in values]
     sizes = [_rounded(abs(x), upper - lower, 0, "") for x in values]
     if lower < 0 <= upper:
-        return "{} {}% (from {} {}% to {} {}%)".format(*chain(*zip(words, sizes, strict=True)))
+        middle, least, most = (f"{x} {y}%" for x, y in zip(words, sizes, strict=True))
+        return f"{'no change' if sizes[0] == '0' else middle} (from {least} to {most})"
     least, most = sizes[:0:-1] if median < 0 else sizes[1:]
     return f"{words[0]} {sizes[0]}% ({least} to {most}%)"
 

@@ -227,6 +227,7 @@ def test_every_page_of_an_earlier_models_fit_says_so(name, tmp_path, no_figures)
     ("limits", "words"),
     [
         ((-12, -20, -5), "a fall of 12% (5 to 20%)"),
+        ((-0.2, -18, 8), "no change (from a fall of 18% to a rise of 8%)"),
         ((12, 5, 20), "a rise of 12% (5 to 20%)"),
         ((-4, -18, 8), "a fall of 4% (from a fall of 18% to a rise of 8%)"),
     ],
