@@ -46,6 +46,7 @@ LATEST_FIRST = {
 }
 # However few have a count, AIDS illnesses are not taken to be more than ten times as visible.
 _MOST_MISSING = 0.9
+_USUALLY_MISSING = 0.3
 # For estimates with no limits: relative standard error times the square root of the estimate,
 # as in CDC's 2017-19 state figures.
 INCIDENCE_ERROR, PREVALENCE_ERROR = 4.0, 3.3
@@ -149,16 +150,8 @@ class Evidence:
     def _share(self, row: Any) -> Observation:
         (part, whole, larger), trials = _SHARES[row.indicator], row.denominator
         expected = Ratio(*(self._sum([x], [row.year]) for x in (part, whole)))
-        holder, diagnoses = (self.exact.get((x, row.year)) for x in (larger, "diagnoses"))
-        if (
-            row.indicator == LATE
-            and not row.denominator_from
-            and not (diagnoses and diagnoses.value == trials)
-        ):
-            # It is out of those whose stage is known.
-            missing = (
-                min(1 - trials / max(diagnoses.value, trials), _MOST_MISSING) if diagnoses else 0.3
-            )
+        holder = self.exact.get((larger, row.year))
+        if row.indicator == LATE and (missing := self._of_unknown_stage(row)):
             known = (
                 ["stage3_at_diagnosis", "cd4_200_349"],
                 ["stage3_at_diagnosis", "cd4_200_499", "cd4_500_plus"],
@@ -170,6 +163,17 @@ class Evidence:
             trials = holder.value
         noise = "stage_noise" if whole else "care_noise"
         return Observation(row.Index, SHARE, row.value, expected, noise, trials=trials)
+
+    def _of_unknown_stage(self, late: Any) -> float:
+        """The share of diagnoses that its denominator lacks. A forecast takes the last year's."""
+        if late.denominator_from:
+            return 0.0
+        rows = (late, *(self.rows.get((LATE, year)) for year in reversed(self.area.years)))
+        for row in filter(None, rows):
+            if diagnoses := self.exact.get(("diagnoses", row.year)):
+                known = row.denominator / max(diagnoses.value, row.denominator)
+                return float(min(1 - known, _MOST_MISSING))
+        return _USUALLY_MISSING
 
     def _staged(self, year: int) -> list[Any]:
         rows = [self.exact[x, year] for x in LATEST_FIRST if (x, year) in self.exact]

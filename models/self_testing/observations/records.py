@@ -51,12 +51,16 @@ class Epidemic(NamedTuple):
 
 
 def _found_while_recent(r: Named) -> Values:
-    """An infection leaves the assay's window at a constant rate. Few reach AIDS or die in it."""
+    """An infection leaves the assay's window at a constant rate. Few die in it."""
     ageing, onward = DAYS_A_YEAR / r["recency_window_days"], r["to_chronic"]
 
     def of_group(group: str) -> Values:
-        acute, later = (r[f"detection_{group}{step}"] for step in COURSE[:2])
-        chance = (acute + onward * later / (later + ageing)) / (acute + onward + ageing)
+        acute, later, from_here = r[f"detection_{group}acute"], 0.0, 1.0
+        for band in reversed(BANDS):
+            found, falling = r[f"detection_{group}{band}"], r[f"fall_{band}"]
+            from_here = (found + falling * from_here) / (found + falling + ageing)
+            later = later + r[f"entry_{band}"] * from_here
+        chance = (acute + onward * later) / (acute + onward + ageing)
         return chance * r[f"{group}share"]
 
     return sum(map(of_group, GROUPS))
@@ -119,8 +123,9 @@ def epidemic(m: Statement, x: Parameters, has_imports: bool, has_aids_cases: boo
 
 def _reported(p: Named, counts: Named, kind: str) -> Values:
     """The share that has been reported so far: as given, or else of a preliminary year."""
-    given = counts[f"unreported_{kind}"] * p["late_reports_error"]
-    return (1 - given) * (1 - counts[f"preliminary_{kind}"] * p[f"unreported_{kind}_share"])
+    given = counts[f"unreported_{kind}"]
+    share = (1 - given) / (1 - given + given * p["late_reports_error"])
+    return share * (1 - counts[f"preliminary_{kind}"] * p[f"unreported_{kind}_share"])
 
 
 def _stages(p: Named, history: Named, errors: Named, x: Named) -> dict[str, Values]:

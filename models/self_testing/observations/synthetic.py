@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
+from hivcal.data.completeness import MARKS
 from hivcal.data.errors import InputError
 from hivcal.data.indicators import kind_of
 from hivcal.data.table import fitted_rows
@@ -55,7 +56,7 @@ class Simulation:
         self._draw(*_ESTIMATES, "in_care", "recent_at_diagnosis", "infected_abroad", LATE)
         self._draw("virally_suppressed", "monthly_testing_rate_3yr", "aids_at_diagnosis")
         self._draw_stages()
-        return self.table
+        return pd.concat([self.table, self.others[self.others["indicator"].isin(MARKS)]])
 
     def _draw_stages(self) -> None:
         """Each year keeps its real share with a count, and none is at stage 0."""
@@ -104,7 +105,8 @@ def _with_values(table: pd.DataFrame, real: pd.DataFrame, new: Values) -> pd.Dat
     values, kinds = new.reindex(table.index).fillna(table["value"]), table["indicator"].map(kind_of)
     values = values.where(kinds != "count", values.round())
     is_whole = (kinds != "count") | table["indicator"].str.startswith("diagnosed_prevalence")
-    if (is_whole & ~(values > 0)).any() or ((kinds == "percent") & (values >= 100)).any():
+    is_extreme = (is_whole & ~(values > 0)) | ((kinds == "percent") & (values >= 100))
+    if is_extreme[new.index].any():
         raise InputError("A figure reached 0 or 100%.")
     scale = values / real["value"]
     by_cell = scale.set_axis(pd.MultiIndex.from_frame(real[["geography", "year", "indicator"]]))
