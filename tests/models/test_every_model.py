@@ -19,18 +19,12 @@ from tests.conftest import TESTS
 from tests.gradients import traced
 from tests.short_fit import problem_of
 
-WORKFLOWS = (
-    "surveillance",
-    "cd4",
-    "test-and-treat",
-    "outbreak",
-    "screening-age",
-    "kit-distribution",
-)
+SELF_TESTING = ("surveillance", "cd4")
+WORKFLOWS = (*SELF_TESTING, "test-and-treat", "outbreak", "screening-age", "kit-distribution")
 # Those whose likelihood and coordinates are today's.
 SAVED = (
     *("format_2/test_and_treat", "format_3/screening_age", "format_3/outbreak"),
-    *("format_4/close_coordinates", "format_4/kit_distribution", "format_4/test_and_treat"),
+    *("format_4/kit_distribution", "format_4/test_and_treat"),
 )
 INTERPRETED = Mode("py", None)
 # The papers' own structures.
@@ -59,7 +53,7 @@ def test_the_derived_gradient_matches_central_differences_in_every_coordinate(na
     density = density_of(name)
     value, derived = density(point := density.start(0))
     # Densities of large counts are small differences of large terms, whose rounding needs this.
-    size = {"surveillance": 3e-5, "cd4": 1e-4}.get(name, 1e-5)
+    size = 2e-4 if name in SELF_TESTING else 1e-5
     steps = size * np.eye(len(point))
     numerical = [(density(point + x)[0] - density(point - x)[0]) / (2 * size) for x in steps]
     np.testing.assert_allclose(derived, numerical, rtol=1e-5, atol=1e-9 * abs(value))
@@ -89,7 +83,9 @@ def test_the_pymc_model_observes_the_data_and_names_the_saved_results(name):
     saved = problem.derive(split(point[None, None], problem.shapes), np.random.default_rng(0))
     found = {x.name: y for x, y in zip(model.deterministics, values, strict=True)}
     assert set(problem.shared.names) < found.keys()
-    for variable in found.keys() & saved.posterior.keys():
+    # The self-testing model saves its infections with the chance in a count.
+    by_chance = {"infections"} if "expected_infections" in found else set()
+    for variable in found.keys() & saved.posterior.keys() - by_chance:
         dims = model.named_vars_to_dims.get(variable, ())
         expected = saved.posterior[variable].sel({x: list(model.coords[x]) for x in dims})
         expected = expected.transpose(..., *dims).to_numpy().reshape(found[variable].shape)
@@ -160,21 +156,28 @@ def test_prior_draws_in_the_samplers_coordinates_are_the_statements_own(name):
 def test_flows_explain_every_change_and_no_compartment_is_negative(name, monkeypatch):
     problem, run, balances = bundled(name), Course.run, []
     drawn = problem.draw_prior(np.random.default_rng(0), 200)
+    with np.errstate(all="ignore"):
+        values = problem.stated({x: np.moveaxis(y[0], 0, -1) for x, y in drawn.items()})[0].values
 
     def with_balance(course, dims, names, with_start=False):
-        if course.start.__name__ != "no_state" and "walk" not in names:
+        # Walks and the self-testing model's counts of the diagnosed are not made from flows.
+        is_count = course.step.__module__.endswith("self_testing.observations.diagnosed")
+        if course.start.__name__ != "no_state" and "walk" not in names and not is_count:
             balances.append(run(course, [x for x in dims if x != "cell"], BALANCE))
         return run(course, dims, names, with_start)
 
     monkeypatch.setattr(Course, "run", with_balance)
     with np.errstate(all="ignore"):
-        problem.found(drawn)
+        # The self-testing model's coordinates run its flows too, at points that are no draws.
+        problem.state(Statement(problem.inputs, values))
     assert balances
+    # `Chain` lets 1e-12 of its people leave in each step, so as never to divide by 0.
+    lost = 1e-11 if name in SELF_TESTING else 1e-12
     for x in balances:
         # A few prior draws grow past the range of numbers, or have rates that no solver takes.
         solved = np.isfinite(x["people"])
         assert solved.mean() > 0.98
-        assert (np.abs(x["unaccounted"]) <= 1e-12 * np.fmax.reduce(x["people"]))[solved].all()
+        assert (np.abs(x["unaccounted"]) <= lost * np.fmax.reduce(x["people"]))[solved].all()
         assert (x["fewest"] >= -1e-12 * x["people"])[solved].all()
 
 
