@@ -17,6 +17,7 @@ from hivcal.calibration.runs.migration.run_files import (
     settle_by_data,
     upgraded_data,
     upgraded_draws,
+    upgraded_published,
 )
 from hivcal.calibration.runs.summary import LABELS
 from hivcal.data.errors import InputError
@@ -97,7 +98,8 @@ class Run:
     @cached_property
     def published(self) -> pd.DataFrame:
         """Published results that the report sets beside the run's."""
-        return pd.DataFrame(self._read(PUBLISHED, read_csv, LABELS))
+        table = pd.DataFrame(self._read(PUBLISHED, read_csv, LABELS))
+        return upgraded_published(table, self.manifest)
 
     @cached_property
     def backtest(self) -> pd.DataFrame:

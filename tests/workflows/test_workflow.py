@@ -73,15 +73,15 @@ def test_init_writes_a_copy_that_stands_alone(tmp_path, name):
 
 def test_overrides_beat_the_workflow_which_beats_the_priors_file(tmp_path):
     (tmp_path / "mine.toml").write_text(
-        "acute_stage_days = 50\naids_testing_ratio = 5\nmean_noise = 1"
+        "acute_stage_days = 50\nlate_mortality_ratio = 5\nmean_noise = 1"
     )
     workflow = tmp_path / "study.toml"
     workflow.write_text(
         'model = "self-testing"\npriors_file = "mine.toml"\n'
-        "[priors]\naids_testing_ratio = 6\nmean_noise = 2"
+        "[priors]\nlate_mortality_ratio = 6\nmean_noise = 2"
     )
     priors = load_workflow(workflow, {"priors.mean_noise.prior": 3}).priors
-    names = ("acute_stage_days", "aids_testing_ratio", "mean_noise")
+    names = ("acute_stage_days", "late_mortality_ratio", "mean_noise")
     assert [priors[name].prior for name in names] == [50, 6, 3]
 
 
@@ -108,3 +108,12 @@ def test_assignments_are_toml_or_else_text():
     assert parse_assignments(pairs) == expected
     with pytest.raises(InputError, match="KEY=VALUE"):
         parse_assignments(["draws"])
+
+
+@pytest.mark.parametrize("name", ["ehe", "surveillance"])
+@pytest.mark.parametrize(
+    ("setting", "value"),
+    [("structure", "paper"), ("testing_groups", 1), ("natural_history", "ecdc")],
+)
+def test_a_bundled_workflows_alternatives_suit_every_structure(name, setting, value):
+    assert getattr(load_workflow(name, {f"fit.{setting}": value}).fit, setting) == value

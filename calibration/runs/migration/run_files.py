@@ -30,6 +30,12 @@ def upgraded_data(table: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([table.drop(cases.index), weeks], ignore_index=True)
 
 
+def upgraded_published(table: pd.DataFrame, manifest: Mapping[str, Any]) -> pd.DataFrame:
+    """The earlier self-testing model's reproduction number was the paper's."""
+    renamed = {"r_t": "r_t_paper"} if was_carried_over(manifest) else {}
+    return table.assign(quantity=table["quantity"].replace(renamed))
+
+
 def settle_by_data(manifest: dict[str, Any], read_data: Callable[[], pd.DataFrame]) -> None:
     """The part of a manifest's upgrade that needs the run's data."""
     if manifest["format_version"] < FIRST_MIGRATED and manifest["settings"]["model"] == "outbreak":

@@ -255,6 +255,12 @@ def test_wrong_results_are_named_when_a_run_opens(fixture, sweep, fault, remedy,
     assert (f'{remedy} "{folder}"' in caplog.text) == bool(fault)
 
 
+def test_a_published_reproduction_number_goes_with_the_papers_formula(tmp_path):
+    folder = copy_of("format_4/self_testing", tmp_path)
+    (folder / "published.csv").write_text("quantity,geography,scenario,value\nr_t,Here,,2.5\n")
+    assert hivcal.load(folder).published["quantity"].tolist() == ["r_t_paper"]
+
+
 def outbreak_with(rows, tmp_path):
     """A run of format 4 with default dates, for loading only."""
     folder = copy_of("format_3/outbreak", tmp_path)
