@@ -11,7 +11,13 @@ from scipy.stats import rankdata
 
 from hivcal.calibration.cores import on_cores
 from hivcal.models.shared.arrays import Array
-from hivcal.models.shared.results.quantities import SAMPLE, STATISTICS, flat_draws, statistics
+from hivcal.models.shared.results.quantities import (
+    HAS_GAPS,
+    SAMPLE,
+    STATISTICS,
+    flat_draws,
+    statistics,
+)
 
 LABELS = ["quantity", "geography", "scenario"]
 DIAGNOSTICS = ["r_hat", "ess_bulk", "ess_tail"]
@@ -47,7 +53,7 @@ def _rows(array: xr.DataArray) -> pd.DataFrame:
         for dim in dims
         if dim not in ("geography", "year")
     ]
-    return rows.assign(
+    rows = rows.assign(
         quantity=array.attrs.get("quantity", str(array.name)),
         geography=labels.get("geography", ""),
         scenario=[",".join(parts) for parts in zip(*scenario, strict=True)] or "",
@@ -55,7 +61,9 @@ def _rows(array: xr.DataArray) -> pd.DataFrame:
         year=pd.Series(labels.get("year", pd.NA), rows.index, "Int64"),
         p_negative=np.mean(draws < 0, axis=-1),
         p_infinite=np.mean(np.isinf(draws), axis=-1),
-    )[COLUMNS]
+    )
+    is_gap = np.isnan(draws).all(axis=-1) & bool(array.attrs.get(HAS_GAPS))
+    return rows.loc[~is_gap, COLUMNS]
 
 
 def _diagnose(draws: Array) -> Array:

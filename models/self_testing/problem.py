@@ -15,10 +15,15 @@ from hivcal.models.self_testing.observations.areas import Area, areas_of, counts
 from hivcal.models.self_testing.observations.cautions import assumed
 from hivcal.models.self_testing.observations.likelihood import Evidence
 from hivcal.models.self_testing.observations.records import RECORDS, Epidemic, epidemic
-from hivcal.models.self_testing.observations.rows import SIZES, choose_rows
+from hivcal.models.self_testing.observations.rows import SIZES, choose_rows, may_overlap
 from hivcal.models.self_testing.observations.synthetic import Simulation
 from hivcal.models.self_testing.parameters.future import OWN_DRIFTS
-from hivcal.models.self_testing.parameters.prior import RECORDED_STAGES, copula_among, prior, with_spreads_held
+from hivcal.models.self_testing.parameters.prior import (
+    RECORDED_STAGES,
+    copula_among,
+    prior,
+    with_spreads_held,
+)
 from hivcal.models.self_testing.parameters.timeline import timeline
 from hivcal.models.self_testing.scenarios import closed
 from hivcal.models.self_testing.settings import FitSettings, fixed_priors, unused_priors
@@ -30,7 +35,7 @@ from hivcal.models.shared.fitting.readout import Layout
 from hivcal.models.shared.fitting.statement import Statement
 from hivcal.models.shared.fitting.whitening import Whitening
 from hivcal.models.shared.protocol import Derived
-from hivcal.models.shared.results.quantities import by_draw
+from hivcal.models.shared.results.quantities import HAS_GAPS, by_draw
 from hivcal.priors.entries import Priors
 
 # Draws are derived in blocks of about this many area-years, to bound memory.
@@ -156,7 +161,17 @@ class SelfTestingProblem(StatedProblem[Epidemic]):
             "drift": list(OWN_DRIFTS),
             "estimate_kind": list(saved.ESTIMATE_KINDS),
         }
-        posterior = saved.with_totals(xr.Dataset(variables, coords))
+        posterior = xr.Dataset(variables, coords)
+        if self.has_imports:
+            counted = [name for name, x in self.areas.items() if "infected_abroad" in x.indicators]
+            imported = posterior["imported_infections"].where(posterior["geography"].isin(counted))
+            posterior["imported_infections"] = imported.assign_attrs({HAS_GAPS: 1})
+        used = fitted_rows(self.table)
+        # With no count of the diagnosed, this only sets the scale.
+        posterior["typical_diagnosis_rate"].attrs["reported"] *= int(
+            used["indicator"].isin(SIZES).any()
+        )
+        posterior = saved.with_totals(posterior, not may_overlap(used))
         return Derived(posterior, self.observations.rows, found["replicates"].T.reshape(*shape, -1))
 
     @cached_property

@@ -18,7 +18,7 @@ from hivcal.models.self_testing.parameters.natural_history import years_through
 from hivcal.models.shared.arrays import Array, Values
 from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.kernels.named_arrays import apply
-from hivcal.models.shared.results.quantities import SAMPLE, flat_draws, quantity
+from hivcal.models.shared.results.quantities import HAS_GAPS, SAMPLE, flat_draws, quantity
 
 JUDGED, PRIOR_SPREAD = ("transmission_rate", "years_to_diagnosis"), "prior_log_spread"
 """These carry their `log_spread` under the priors alone, in the last year, as that attribute."""
@@ -36,6 +36,8 @@ LASTING = (
     "migration_rate",
 )
 """The area's effects that its future depends on."""
+# Fewer infections a year than this mean that the epidemic had not begun.
+_NOBODY_YET = 0.05
 
 _AREA, _YEARLY = ("geography",), ("geography", "year")
 # Dimensions, unit, label, and whether it is reported.
@@ -119,26 +121,28 @@ def of_the_epidemic(x: Epidemic) -> dict[str, Array]:
     }
 
 
-def with_totals(posterior: xr.Dataset) -> xr.Dataset:
+def with_totals(posterior: xr.Dataset, has_total: bool = True) -> xr.Dataset:
     """And the change in infections. A total is a sum of draws, so it keeps what areas share."""
 
     def total(name: str) -> xr.DataArray:
-        return posterior[name].astype(float).sum("geography").expand_dims(all_geography=[ALL_AREAS])
+        summed = posterior[name].astype(float).sum("geography", skipna=False)
+        return summed.expand_dims(all_geography=[ALL_AREAS])
 
-    totals = {
-        x: total(x) for x in ("infections", "imported_infections", "undiagnosed") if x in posterior
-    }
-    if "knowledge_of_status" in posterior:
+    names = ("infections", "imported_infections", "undiagnosed") * has_total
+    totals = {name: total(name) for name in names if name in posterior}
+    if totals and "knowledge_of_status" in posterior:
         totals["knowledge_of_status"] = 100 / (1 + totals["undiagnosed"] / total("diagnosed"))
     found = {
         f"total_{x}": y.assign_attrs(posterior[x].attrs, quantity=x) for x, y in totals.items()
     }
-    if posterior.sizes["year"] > 1:
-        label = "Change in infections, from the first fitted year to the last"
-        for name, x in (("", posterior["infections"]), ("total_", totals["infections"])):
-            change = 100 * (x.isel(year=-1, drop=True) / x.isel(year=0, drop=True) - 1)
+    label = "Change in infections, from the first fitted year to the last"
+    for name, x in (("", posterior["infections"]), ("total_", totals.get("infections"))):
+        if x is not None and x.sizes["year"] > 1:
+            first, last = (x.isel(year=at, drop=True) for at in (0, -1))
+            change = 100 * (last / first - 1).where(first.mean(SAMPLE) > _NOBODY_YET)
             about = quantity(change.to_numpy(), list(map(str, change.dims)), "%", label)
-            found[f"{name}infections_change"] = about.assign_attrs(quantity="infections_change")
+            attrs = {"quantity": "infections_change", HAS_GAPS: 1}
+            found[f"{name}infections_change"] = about.assign_attrs(attrs)
     return posterior.assign(found).transpose(*SAMPLE, ...)
 
 

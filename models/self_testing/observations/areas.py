@@ -140,6 +140,6 @@ def areas_of(table: pd.DataFrame, fit: FitSettings) -> dict[str, Area]:
 
 def reported_by_area(shares: "pd.Series[float]") -> Mapping[str, dict[tuple[str, int], float]]:
     found: dict[str, dict[tuple[str, int], float]] = defaultdict(dict)
-    for (indicator, area, year), share in shares.to_dict().items():
+    for (indicator, area, year), share in zip(shares.index, shares, strict=True):
         found[area][indicator, year] = share
     return found

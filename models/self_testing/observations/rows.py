@@ -10,6 +10,7 @@ from hivcal.data.checks.consistency import is_fraction
 from hivcal.data.completeness import MARKS
 from hivcal.data.errors import InputError, first_few
 from hivcal.data.formats.cases import CASE_LIST
+from hivcal.data.groups import group_of
 from hivcal.data.indicators import AT_DIAGNOSIS, CD4_COUNTS, kind_of
 from hivcal.data.table import fitted_rows, give_reason, with_reasons
 from hivcal.data.values.geographies import TOTALS
@@ -126,7 +127,8 @@ def _early_years(table: pd.DataFrame, fit: FitSettings) -> None:
 
 
 def _stages(table: pd.DataFrame, fit: FitSettings) -> None:
-    leave_out, among, beside = (partial(x, table) for x in (give_reason, _among, value_beside))
+    leave_out, among = partial(give_reason, table), partial(_among, table)
+    beside = partial(value_beside, table)
     if fit.structure == "paper":
         leave_out(
             among(*CD4_COUNTS, LATE, "aids_at_diagnosis"), 'has no place in fit.structure = "paper"'
@@ -154,7 +156,8 @@ def _stages(table: pd.DataFrame, fit: FitSettings) -> None:
 
 
 def _estimates(table: pd.DataFrame, _: FitSettings) -> None:
-    leave_out, among, beside = (partial(x, table) for x in (give_reason, _among, value_beside))
+    leave_out, among = partial(give_reason, table), partial(_among, table)
+    beside = partial(value_beside, table)
     leave_out(among(*_ESTIMATES) & beside(*CD4_COUNTS, years_back=None).notna(), SHOWN)
     # Prevalence is the diagnosed over knowledge of status: any two of the three say it all.
     counted = beside("diagnosed_prevalence", COHORT, years_back=None).notna()
@@ -277,6 +280,13 @@ def _leave_out_totals(table: pd.DataFrame) -> None:
     for total in TOTALS:
         if (codes.str.isdigit() if total == "US" else codes != total).any():
             give_reason(table, table["fips"] == total, "the area is a total, beside its own parts")
+
+
+def may_overlap(fitted: pd.DataFrame) -> bool:
+    """As groups by age and groups by race do, or a state and its counties. They have no total."""
+    groupings = {frozenset(group_of(x)) for x in fitted.groupby("geography")["source"].first()}
+    codes = set(fitted["fips"])
+    return len(groupings) > 1 or any(len(x) == 5 and x[:2] in codes for x in codes)
 
 
 def rough_values(table: pd.DataFrame) -> "pd.Series[float]":

@@ -32,8 +32,10 @@ from hivcal.models.shared.kernels.named_arrays import NamedArray
 from hivcal.models.shared.results.quantities import flat_draws, rows_along, scalar_draws
 
 OWN_DRIFTS = (*DRIFTS, "migration")
-_CARRIED = ("infrequent_uptake_ratio", "prevalence_in_eligible", "eligible_mortality_rate")
-_CARRIED += ("recency_window_days",)
+_CARRIED = (
+    *("infrequent_uptake_ratio", "recency_window_days"),
+    *("prevalence_in_eligible", "eligible_mortality_rate"),
+)
 _TINY = 1e-12
 # Hardly anyone alive was diagnosed more years ago than this.
 _LONGEST_EPIDEMIC = 35
@@ -119,14 +121,16 @@ def baseline_of(area: xr.Dataset, fit: FitSettings, recent: int, years: float) -
     }
     table, lasting_table = NamedArray.of(yearly, ["time"]), NamedArray.of(lasting)
     now, later = dict(table.part("time", 0)), table.part("time", slice(1, None))
-    if is_frozen:
+    # With no count of the diagnosed there is no such rate, so infections stay as they are.
+    keeps_transmission = is_frozen and "transmission_rate" in area
+    if keeps_transmission:
         # As in Supplement B, from the recent infections for each person with HIV.
         everyone = past("undiagnosed") + past("diagnosed")
         now["new_infections"] = np.mean(past("expected_infections") / everyone, 0) * everyone[-1]
     local = now["new_infections"] - now["outside_infections"]
     now["transmission"] = local / infectious(lasting, lasting | now)
     solved = Course(_year_on_the_path, EPIDEMIC.start, [lasting_table, later])
-    by_year = now if is_frozen else solved.run(["time"], ["transmission"])
+    by_year = now if keeps_transmission else solved.run(["time"], ["transmission"])
     rows = {**later, "transmission": by_year["transmission"]}
     return Baseline(lasting_table, NamedArray.of(rows, ["time"]), now)
 

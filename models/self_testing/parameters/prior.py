@@ -167,7 +167,9 @@ def _stage_errors(p: Named, scores: Named) -> Named:
 FEWEST_TO_POOL = 5
 # Where people test more as a routine, their symptoms prompt tests sooner too. With the bundled
 # priors, tests with CD4 under 200 are then 1.7 to 7.4 times the routine ones; the paper has 4.08.
-_TESTING = Copula(("typical_routine_testing", "typical_symptom_testing"), np.array([[1, 0.7], [0.7, 1]]))
+_TESTING = Copula(
+    ("typical_routine_testing", "typical_symptom_testing"), np.array([[1, 0.7], [0.7, 1]])
+)
 
 
 def copula_among(priors: Priors) -> Copula | None:

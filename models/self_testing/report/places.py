@@ -6,8 +6,8 @@ from typing import NamedTuple
 import pandas as pd
 import xarray as xr
 
-from hivcal.data.groups import group_of
 from hivcal.data.small_counts import limit_of
+from hivcal.models.self_testing.observations.rows import may_overlap
 from hivcal.models.self_testing.saved import ALL_AREAS
 from hivcal.models.self_testing.scenarios.projected import BASELINE, PROJECTED
 from hivcal.models.shared.results.plain_words import place_name
@@ -49,20 +49,13 @@ def together(results: Results, among: Sequence[str] = ()) -> Place:
     # A total, less the areas that are shown, would give the rest.
     is_safe = wanted == every and ALL_AREAS not in hiding
     areas = wanted if is_safe else [x for x in wanted if x not in hiding]
-    if len(areas) < 2 or _may_overlap(results.fitted[results.fitted["geography"].isin(areas)]):
+    if len(areas) < 2 or may_overlap(results.fitted[results.fitted["geography"].isin(areas)]):
         return area_of((areas or wanted)[0])
     count = f"{len(areas):,}"
     if areas == wanted:
         return Place(tuple(areas), f"All {count} areas", f"the {count} areas together")
     title = f"{count} of the {len(wanted):,} areas"
     return Place(tuple(areas), title, f"the {count} areas that have no hidden estimate")
-
-
-def _may_overlap(fitted: pd.DataFrame) -> bool:
-    """As groups by age and groups by race do, or a state and its counties."""
-    groupings = {frozenset(group_of(x)) for x in fitted.groupby("geography")["source"].first()}
-    codes = set(fitted["fips"])
-    return len(groupings) > 1 or any(len(x) == 5 and x[:2] in codes for x in codes)
 
 
 def draws_of(results: Results, name: str, place: Place) -> xr.DataArray:

@@ -10,7 +10,7 @@ from hivcal.models.self_testing.parameters.future import baseline_of, known_of, 
 from hivcal.models.self_testing.saved import ALL_AREAS
 from hivcal.models.self_testing.scenarios.projection import baseline_course
 from hivcal.models.shared.protocol import SweepInputs
-from hivcal.models.shared.results.quantities import by_draw, sample_shape
+from hivcal.models.shared.results.quantities import HAS_GAPS, by_draw, sample_shape
 
 BASELINE = "baseline"
 PROJECTED = {
@@ -41,7 +41,9 @@ def projected(inputs: SweepInputs) -> xr.Dataset:
         counts[:, 1 + at, 0] = rng.poisson(np.minimum(expected, _MOST))
 
     inputs.each(fill, range(areas))
-    counts[:, 0] = counts[:, 1:].sum(axis=1, dtype=float)
+    counts[:, 0] = (
+        counts[:, 1:].sum(axis=1, dtype=float) if "total_infections" in posterior else np.nan
+    )
     coords = {
         "projected_geography": [ALL_AREAS, *posterior["geography"].to_numpy()],
         "projected_scenario": [BASELINE],
@@ -49,5 +51,9 @@ def projected(inputs: SweepInputs) -> xr.Dataset:
     }
     drawn, named = by_draw(sample_shape(posterior)), zip(PROJECTED.items(), counts, strict=True)
     return xr.Dataset(
-        {x: drawn(y, list(coords), "people", label) for (x, label), y in named}, coords
+        {
+            x: drawn(y, list(coords), "people", label).assign_attrs({HAS_GAPS: 1})
+            for (x, label), y in named
+        },
+        coords,
     )

@@ -140,7 +140,14 @@ def _scenarios(posterior: xr.Dataset, inputs: SweepInputs) -> xr.Dataset:
 def _baseline_values(posterior: xr.Dataset) -> dict[str, xr.DataArray]:
     """The last fitted year's, of the quantities that vary by year."""
     rates = ("transmission_rate", "testing_rate", "mortality_rate")
-    names = (*rates, "p_acute_given_undiagnosed", "p_aids_given_undiagnosed", *STANDING)
+    names: tuple[str, ...] = (
+        *rates,
+        "p_acute_given_undiagnosed",
+        "p_aids_given_undiagnosed",
+        *STANDING,
+    )
+    names += ("imported_infections",)
+    names += tuple(f"total_{name}" for name in names)
     return {x: posterior[x].isel(year=-1, drop=True) for x in names if x in posterior}
 
 

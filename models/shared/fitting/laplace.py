@@ -40,7 +40,7 @@ class Approximation(NamedTuple):
     coupling: Array
     """How far an area's centre moves along each, by (area, direction, shared score)."""
     steepening: Array
-    """The slope of the log of `expected`'s own slope along each, by (area, direction, named prior)."""
+    """How the log of `expected`'s slope along each changes, by (area, direction, named prior)."""
     sharpening: Array
     """And that of the log of the observations' precision."""
     shared_pull: Array

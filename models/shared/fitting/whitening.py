@@ -20,7 +20,7 @@ from hivcal.models.shared.fitting.laplace import INFORMED, Posterior
 from hivcal.models.shared.fitting.problem import StatedProblem
 from hivcal.models.shared.fitting.statement import Statement
 from hivcal.models.shared.kernels.named_arrays import NamedArray, apply
-from hivcal.models.shared.kernels.traced import matvec
+from hivcal.models.shared.kernels.traced import elementwise, matvec
 
 OWN = "area_"
 """It begins the name of each unknown that has areas along its last axis."""
@@ -28,11 +28,17 @@ OWN = "area_"
 _CLOSE = 30.0
 # Far from the approximation's centre, the logs of slopes and precisions change by this at most.
 _LIMIT = 2.0
+_WIDEST_GAP = 20.0
 
 
 def _rounded(values: Array) -> Array:
     """So that the last bits of a library's arithmetic seldom change the draws."""
     return np.ascontiguousarray(values, np.float32).astype(float)
+
+
+def _gap(linked: Values, centre: Values) -> Values:
+    """Far out in a prior's tail the model can overflow, and then there is no step to take."""
+    return np.where(abs(linked - centre) < _WIDEST_GAP, linked - centre, 0.0)
 
 
 def _newton_step(x: Named) -> Named:
@@ -131,7 +137,7 @@ class Whitening:
         """How far the observations' expected values lie from those at the centre."""
         x = self._numbers
         expected = self._expect(m.fixed(x["shared"]) + shift, self._scores(m, along, rest))[0]
-        return self._posterior.linked(expected) - m.fixed(x["expected"])
+        return elementwise(_gap, self._posterior.linked(expected), m.fixed(x["expected"]))
 
     def _first_look(self, m: Statement, loose: Values, rest: Values) -> tuple[Values, ...]:
         """At the loose coordinates alone: the gaps, the areas' distances, and the shared ridge."""

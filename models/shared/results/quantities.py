@@ -10,6 +10,8 @@ from hivcal.models.shared.arrays import Values
 SAMPLE = ("chain", "draw")
 LIMITS = ("median", "lower", "upper")
 STATISTICS = ("mean", *LIMITS)
+HAS_GAPS = "has_gaps"
+"""With this attribute, a cell whose every draw is NaN has no such result, and so gets no row."""
 
 
 def quantity(
