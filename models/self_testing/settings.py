@@ -44,7 +44,7 @@ class FitSettings(Settings):
     """`paper` has four stages, one group of testers, and frozen rates in its scenarios."""
     testing_groups: Literal[1, 2] = 2
     stages: Literal["auto", "cd4", "paper"] = "auto"
-    """`auto` fits any CD4 counts, `cd4` requires some, and `paper` fits estimates in their place."""
+    """`auto` fits any CD4 counts, `cd4` requires some, and `paper` fits estimates instead."""
     natural_history: Literal["uncertain", "ecdc"] = "uncertain"
     history: Literal["auto", "full", "recent"] = "auto"
     """Whether the data begin with the epidemic."""

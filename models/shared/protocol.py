@@ -93,7 +93,7 @@ class ForecastInputs:
     fit_settings: Any
     sweep_settings: Any
     reported: "pd.Series[float]"
-    """The share reported so far of later counts that are not complete, as `reported_shares` gives."""
+    """The share so far of later counts that are not complete, as `reported_shares` gives it."""
 
 
 class Forecast(NamedTuple):

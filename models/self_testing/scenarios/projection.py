@@ -1,4 +1,4 @@
-"""Self-testing scenarios projected year by year from a baseline, and the threshold testing level."""
+"""Self-testing scenarios projected year by year, and the threshold testing level."""
 
 from collections.abc import Callable
 

@@ -89,7 +89,7 @@ class Dynamics:
         return self._from_infection(rates, self._lifetime_totals(rates, spreading))
 
     def years_until(self, names: Collection[str], rates: Named) -> Values:
-        """The mean time from infection to any of some flows that a person takes once, among those who do."""
+        """The mean time from infection to one of these flows, among those who take one once."""
         hazards: State = defaultdict(float)
         for source, flow in self.from_few(rates):
             if flow.name in names:
