@@ -85,7 +85,9 @@ class Whitening:
         root[others, count:] = vectors / np.sqrt(precisions)
         self._loose = count + min(int(np.sum(precisions <= 1 + _CLOSE)), len(others) - 1)
 
-        self._informed = informed = max(int((x.information > INFORMED).sum(axis=1).max()), 1)
+        self._informed = informed = int(
+            (x.information > INFORMED).sum(axis=1).max().clip(1, x.own.shape[1] - 1)
+        )
         coupling = x.coupling[:, :informed] @ root
         across, following = root[:, self._loose :].T, coupling[..., self._loose :].mT
         pull = across @ x.shared_pull + following @ x.own_pull[:, :informed]
@@ -131,7 +133,9 @@ class Whitening:
     def _scores(self, m: Statement, along: Values, rest: Values) -> Values:
         """The areas', from distances along their informed directions and along the rest."""
         x = self._numbers
-        return m.fixed(x["own"]) + matvec(x["directions"], np.concatenate([along, rest], axis=1))
+        first, others = np.split(x["directions"], [self._informed], axis=-1)
+        # The second term is the same at every step, so it is worked out once.
+        return matvec(first, along) + (m.fixed(x["own"]) + matvec(others, rest))
 
     def _gaps(self, m: Statement, shift: Values, along: Values, rest: Values) -> Values:
         """How far the observations' expected values lie from those at the centre."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from hivcal.models.shared.arrays import Array, Indices
 from hivcal.models.shared.tracing.calls import WORKSPACE, Call, Place
-from hivcal.models.shared.tracing.dense import padded, products_call
+from hivcal.models.shared.tracing.dense import banded, padded, products_call
 from hivcal.models.shared.tracing.routines import Kernel
 from hivcal.models.shared.tracing.sparse import product_call
 
@@ -37,6 +37,7 @@ class Tape:
     def __init__(self) -> None:
         self.size, self.steps = ONE + 1, list[Step]()
         self._recorded: dict[Hashable, Indices] = {}
+        self._banded: dict[Hashable, tuple[Array, Array]] = {}
 
     def allocated(self, shape: tuple[int, ...]) -> Indices:
         first, self.size = self.size, self.size + math.prod(shape)
@@ -68,17 +69,19 @@ class Tape:
         if key in self._recorded:
             return self._recorded[key]
         whole = padded(matrices)
+        # Each use shares one copy, which then stays in the processor's cache.
+        bands, transposed = self._banded.setdefault(key[:2], (banded(whole), banded(whole.mT)))
         count, rows, columns = whole.shape
         places = np.arange(count * columns).reshape(count, columns)[:, : cells.shape[1]].ravel()
         copy = self._new_sums(places, cells.ravel(), np.ones(cells.size), count * columns)
         source, first, found = int(copy[0]), self.size, self.allocated((count, rows))
 
         def forward() -> Call:
-            return products_call(Place(WORKSPACE, first), whole, Place(WORKSPACE, source))
+            return products_call(Place(WORKSPACE, first), bands, Place(WORKSPACE, source))
 
         def backward(adjoints: int) -> Call:
             into, given = (Place(WORKSPACE, adjoints + x) for x in (source, first))
-            return products_call(into, whole.swapaxes(1, 2), given)
+            return products_call(into, transposed, given)
 
         self.steps.append(Step(copy, range(first, self.size), forward, backward))
         self._recorded[key] = found[:, : matrices.shape[1]]

@@ -58,9 +58,13 @@ def padded(matrices: Array) -> Array:
     return np.pad(matrices, [(0, 0), *((0, -x % _WIDTH) for x in matrices.shape[1:])])
 
 
+def banded(matrices: Array) -> Array:
+    """`padded` ones by (matrix, band, column, row), as they are read."""
+    count, _, columns = matrices.shape
+    return np.ascontiguousarray(matrices.reshape(count, -1, _WIDTH, columns).mT, float)
+
+
 def products_call(target: Place, matrices: Array, source: Place) -> Call:
-    """It adds `matrices[b] @ source[b]` to `target[b]`, for each b. They must be `padded`."""
-    count, rows, columns = matrices.shape
-    banded = np.ascontiguousarray(matrices.reshape(-1, _WIDTH, columns).swapaxes(1, 2), float)
-    bands = rows // _WIDTH
-    return Call(_PRODUCTS, [target, source, banded, count * bands, bands, columns])
+    """It adds `matrices[b] @ source[b]` to `target[b]`, for each b. They must be `banded`."""
+    count, bands, columns, _ = matrices.shape
+    return Call(_PRODUCTS, [target, source, matrices, count * bands, bands, columns])
