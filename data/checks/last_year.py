@@ -50,7 +50,7 @@ def _short_areas(rows: pd.DataFrame, year: int) -> list[str]:
     together = counts.drop(marked).dropna(axis=1, how="all").dropna()
     if len(together) > 1:
         counts.loc[_ALL_AREAS] = together.sum()
-    last, before = counts.pop(year), counts[year - 1]
+    last, before, counts = counts[year], counts[year - 1], counts.drop(columns=year)
     trend = before * (before / counts[year - 2]).clip(upper=1).fillna(1)
     expected = counts.min(axis=1).clip(upper=trend).where(before.notna())
     is_excused = counts.index.isin(marked) | (year == _PANDEMIC)

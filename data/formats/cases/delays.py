@@ -54,7 +54,7 @@ def reported_so_far(
             "are still to come. If they are, name those years in data.preliminary_years."
         )
         return {}
-    pooled, found = dict(_shares(dated)), {}
+    pooled, found = dict(_shares(dated)), dict[tuple[str, int], Months]()
     for area, own in cases.groupby("area"):
         alone = own.dropna()
         is_alone = is_of_countries(listing) or _recent(alone, own)["size"].sum() >= _ENOUGH_ALONE
@@ -64,7 +64,8 @@ def reported_so_far(
 
 
 def _recent(cases: pd.DataFrame, among: pd.DataFrame) -> pd.DataFrame:
-    return cases[cases["diagnosed"] > among["diagnosed"].max() - _RECENT_MONTHS * 365.25 / 12]
+    since = float(among["diagnosed"].max()) - _RECENT_MONTHS * 365.25 / 12
+    return cases[cases["diagnosed"] > since]
 
 
 def _shares(cases: pd.DataFrame) -> Iterator[tuple[int, Months]]:

@@ -55,9 +55,9 @@ def as_bands(x: xr.Dataset) -> dict[str, Values]:
 
 def _about_its_line(factor: xr.DataArray) -> xr.DataArray:
     """Its log was an area's trend, and a passing effect that all areas shared."""
-    log, time = np.log(factor), factor["year"] - factor["year"].mean()
+    log, time = xr.ufuncs.log(factor), factor["year"] - factor["year"].mean()
     slope = (log * time).sum("year") / max(float((time**2).sum()), 0.5)
-    return xr.DataArray(np.exp(log - log.mean("year") - slope * time))
+    return xr.DataArray(xr.ufuncs.exp(log - log.mean("year") - slope * time))
 
 
 def _final_undiagnosed(x: xr.Dataset) -> xr.DataArray:
