@@ -45,7 +45,7 @@ def test_a_preliminary_year_is_marked_by_indicator(load):
     assert marks(load(EARLY.format(95))) == BOTH_UNKNOWN
     of_deaths = load(FINAL.format(95) + "Death data for 2023 are preliminary")
     assert marks(of_deaths) == {"deaths A 2023": None}
-    assert "self-testing model allows for an uncertain share" in of_deaths.warnings[0]
+    assert "self-testing model allows for an uncertain share" in of_deaths.warnings[-1]
     assert marks(load(EARLY.format(""))) == {"deaths A 2023": None}
     assert marks(load(EARLY.format(95), years="2022")) == {}
 
@@ -89,8 +89,8 @@ def test_what_is_printed_or_saved_gives_the_same_marks(load, tmp_path):
 def test_the_mark_is_that_of_the_release_that_wins(load, count):
     for early in (EARLY.format(90), TYPED.format(90, 85)):
         files = early, FINAL.format(count)
-        assert marks(load(*files, prefer="file1")) == {}
-        assert marks(load(*files, prefer="file0")) == marks(load(early))
+        assert marks(load(*files, prefer="file1.csv")) == {}
+        assert marks(load(*files, prefer="file0.csv")) == marks(load(early))
         assert marks(load(files[1], earlier=load(early))) == {}
 
 
@@ -180,7 +180,7 @@ def test_that_warning_says_how_to_mark_the_year(read, caplog, pasted, tmp_path):
 
 
 def test_atlasplus_marks_its_last_deaths(reference_data):
-    path = reference_data / "atlasplus/state_deaths_2008-2022.csv"
-    found = reported_shares(load_with_totals([path], ReadSettings()).table)
-    assert {(x, year) for x, _, year in found.index} == {("deaths", 2022)}
-    assert math.isnan(found["deaths", "Texas", 2022])
+    path = reference_data / "atlasplus/us_women_by_age_dx_deaths_prev_2008-2021.csv"
+    found = reported_shares(load_with_totals([path], ReadSettings(by="age")).table)
+    assert {(x, year) for x, _, year in found.index} == {("deaths", 2021)}
+    assert found.isna().all()

@@ -87,20 +87,34 @@ def _shares(cases: pd.DataFrame) -> Iterator[tuple[int, Months]]:
     is_sure = sizes[used].sum() >= _ENOUGH and within[(len(within) - 1) // 2] >= _DIED_DOWN
     for year in range((cut - len(within)) * step // 12, final * step // 12 + 1):
         periods = (12 * year + np.arange(12)) // step
-        shares = np.append(0, within)[(cut - periods + 1).clip(0, len(within))]
+        shares, next_shares = (
+            np.append(0, within)[(x - periods + 1).clip(0, len(within))] for x in (cut, cut + 1)
+        )
         # The reports since the cut are in the year's count too.
         own = start * step // 12 == year
         if counted := sizes[own & (end <= cut)].sum():
             gained = shares.sum() * (sizes[own].sum() / counted - 1)
-            lacking = (1 - shares) * (periods <= final)
-            shares = shares + lacking * gained / max(lacking.sum(), gained, 1e-9)
+            due = (next_shares - shares) * (periods <= final)
+            shares = np.minimum(shares + due * gained / max(due.sum(), 1e-9), 1)
         elif own.any():
             yield year, _UNKNOWN
             continue
+        if (is_last := periods == final).any():
+            shares[is_last] = _tapered(shares[is_last].mean(), step)
         # Months after the last report are not late but absent, which makes a part-year.
         months = tuple(np.where(periods > final, 1.0, shares).round(3).tolist())
         if percent_reported(months) < (_COMPLETE if is_sure else _ROUGHLY_COMPLETE):
             yield year, months if is_sure else _UNKNOWN
+
+
+def _tapered(share: float, months: int) -> Any:
+    """By month of the last period, as if delays were exponential. What it lacks is mostly of its
+    last months, whose few cases would otherwise pass for a part-year."""
+    from scipy.optimize import brentq  # slow import
+
+    waited = np.arange(months)[::-1] + 0.5
+    unreported = brentq(lambda x: np.mean(1 - x**waited) - share, 0, 1)
+    return 1 - unreported**waited
 
 
 def _last_report(days: Any, sizes: Any) -> float:

@@ -75,6 +75,12 @@ def test_a_list_that_ends_in_june_has_a_part_year():
     assert_true(reported_shares(table).droplevel([0, 1]).to_dict(), truth.loc[:2021])
 
 
+def test_a_list_that_ends_in_june_has_a_part_year_though_its_reports_have_only_years():
+    cases, _ = simulated(until="2022-06-30")
+    years = cases["notification_date"].dt.year.astype(str)
+    assert max(series(loaded(cases.assign(notification_date=years)).table)) == 2021
+
+
 def test_too_few_cases_or_years_give_an_unknown_share_or_none():
     assert shares(simulated(5, 150)[0]) == pytest.approx({2022: np.nan}, nan_ok=True)
     assert shares(simulated(5, 3)[0]) == {}
