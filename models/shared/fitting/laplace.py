@@ -40,7 +40,7 @@ class Approximation(NamedTuple):
     coupling: Array
     """How far an area's centre moves along each, by (area, direction, shared score)."""
     steepening: Array
-    """How the log of `expected`'s slope along each changes, by (area, direction, named prior)."""
+    """How the log of `expected`'s slope along each changes, by (area, direction, shared score)."""
     sharpening: Array
     """And that of the log of the observations' precision."""
     shared_pull: Array
@@ -165,18 +165,19 @@ class Posterior:
 
         # The joint mode overfits: it has too little noise, and spreads that are too wide.
         # Integrating the areas' scores out, by Laplace's method, pulls it back.
-        steepening, sharpening = np.zeros((2, *information.shape, self.named))
+        steepening, sharpening = np.zeros((2, *information.shape, len(shared)))
         pull = np.zeros(len(shared))
         for_shared = np.einsum("aso,ao->s", shared_slopes, of_means) - shared
         known = directions[..., : max((information > INFORMED).sum(axis=1).max(), 1)]
         rows, count = len(self.is_share), known.shape[-1]
-        for at in range(self.named):
+        of_parameters = np.pad(of_parameters[: self.named], (0, len(shared) - self.named))
+        for at in range(len(shared)):
             if not (of_parameters[at] or shared_slopes[:, at].any()):
                 continue
             moved = shared + _JITTER * np.eye(len(shared))[at]
             later = np.append(found[:rows], self._at(moved, own)[rows:])
             along, now = self._slopes(moved, own, known), weights
-            change = (later[rows + at] - found[rows + at]) / _JITTER
+            change = (later[rows + at] - found[rows + at]) / _JITTER if at < self.named else 0
             if of_parameters[at]:
                 now = self._weights(later)
                 for_shared[at] += of_parameters[at] * change

@@ -157,7 +157,7 @@ class Whitening:
         """The shared scores' shift, and given it each informed direction's centre and variance."""
         x, loose = self._numbers, self._loose
         shift = self._times(x["root"], z)
-        rows = {y: self._times(x[y], shift[: x[y].shape[-1]]) for y in ("steepening", "sharpening")}
+        rows = {y: self._times(x[y], shift) for y in ("steepening", "sharpening")}
         rows |= {y: m.fixed(x[y]) for y in ("information", "gradient", "origin")}
 
         def stepped(along: Values, gaps: Values) -> tuple[Values, Values]:
