@@ -43,6 +43,8 @@ class Approximation(NamedTuple):
     """How the log of `expected`'s slope along each changes, by (area, direction, shared score)."""
     sharpening: Array
     """And that of the log of the observations' precision."""
+    turning: Array
+    """And how the log likelihood's gradient there does, as the directions that the data fix turn."""
     shared_pull: Array
     own_pull: Array
     """Minus the log likelihood's gradient for each unit of change in `expected`: by (area, shared
@@ -113,6 +115,14 @@ class Posterior:
         of_means = gradient[: len(means)] * means * (1 - self.is_share * means)
         return of_means[self.places] * self.present, gradient[len(means) :]
 
+    def _own_gradient(self, shared: Array, own: Array, of_linked: Array) -> Array:
+        """For the areas' scores, of the sum of the linked values with these weights."""
+        weights, rows = np.zeros(self._model.shape), self.places[self.present]
+        means = self._at(shared, own)[rows]
+        weights[rows] = of_linked[self.present] / (means * (1 - self.is_share[rows] * means))
+        gradient = self._model.with_gradient(np.append(shared, own), weights=weights)[1]
+        return gradient[len(shared) :].reshape(own.shape)
+
     def _weights(self, found: Array) -> Array:
         """Minus the log likelihood's curvature in the linked values, with a block for each area."""
         is_joint = np.array([x.distribution.is_joint for x in self.observations.items])
@@ -165,17 +175,20 @@ class Posterior:
 
         # The joint mode overfits: it has too little noise, and spreads that are too wide.
         # Integrating the areas' scores out, by Laplace's method, pulls it back.
-        steepening, sharpening = np.zeros((2, *information.shape, len(shared)))
+        steepening, sharpening, turning = np.zeros((3, *information.shape, len(shared)))
         pull = np.zeros(len(shared))
         for_shared = np.einsum("aso,ao->s", shared_slopes, of_means) - shared
         known = directions[..., : max((information > INFORMED).sum(axis=1).max(), 1)]
         rows, count = len(self.is_share), known.shape[-1]
+        before = self._own_gradient(shared, own, of_means)
         of_parameters = np.pad(of_parameters[: self.named], (0, len(shared) - self.named))
         for at in range(len(shared)):
             if not (of_parameters[at] or shared_slopes[:, at].any()):
                 continue
             moved = shared + _JITTER * np.eye(len(shared))[at]
             later = np.append(found[:rows], self._at(moved, own)[rows:])
+            turned = self._own_gradient(moved, own, of_means) - before
+            turning[..., at] = np.matvec(directions.mT, turned) / _JITTER
             along, now = self._slopes(moved, own, known), weights
             change = (later[rows + at] - found[rows + at]) / _JITTER if at < self.named else 0
             if of_parameters[at]:
@@ -199,7 +212,7 @@ class Posterior:
             precision, for_shared + pull + np.einsum("ads,ad->s", coupling, for_own)
         )
         own_step = np.matvec(directions, variances * for_own + coupling @ step)
-        eigen = (directions, information, coupling, steepening, sharpening)
+        eigen = (directions, information, coupling, steepening, sharpening, turning)
         normal = Approximation(
             shared, own, here, precision, *eigen, shared_pull, own_pull, gradient
         )

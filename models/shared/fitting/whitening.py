@@ -48,6 +48,7 @@ def _newton_step(x: Named) -> Named:
     )
     variance = 1 / (1 + x["information"] * steeper**2 * sharper)
     gradient = steeper * sharper * (x["gradient"] - x["pull"]) - (x["origin"] + x["along"])
+    gradient = gradient + x["turning"]
     return {"centre": x["along"] + variance * gradient, "variance": variance}
 
 
@@ -100,6 +101,8 @@ class Whitening:
             "directions": x.directions,
             "coupling": coupling,
             "information": x.information[:, :informed],
+            "turning": (x.turning - x.own_gradient[..., None] * x.steepening)[:, :informed],
+            "drawn_along": x.turning[:, informed:] @ root[:, : self._loose],
             "steepening": x.steepening[:, :informed],
             "sharpening": x.sharpening[:, :informed],
             "shared_gain": gain,
@@ -157,7 +160,7 @@ class Whitening:
         """The shared scores' shift, and given it each informed direction's centre and variance."""
         x, loose = self._numbers, self._loose
         shift = self._times(x["root"], z)
-        rows = {y: self._times(x[y], shift) for y in ("steepening", "sharpening")}
+        rows = {y: self._times(x[y], shift) for y in ("steepening", "sharpening", "turning")}
         rows |= {y: m.fixed(x[y]) for y in ("information", "gradient", "origin")}
 
         def stepped(along: Values, gaps: Values) -> tuple[Values, Values]:
@@ -171,7 +174,7 @@ class Whitening:
 
     def to_parameters(self, m: Statement) -> None:
         z, w, loose = m.unknown("shared"), m.unknown("own"), self._loose
-        rest = w[:, self._informed :]
+        rest = w[:, self._informed :] + self._times(self._numbers["drawn_along"], z[:loose])
         gaps, along, ridge = self._first_look(m, z[:loose], rest)
         z = np.concatenate([z[:loose], z[loose:] + ridge])
         shift, centre, variance = self._own_ridge(m, z, rest, gaps, along)
@@ -196,5 +199,6 @@ class Whitening:
             gaps, along, ridge = self._first_look(m, z[:loose], w[:, informed:])
             _, centre, variance = self._own_ridge(m, z, w[:, informed:], gaps, along)
         z[loose:] -= ridge
+        w[:, informed:] -= self._times(x["drawn_along"], z[:loose])
         w[:, :informed] = (w[:, :informed] - centre) / np.sqrt(variance)
         return {"shared": z, "own": w}
