@@ -13,4 +13,4 @@ def spreads_among(priors: Priors) -> list[str]:
 
 
 def suggested(areas: int, given: Mapping[str, Any]) -> dict[str, Any]:
-    return {"target_accept": 0.95, "least_depth": 5, "tune": 200}
+    return {"target_accept": 0.95, "least_depth": 4, "tune": 200, "thin": 2}

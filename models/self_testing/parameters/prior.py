@@ -89,6 +89,8 @@ def _pooled(p: Named, scores: Named) -> Named:
         for x in _HEAVY_TAILED
     }
     apart = {x: p[f"{x}_spread"] * heavy.get(x, scores[x]) for x in _EFFECTS}
+    # Where people test more as a routine, their symptoms prompt tests sooner too.
+    apart["symptom_testing"] = apart["symptom_testing"] + apart["routine_testing"]
     return {
         **{x: p[f"typical_{x}"] * np.exp(apart[x]) for x in (*_HEAVY_TAILED, *_LOGGED)},
         **{x: _moved(p[f"typical_{x}"], apart[x]) for x in _SHARES},
@@ -165,8 +167,8 @@ def _stage_errors(p: Named, scores: Named) -> Named:
 
 
 FEWEST_TO_POOL = 5
-# Where people test more as a routine, their symptoms prompt tests sooner too. With the bundled
-# priors, tests with CD4 under 200 are then 1.7 to 7.4 times the routine ones; the paper has 4.08.
+# The two kinds of testing go together here too. With the bundled priors, tests with CD4 under 200
+# are then 1.7 to 7.4 times the routine ones, where the paper has 4.08.
 _TESTING = Copula(
     ("typical_routine_testing", "typical_symptom_testing"), np.array([[1, 0.7], [0.7, 1]])
 )
