@@ -21,9 +21,9 @@ from hivcal.models.shared.results.quantities import flat_draws, statistics
 from tests.short_fit import analysis_of, sweep_of, tree_of
 
 WORLDS = (*worlds.WORLDS, *cd4_worlds.WORLDS, *cd4_worlds.BLIND)
-QUICK = {"sampler.tune": 250, "sampler.thin": 1, "sampler.target_accept": 0.9}
+QUICK = {"sampler.tune": 150, "sampler.thin": 1, "sampler.target_accept": 0.9}
 QUICK |= {"sweep.self_test_shares": [0, 1], "sweep.testing_increases": [0, 1]}
-QUICK |= {"sweep.threshold_shares": [1]}
+QUICK |= {"sweep.threshold_shares": [1], "sampler.least_depth": 3}
 AREAS, DRAWS = 6, 300
 
 

@@ -96,7 +96,7 @@ class SelfTestingProblem(StatedProblem[Epidemic]):
         return x
 
     def suggested_sampler(self, given: Mapping[str, Any]) -> dict[str, Any]:
-        return sampling.suggested(len(self.areas), given)
+        return sampling.suggested(len(self.areas), len(self.years), given)
 
     @cached_property
     def _coordinates(self) -> Whitening:

@@ -5,6 +5,8 @@ from typing import Any
 
 from hivcal.priors.entries import Priors
 
+_MANY_AREAS, _MANY_YEARS, _MANY_AREA_YEARS = 20, 20, 150
+
 
 def spreads_among(priors: Priors) -> list[str]:
     """Those that are fitted, and that set how closely the data fix an area's own scores."""
@@ -12,5 +14,13 @@ def spreads_among(priors: Priors) -> list[str]:
     return [x for x, y in priors.items() if x.endswith(kinds) and not y.distribution.is_fixed]
 
 
-def suggested(areas: int, given: Mapping[str, Any]) -> dict[str, Any]:
-    return {"target_accept": 0.95, "least_depth": 4, "tune": 200, "thin": 2}
+def suggested(areas: int, years: int, given: Mapping[str, Any]) -> dict[str, Any]:
+    if areas >= _MANY_AREAS:
+        # The more areas, the more slowly the rates that they share are crossed. A draw then costs
+        # less to make than to sweep and to store.
+        usual = {"target_accept": 0.94, "least_depth": 4, "tune": 200}
+        thin = 3 if areas * years >= _MANY_AREA_YEARS else 1
+        return usual if "draws" in given or thin == 1 else usual | {"draws": 700, "thin": thin}
+    # With few areas the priors' tails stay in the posterior, and need smaller steps. Decades of
+    # data can fit two natural histories about equally well, and it takes long to cross between.
+    return {"target_accept": 0.995, "tune": 300, "thin": 4 if years >= _MANY_YEARS else 1}
