@@ -36,6 +36,7 @@ _EFFECTS = (
 )
 # A score of 2 then counts as 2.4, and one of 4 as 7.3.
 _TAIL = 0.5
+FEWEST_TO_POOL = 5
 
 
 class Parameters(NamedTuple):
@@ -60,6 +61,8 @@ def prior(
     scores = NamedArray(
         m.normal("area_effects", shape=(len(_EFFECTS), areas)), ["row", "area"], _EFFECTS
     )
+    # With few areas, the typical one's wide prior already lets any of them stand apart.
+    scores = apply(_with_heavy_tails, scores) if areas >= FEWEST_TO_POOL else scores
     effects = apply(_pooled, p, scores)
     history = apply(HISTORIES[structure], p, effects)
 
@@ -82,13 +85,14 @@ def _moved(share: Values, log_odds: Values) -> Values:
     return moved / (1 - share + moved)
 
 
+def _with_heavy_tails(scores: Named) -> Named:
+    rising = {name: np.exp(_TAIL * scores[name]) for name in _HEAVY_TAILED}
+    return {**scores, **{name: (x - 1 / x) / (2 * _TAIL) for name, x in rising.items()}}
+
+
 def _pooled(p: Named, scores: Named) -> Named:
     """Areas lie about a typical one, on the log or log-odds scale."""
-    heavy = {
-        x: (np.exp(_TAIL * scores[x]) - np.exp(-_TAIL * scores[x])) / (2 * _TAIL)
-        for x in _HEAVY_TAILED
-    }
-    apart = {x: p[f"{x}_spread"] * heavy.get(x, scores[x]) for x in _EFFECTS}
+    apart = {x: p[f"{x}_spread"] * scores[x] for x in _EFFECTS}
     # Where people test more as a routine, their symptoms prompt tests sooner too.
     apart["symptom_testing"] = apart["symptom_testing"] + apart["routine_testing"]
     return {
@@ -166,7 +170,6 @@ def _stage_errors(p: Named, scores: Named) -> Named:
     return {name: np.exp(p["stage_misfit"] * x) for name, x in scores.items()}
 
 
-FEWEST_TO_POOL = 5
 # The two kinds of testing go together here too. With the bundled priors, tests with CD4 under 200
 # are then 1.7 to 7.4 times the routine ones, where the paper has 4.08.
 _TESTING = Copula(
