@@ -1,7 +1,7 @@
 """The 51 US states in each six-year window: the gate, trends beside CDC's, and forecasts.
 
     python -m benchmarks.windows FOLDER [--windows 2010 2012 ...] [--data counts stage3 all]
-        [--only fit|score] [--horizons 1 3 5] [--against OTHER_FOLDER]
+        [--only fit|score] [--horizons 1 3 5] [--against OTHER_FOLDER] [--short]
 
 The files come from HIVCAL_REFERENCE_DATA. Each run is kept in FOLDER, and is not fitted again.
 Scoring reads the saved runs, and writes trends.csv and forecasts.csv there. `--against` sets the
@@ -21,9 +21,14 @@ import hivcal
 from benchmarks import window_forecasts, window_trends
 from benchmarks.state_files import CHOICES, FIRST_YEARS, inputs
 
+SHORT = {"sampler.chains": 2, "sampler.tune": 100, "sampler.draws": 200, "sampler.thin": 1}
+SHORT |= {"sampler.target_accept": 0.8, "sampler.least_depth": 3, "sampler.retries": 0}
+SHORT |= {"sweep.self_test_shares": [0, 1], "sweep.testing_increases": [0, 1]}
 
-def fit(out, first_year, data):
+
+def fit(out, first_year, data, is_short):
     sources, settings = inputs(first_year, data)
+    settings |= SHORT if is_short else {}
     # A run that fails the gate is saved too, and counts.
     with suppress(hivcal.DiagnosticsError):
         hivcal.run("surveillance", data=sources, settings=settings, out=out, force=True)
@@ -63,13 +68,14 @@ def main():
     parser.add_argument("--only", choices=["fit", "score"])
     parser.add_argument("--horizons", type=int, nargs="+", default=[1, 3, 5])
     parser.add_argument("--against", type=Path)
+    parser.add_argument("--short", action="store_true", help="too few draws for the gate")
     given = parser.parse_args()
     logging.disable(logging.WARNING)
     finished = {}
     for data, first_year in ((x, y) for y in given.windows for x in given.data):
         out = given.folder / f"{data}-{first_year}"
         if given.only != "score" and not (out / "manifest.json").exists():
-            fit(out, first_year, data)
+            fit(out, first_year, data, given.short)
             print(out.name, gate(hivcal.load(out)), flush=True)
         if (out / "manifest.json").exists():
             finished[data, first_year] = out

@@ -96,7 +96,8 @@ class SelfTestingProblem(StatedProblem[Epidemic]):
         return x
 
     def suggested_sampler(self, given: Mapping[str, Any]) -> dict[str, Any]:
-        return sampling.suggested(len(self.areas), len(self.years), given)
+        fits_history = self.fit.natural_history == "uncertain"
+        return sampling.suggested(len(self.areas), len(self.years), fits_history, given)
 
     @cached_property
     def _coordinates(self) -> Whitening:

@@ -14,7 +14,10 @@ def spreads_among(priors: Priors) -> list[str]:
     return [x for x, y in priors.items() if x.endswith(kinds) and not y.distribution.is_fixed]
 
 
-def suggested(areas: int, years: int, given: Mapping[str, Any]) -> dict[str, Any]:
+def suggested(
+    areas: int, years: int, fits_history: bool, given: Mapping[str, Any]
+) -> dict[str, Any]:
+    """`fits_history` is whether the natural history is uncertain."""
     if areas >= _MANY_AREAS:
         # The more areas, the more slowly the rates that they share are crossed. A draw then costs
         # less to make than to sweep and to store.
@@ -23,4 +26,5 @@ def suggested(areas: int, years: int, given: Mapping[str, Any]) -> dict[str, Any
         return usual if "draws" in given or thin == 1 else usual | {"draws": 700, "thin": thin}
     # With few areas the priors' tails stay in the posterior, and need smaller steps. Decades of
     # data can fit two natural histories about equally well, and it takes long to cross between.
-    return {"target_accept": 0.995, "tune": 300, "thin": 4 if years >= _MANY_YEARS else 1}
+    thin = 3 if fits_history and years >= _MANY_YEARS else 1
+    return {"target_accept": 0.995, "tune": 300, "thin": thin}
