@@ -72,7 +72,7 @@ class Run:
     @cached_property
     def posterior(self) -> xr.DataTree:
         tree: xr.DataTree = self._read(POSTERIOR, _read_netcdf, xr.load_datatree)
-        return upgraded_draws(tree, self.manifest)
+        return upgraded_draws(tree, self.manifest, lambda: self.data)
 
     @cached_property
     def scenarios(self) -> xr.Dataset:

@@ -63,7 +63,7 @@ def _rows(array: xr.DataArray) -> pd.DataFrame:
         p_infinite=np.mean(np.isinf(draws), axis=-1),
     )
     is_gap = np.isnan(draws).all(axis=-1) & bool(array.attrs.get(HAS_GAPS))
-    return rows.loc[~is_gap, COLUMNS]
+    return pd.DataFrame(rows.loc[~is_gap, COLUMNS])
 
 
 def _diagnose(draws: Array) -> Array:

@@ -46,12 +46,14 @@ def settle_by_data(manifest: dict[str, Any], read_data: Callable[[], pd.DataFram
         free_the_stages(manifest, read_data)
 
 
-def upgraded_draws(tree: xr.DataTree, manifest: Mapping[str, Any]) -> xr.DataTree:
+def upgraded_draws(
+    tree: xr.DataTree, manifest: Mapping[str, Any], read_data: Callable[[], pd.DataFrame]
+) -> xr.DataTree:
     model, posterior = manifest["settings"]["model"], tree["posterior"].to_dataset()
     if model == "screening-age" and "group" in posterior.dims:
         tree["posterior"] = xr.DataTree(posterior.rename(group="risk_group"))
     if model == "self-testing" and "area_effects" not in posterior:
         from hivcal.calibration.runs.migration.self_testing.draws import carried_over  # slow import
 
-        tree["posterior"] = xr.DataTree(carried_over(posterior, manifest["seed"]))
+        tree["posterior"] = xr.DataTree(carried_over(posterior, manifest["seed"], read_data()))
     return tree

@@ -44,7 +44,7 @@ class Approximation(NamedTuple):
     sharpening: Array
     """And that of the log of the observations' precision."""
     turning: Array
-    """And how the log likelihood's gradient there does, as the directions that the data fix turn."""
+    """How the log likelihood's gradient changes there, as the informed directions turn."""
     shared_pull: Array
     own_pull: Array
     """Minus the log likelihood's gradient for each unit of change in `expected`: by (area, shared

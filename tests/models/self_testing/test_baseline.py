@@ -4,7 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from hivcal.calibration.runs.summary import summarise
 from hivcal.calibration.sweep import threaded
+from hivcal.models.self_testing.saved import with_totals
 from hivcal.models.self_testing.scenarios.projected import PROJECTED, projected
 from hivcal.models.self_testing.scenarios.projection import baseline_course, project
 from hivcal.models.self_testing.settings import SweepSettings
@@ -134,5 +136,31 @@ def test_areas_share_a_future_years_shock_and_a_seed_repeats_the_counts(two):
 def test_an_area_that_does_not_count_those_infected_abroad_is_not_said_to_have_none():
     drawn = Drawn(pd.concat([county(infected_abroad=60), county(geography="B")]), 10)
     assert drawn.baseline(area=1).yearly["outside_infections"].all()
-    imported = drawn.saved["imported_infections"]
-    assert imported.min() > 1e-6
+    rows = summarise(drawn.saved).query("quantity == 'imported_infections'")
+    assert set(rows["geography"]) == {"A"}
+    assert (rows["median"] > 0).all()
+
+
+def test_a_series_that_begins_before_its_epidemic_has_no_change_in_infections(drawn):
+    early = drawn.saved.reindex(year=range(2010, 2020), fill_value=1e-9)
+    for posterior, has_change in ((drawn.saved, True), (early, False)):
+        rows = summarise(with_totals(posterior[["infections", "undiagnosed"]]))
+        assert (rows["quantity"] == "infections_change").any() == has_change
+
+
+def test_groups_that_may_overlap_have_no_total(monkeypatch):
+    monkeypatch.setattr("hivcal.models.self_testing.problem.may_overlap", lambda _: True)
+    drawn = Drawn(pd.concat([county(), county(geography="B")]), 10)
+    rows = pd.concat(map(summarise, (drawn.saved, projected_of(drawn))))
+    of_people = rows[
+        rows["quantity"].str.contains("infections(?:_change)?$|^(?:projected_)?undiagnosed$")
+    ]
+    assert set(of_people["geography"]) == {"A", "B"}
+
+
+def test_a_frozen_baseline_with_no_count_of_the_diagnosed_keeps_its_infections():
+    table = county(stage3_at_diagnosis=40).drop(columns=["diagnosed_prevalence", "deaths"])
+    infections = baseline_course(Drawn(table, 10, **{"fit.structure": "paper"}).baseline())[
+        "infections"
+    ]
+    np.testing.assert_allclose(infections / infections[0], 1)

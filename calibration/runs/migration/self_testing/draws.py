@@ -7,10 +7,13 @@ import math
 from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from hivcal.calibration.runs.migration.self_testing import back_calculation, four_stages, priors
+from hivcal.data.table import fitted_rows
 from hivcal.models.self_testing import saved
+from hivcal.models.self_testing.observations.rows import may_overlap
 from hivcal.models.self_testing.parameters.future import OWN_DRIFTS
 from hivcal.models.self_testing.parameters.prior import RECORDED_STAGES
 from hivcal.models.shared.arrays import Values
@@ -32,7 +35,7 @@ _LABELS = {
 }
 
 
-def carried_over(stored: xr.Dataset, seed: int) -> xr.Dataset:
+def carried_over(stored: xr.Dataset, seed: int, data: pd.DataFrame) -> xr.Dataset:
     x = stored.assign_coords(_LABELS)
     if "final_state" in x:
         x = _with_what_format_4_has(x)
@@ -50,7 +53,7 @@ def carried_over(stored: xr.Dataset, seed: int) -> xr.Dataset:
     for name in set(saved.JUDGED) & set(x.data_vars):
         # With no record of its spread under the priors, a result is never put down to them.
         x[name].attrs.setdefault(saved.PRIOR_SPREAD, math.inf)
-    return saved.with_totals(x).assign_attrs(earlier_model=1)
+    return saved.with_totals(x, not may_overlap(fitted_rows(data))).assign_attrs(earlier_model=1)
 
 
 def _with_what_format_4_has(x: xr.Dataset) -> xr.Dataset:

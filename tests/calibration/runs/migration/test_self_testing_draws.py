@@ -110,10 +110,14 @@ def test_the_next_year_is_forecast_to_be_like_the_fit_of_the_last(fixture):
 
 def test_what_is_worked_out_from_old_draws_is_what_a_later_run_saved():
     saved = as_stored("format_2/self_testing")
-    found = carried_over(saved.drop_vars("in_care_share"), 1)
+    found = carried_over(
+        saved.drop_vars("in_care_share"), 1, hivcal.load(FIXTURES / "format_2/self_testing").data
+    )
     np.testing.assert_allclose(found["in_care_share"].isel(year=0), saved["in_care_share"])
     saved = as_stored("format_4/published_errors")
     standing = ["infections", "undiagnosed", "knowledge_of_status", "years_to_diagnosis"]
-    found = carried_over(saved.drop_vars(standing), 1)
+    found = carried_over(
+        saved.drop_vars(standing), 1, hivcal.load(FIXTURES / "format_2/self_testing").data
+    )
     for name in standing:
         np.testing.assert_allclose(found[name], saved[name], rtol=1e-7)
