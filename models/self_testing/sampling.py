@@ -5,7 +5,7 @@ from typing import Any
 
 from hivcal.priors.entries import Priors
 
-_MANY_AREAS, _MANY_YEARS, _MANY_AREA_YEARS = 20, 20, 150
+_MANY_AREAS, _MANY_YEARS = 20, 20
 
 
 def spreads_among(priors: Priors) -> list[str]:
@@ -22,8 +22,7 @@ def suggested(
         # The more areas, the more slowly the rates that they share are crossed. A draw then costs
         # less to make than to sweep and to store.
         usual = {"target_accept": 0.94, "least_depth": 4, "tune": 200}
-        thin = 3 if areas * years >= _MANY_AREA_YEARS else 1
-        return usual if "draws" in given or thin == 1 else usual | {"draws": 700, "thin": thin}
+        return usual if "draws" in given else usual | {"draws": 700, "thin": 3}
     # With few areas the priors' tails stay in the posterior, and need smaller steps. Decades of
     # data can fit two natural histories about equally well, and it takes long to cross between.
     thin = 3 if fits_history and years >= _MANY_YEARS else 1

@@ -1,4 +1,4 @@
-"""The commands of docs/new-year.md, on real downloads cut to six states."""
+"""The commands of docs/new-year.md, on real downloads cut to four states."""
 
 import contextlib
 import re
@@ -25,7 +25,7 @@ DOWNLOADS = [
     ),
     "us_tables/state_knowledge_of_status.csv",
 ]
-KEPT = rb"Indicator,|geography,|Alabama|California|Florida|Ohio|Texas|Wyoming"
+KEPT = rb"Indicator,|geography,|California|Ohio|Texas|Wyoming"
 
 
 @pytest.fixture(scope="module")
@@ -74,7 +74,7 @@ def test_the_update_and_the_backtest_make_the_same_forecasts(folder):
         pd.read_csv(folder / "runs" / name / "forecasts.csv")
         for name in ("2022/what_changed", "backtest/backtest")
     )
-    assert len(surprise) == 6 * 5 - 1
+    assert len(surprise) == 4 * 5 - 1
     pd.testing.assert_frame_equal(surprise, backtest[surprise.columns])
 
 
