@@ -32,8 +32,10 @@ def refusal(name):
 
 
 def test_the_year_of_printing_is_left_out_and_a_preliminary_one_named(caplog):
-    path = INPUTS / "atlasplus_part_year.csv"
-    assert listed(hivcal.read(path), "year") == [[2023, 5000], [2024, 5100], [2025, 4700]]
+    table = hivcal.read(path := INPUTS / "atlasplus_part_year.csv")
+    mark = table[table["indicator"] == "diagnoses_reported_pct"]
+    assert listed(table.drop(mark.index), "year") == [[2023, 5000], [2024, 5100], [2025, 4700]]
+    assert listed(mark, "year") == [[2025]]
     assert "2026 in atlasplus_part_year.csv (diagnoses) is only part of a year" in caplog.text
     assert "2025 in atlasplus_part_year.csv (diagnoses) is preliminary" in caplog.text
     for choice, last in (("fit", 2025), ("leave-out", 2024)):

@@ -143,8 +143,10 @@ class Whitening:
     def _gaps(self, m: Statement, shift: Values, along: Values, rest: Values) -> Values:
         """How far the observations' expected values lie from those at the centre."""
         x = self._numbers
-        expected = self._expect(m.fixed(x["shared"]) + shift, self._scores(m, along, rest))[0]
-        return elementwise(_gap, self._posterior.linked(expected), m.fixed(x["expected"]))
+        shared, own = m.fixed(x["shared"]) + shift, self._scores(m, along, rest)
+        with np.errstate(all="ignore"):
+            linked = self._posterior.linked(self._expect(shared, own)[0])
+            return elementwise(_gap, linked, m.fixed(x["expected"]))
 
     def _first_look(self, m: Statement, loose: Values, rest: Values) -> tuple[Values, ...]:
         """At the loose coordinates alone: the gaps, the areas' distances, and the shared ridge."""

@@ -23,7 +23,13 @@ def cases(header, kinds):
 
 def abroad(table):
     rows = table[table["indicator"] == "infected_abroad"]
-    return rows[["value", "denominator", "lower", "upper"]].fillna("").to_numpy().tolist()
+    return (
+        rows[["value", "denominator", "lower", "upper"]]
+        .astype(object)
+        .fillna("")
+        .to_numpy()
+        .tolist()
+    )
 
 
 @pytest.mark.parametrize("header", ["infected_abroad", "Infected abroad", "Acquired overseas"])

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import hivcal
+from hivcal.data.completeness import MARKS
 
 HEADER = "recordid,dateofdiagnosisisodate,dateofaidsdiagnosisisodate,cd4_num,firstcd4dateisodate,"
 CASES = f"""{HEADER}dateofdeathisodate,gender
@@ -138,4 +139,6 @@ def test_ecdcs_dummy_cases_agree_with_an_independent_count(reference_data):
             expected[f"cd4_{name}", found.year] += 1
         if died and died.year <= 2014:
             expected["deaths", died.year] += 1
-    assert counts(hivcal.read(path)) == expected
+    table = hivcal.read(path)
+    # Arrivals and late reports have tests of their own.
+    assert counts(table[~table["indicator"].isin(["infected_abroad", *MARKS])]) == expected

@@ -6,6 +6,7 @@ from python_calamine import CalamineWorkbook
 
 import hivcal
 from hivcal import InputError
+from hivcal.data.completeness import MARKS
 from hivcal.data.files.reader import readings
 from hivcal.data.files.text import BUNDLED
 from hivcal.data.formats.yearly import YEARLY
@@ -97,6 +98,7 @@ def test_every_atlasplus_export_matches_its_raw_cells(reference_data):
                 sorted(filter(None, x[10:])),
             )
             for x in table.itertuples(index=False)
+            if x.indicator not in MARKS
         ]
         assert sorted(found) == sorted(expected), path.name
 
