@@ -87,9 +87,6 @@ class Course:
     tables: Sequence[NamedArray]
     cells: int = 0
     """The length of the vectors that the step works on, if it does."""
-    effort: Values = None
-    """By draw, anything that rises with the step's work. Draws that go through a step together
-    wait for the slowest, so those that are alike in this are put together."""
 
     def given(self, *tables: NamedArray, **rows: Values) -> "Course":
         """With more tables, or rows that do not change with time."""
@@ -113,11 +110,6 @@ class Course:
         if is_tracing():
             found = called(_kernel(task, tuple(axes), output), [x.array for x in self.tables])
             return NamedArray(found, ["row", *dims], task.names)
-
-        if self.effort is not None:
-            alike = np.argsort(self.effort, axis=None, kind="stable")
-            ordered = replace(self, tables=[x.draws(alike) for x in self.tables], effort=None)
-            return ordered.run(dims, names, with_start).draws(np.argsort(alike))
 
         # Areas and draws make one axis of lanes.
         spread = [x.aligned(_fixed(x.letters)[1:] + AREAS) for x in self.tables]

@@ -112,7 +112,6 @@ class Whitening:
         }
         self._numbers = {name: _rounded(y) for name, y in self._numbers.items()}
         self.shapes = {"shared": x.shared.shape, "own": x.own.shape}
-        self.centre = self._unknowns(x.shared[:, None], x.own[..., None])
 
     def _unknowns(self, shared: Values, own: Values) -> dict[str, Values]:
         """Any draws are along their last axis."""

@@ -70,7 +70,9 @@ class Tape:
             return self._recorded[key]
         whole = padded(matrices)
         # Each use shares one copy, which then stays in the processor's cache.
-        bands, transposed = self._banded.setdefault(key[:2], (banded(whole), banded(whole.mT)))
+        if key[:2] not in self._banded:
+            self._banded[key[:2]] = banded(whole), banded(whole.mT)
+        bands, transposed = self._banded[key[:2]]
         count, rows, columns = whole.shape
         places = np.arange(count * columns).reshape(count, columns)[:, : cells.shape[1]].ravel()
         copy = self._new_sums(places, cells.ravel(), np.ones(cells.size), count * columns)
