@@ -1,24 +1,22 @@
-"""A PyMC model's log density, as a function of one flat point, compiled by nutpie.
+"""A PyMC model's log density, as a function of one flat point, for nutpie.
 
-Compile time grows with each node of a graph. So a graph of traced operations alone, as every stated
-model has, is first fused into one, which is the same node for all of them.
+A graph of traced operations alone, as every stated model has, is fused into one function of machine
+code that is kept on disk. nutpie compiles any other graph, which takes longer with each node.
 """
 
 import warnings
 from collections.abc import Callable, Sequence
-from functools import cached_property, lru_cache, partial
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 import nutpie
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
+from nutpie.compiled_pyfunc import from_pyfunc
 from pytensor.compile import ViewOp
-from pytensor.gradient import DisconnectedType
-from pytensor.graph import Apply, Constant, Op, ancestors, graph_replace
-from pytensor.link.numba.dispatch import numba_funcify
+from pytensor.graph import Constant, ancestors, graph_replace
 
 from hivcal.calibration.sampler.stretch import POINT, Stretch
 from hivcal.models.shared.arrays import Array, Values
@@ -26,9 +24,9 @@ from hivcal.models.shared.fitting import points
 from hivcal.models.shared.fitting.ops import TracedOp, pinned
 from hivcal.models.shared.kernels.compiled import ARITHMETIC
 from hivcal.models.shared.kernels.functions import TracedFunction
-from hivcal.models.shared.tracing.calls import interpreter
 
-_ONE = np.ones(1)
+type Start = Callable[[int], Array]
+"""From a seed to a chain's first point."""
 
 
 class Term(NamedTuple):
@@ -100,10 +98,16 @@ class Fused(TracedFunction):
 
         super().__init__(log_density, points.size_of(shapes))
 
-    @property
-    def for_nutpie(self) -> Any:
-        """It holds only an address, which is good for as long as this lives."""
-        return _fused_model(self.size).with_data(table=self.gradient_table.ctypes.data)
+    def for_nutpie(self, start: Start) -> Any:
+        return from_pyfunc(
+            self.size,
+            self.for_one_thread,
+            lambda *_: lambda point: {POINT: point.copy()},
+            [np.dtype(float)],
+            [(self.size,)],
+            [POINT],
+            make_initial_point_fn=start,
+        )
 
 
 class Unfused:
@@ -122,9 +126,14 @@ class Unfused:
             total = pt.add(*(formula(x) for x, formula in terms))
             pm.Potential("density", graph_replace(total, given, strict=False))
 
+    def for_nutpie(self, start: Start) -> Any:
+        return replace(self._by_nutpie, initial_point_func=start)
+
     @cached_property
-    def for_nutpie(self) -> Any:
-        return _by_nutpie(self.model)
+    def _by_nutpie(self) -> Any:
+        with pinned(), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*Cannot cache compiled function")
+            return nutpie.compile_pymc_model(self.model, **ARITHMETIC)
 
     @cached_property
     def _function(self) -> Any:
@@ -138,50 +147,3 @@ class Unfused:
     def with_gradient(self, point: Array) -> tuple[Array, Array]:
         value, gradient = self._function(point)
         return value, gradient
-
-
-class _FusedOp(Op):  # type: ignore[misc]
-    """The value and the gradient of a `TracedFunction`, from a point and its table's address."""
-
-    __props__ = ()
-
-    def make_node(self, point: Values, table: Values) -> Apply:
-        return Apply(self, [point, table], [pt.dscalar(), point.type()])
-
-    def perform(self, node: Apply, inputs: list[Any], outputs: list[Any]) -> None:
-        outputs[0][0], outputs[1][0] = _value_and_gradient()(*inputs)
-
-    def connection_pattern(self, node: Apply) -> list[list[bool]]:
-        return [[True, False], [False, False]]
-
-    def pullback(self, inputs: Values, outputs: Values, cotangents: Values) -> list[Values]:
-        return [cotangents[0] * outputs[1], DisconnectedType()()]
-
-
-@lru_cache
-def _value_and_gradient() -> Any:
-    run, one = interpreter(), _ONE.ctypes.data
-
-    def value_and_gradient(point: Any, table: Any) -> Any:
-        point, value, gradient = np.ascontiguousarray(point), np.zeros(()), np.zeros(point.size)
-        run(table.item(), point.ctypes, 0, value.ctypes, one, gradient.ctypes)
-        return value, gradient
-
-    return numba.njit(value_and_gradient)
-
-
-numba_funcify.register(_FusedOp)(lambda *_, **__: _value_and_gradient())
-
-
-@lru_cache(100)
-def _fused_model(size: int) -> Any:
-    with pinned(), pm.Model() as model:
-        table = pytensor.shared(np.array(0, np.int64), "table")
-        pm.Potential("density", _FusedOp()(pm.Flat(POINT, shape=size), table)[0])
-    return _by_nutpie(model)
-
-
-def _by_nutpie(model: Any) -> Any:
-    with pinned(), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*Cannot cache compiled function")
-        return nutpie.compile_pymc_model(model, **ARITHMETIC)

@@ -1,7 +1,6 @@
 """A problem's PyMC model, as nutpie samples it: the log density of one flat point."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -46,16 +45,14 @@ class Density:
     def compile(self) -> None:
         """Now, and not when sampling begins."""
         self.for_nutpie(Stretch.none(self.size))
+        self(self.start(0))
 
     def for_nutpie(self, stretch: Stretch) -> Any:
-        """A compiled model, which serves until the next is asked for."""
         if len(stretch.factors) and stretch is not self._stretch:
             self._stretch, self._stretched = stretch, self._compiled(stretch)
         compiled = self._stretched if len(stretch.factors) else self._unstretched
         # nutpie's own start is jittered by 1, which strands chains.
-        return replace(
-            compiled.for_nutpie, initial_point_func=lambda x: stretch.inverted(self.start(x))
-        )
+        return compiled.for_nutpie(lambda seed: stretch.inverted(self.start(seed)))
 
     def variables(self, draws: Array) -> xr.Dataset:
         """The sampler's variables, from points by (chain, draw, place)."""

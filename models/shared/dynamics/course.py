@@ -201,4 +201,5 @@ def _run(task: _Task, rates: Rates, out: Buffer, place: State, span: Span) -> No
         return
     if task.with_start:
         report(blank, 0)
-    repeat(turn, first, rates.steps, recall if first.keys() <= set(task.names) else None)
+    stored = {name for row, name in enumerate(task.names) if row not in out.idle}
+    repeat(turn, first, rates.steps, recall if first.keys() <= stored else None)

@@ -193,8 +193,9 @@ class Whitening:
 
     def _unknowns(self, shared: Values, own: Values) -> dict[str, Values]:
         """Any draws are along their last axis."""
-        found = {}
-        for shapes, scores in ((self._shared, shared), (self._own, np.swapaxes(own, 0, 1))):
+        # With the areas side by side in memory, sums take several at once.
+        found, own = {}, np.copy(np.swapaxes(own, 0, 1))
+        for shapes, scores in ((self._shared, shared), (self._own, own)):
             at = 0
             for name, shape in shapes.items():
                 part = scores[at : (at := at + math.prod(shape))]

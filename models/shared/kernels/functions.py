@@ -1,7 +1,8 @@
 """A traced function of one vector, whose value and gradient each take one call of machine code."""
 
 from collections.abc import Callable
-from functools import cached_property
+from ctypes import c_void_p
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -16,10 +17,7 @@ NOTHING = np.zeros(0)
 
 
 class TracedFunction:
-    """`function(x, given)`, of vectors of these sizes. Only `x` gets a gradient.
-
-    The addresses of its two tables are for `calls.interpreter`, and hold for as long as it lives.
-    """
+    """`function(x, given)`, of vectors of these sizes. Only `x` gets a gradient."""
 
     def __init__(
         self, function: Callable[[Values, Values], Values], size: int, given_size: int = 0
@@ -72,6 +70,22 @@ class TracedFunction:
     ) -> tuple[Array, Array]:
         """The value, and the gradient of the sum of its elements with these weights."""
         return self._run(self.gradient_table, x, given, np.broadcast_to(weights, self.shape))
+
+    def for_one_thread(self) -> Callable[[Array], tuple[float, Array]]:
+        """`with_gradient` of a single value, in arrays that each call reuses. It holds Python's
+        lock so briefly that threads seldom wait for one another. It needs this one to live."""
+        x, weight, found = np.zeros(self.size), np.ones(1), np.zeros(1 + self.size)
+        gradient = found[1:]
+        addresses = (y.ctypes.data_as(c_void_p) for y in (x, NOTHING, found, weight, gradient))
+        run = partial(calls.interpreter(), self.gradient_table.ctypes.data, *addresses)
+
+        def value_and_gradient(point: Array) -> tuple[float, Array]:
+            x[:] = point
+            found.fill(0)
+            run()
+            return found.item(0), gradient
+
+        return value_and_gradient
 
     def _run(self, table: Indices, *inputs: Values) -> tuple[Array, Array]:
         x, given, weights = (np.asarray(y, float, order="C") for y in inputs)

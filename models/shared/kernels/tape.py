@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hivcal.models.shared.arrays import Array, Indices
+from hivcal.models.shared.arrays import Array, Flags, Indices
 from hivcal.models.shared.tracing.calls import WORKSPACE, Call, Place
 from hivcal.models.shared.tracing.dense import banded, padded, products_call
 from hivcal.models.shared.tracing.routines import Kernel
@@ -16,12 +16,17 @@ ONE = 0
 """The cell of the workspace that holds 1. Its multiples are constants."""
 
 
-class Step(NamedTuple):
+class Work(NamedTuple):
     reads: Indices
-    writes: range
     forward: Callable[[], Call]
     backward: Callable[[int], Call]
     """It takes how far into the workspace the adjoints begin."""
+
+
+class Step(NamedTuple):
+    writes: Indices
+    work_for: Callable[[Flags], Work]
+    """It takes which of those cells are needed. The others may stay 0."""
 
 
 class Operand(NamedTuple):
@@ -53,14 +58,17 @@ class Tape:
     def _new_sums(self, rows: Indices, cells: Indices, weights: Array, count: int) -> Indices:
         first, found = self.size, self.allocated((count,))
 
-        def forward() -> Call:
-            return product_call(Place(WORKSPACE, first), rows, Place(WORKSPACE), cells, weights)
+        def work_for(is_needed: Flags) -> Work:
+            into, out_of, by = (x[is_needed[rows]] for x in (first + rows, cells, weights))
 
-        def backward(adjoints: int) -> Call:
-            source = Place(WORKSPACE, adjoints + first)
-            return product_call(Place(WORKSPACE, adjoints), cells, source, rows, weights)
+            def backward(adjoints: int) -> Call:
+                place = Place(WORKSPACE, adjoints)
+                return product_call(place, out_of, place, into, by)
 
-        self.steps.append(Step(cells, range(first, self.size), forward, backward))
+            place = Place(WORKSPACE)
+            return Work(out_of, lambda: product_call(place, into, place, out_of, by), backward)
+
+        self.steps.append(Step(found, work_for))
         return found
 
     def products(self, matrices: Array, cells: Indices) -> Indices:
@@ -68,12 +76,11 @@ class Tape:
         key = (matrices.shape, matrices.tobytes(), cells.tobytes())
         if key in self._recorded:
             return self._recorded[key]
-        whole = padded(matrices)
         # Each use shares one copy, which then stays in the processor's cache.
         if key[:2] not in self._banded:
-            self._banded[key[:2]] = banded(whole), banded(whole.mT)
+            self._banded[key[:2]] = banded(matrices), banded(matrices.mT)
         bands, transposed = self._banded[key[:2]]
-        count, rows, columns = whole.shape
+        count, (rows, columns) = len(matrices), map(padded, matrices.shape[1:])
         places = np.arange(count * columns).reshape(count, columns)[:, : cells.shape[1]].ravel()
         copy = self._new_sums(places, cells.ravel(), np.ones(cells.size), count * columns)
         source, first, found = int(copy[0]), self.size, self.allocated((count, rows))
@@ -85,7 +92,7 @@ class Tape:
             into, given = (Place(WORKSPACE, adjoints + x) for x in (source, first))
             return products_call(into, transposed, given)
 
-        self.steps.append(Step(copy, range(first, self.size), forward, backward))
+        self.steps.append(Step(found, lambda _: Work(copy, forward, backward)))
         self._recorded[key] = found[:, : matrices.shape[1]]
         return self._recorded[key]
 
@@ -95,7 +102,7 @@ class Tape:
         if key in self._recorded:
             return self._recorded[key]
         shape, operands = kernel.shape_for([x.array.shape for x in operands]), self._apart(operands)
-        first, self._recorded[key] = self.size, self.allocated(shape)
+        self._recorded[key] = self.allocated(shape)
 
         def arguments(adjoints: int | None) -> list[object]:
             found: list[object] = []
@@ -107,14 +114,16 @@ class Tape:
                 found += array.shape
             return found
 
-        def forward() -> Call:
-            return Call(kernel.forward, arguments(None))
+        def work_for(is_needed: Flags) -> Work:
+            some = kernel.without(frozenset(i for i, x in enumerate(is_needed) if not x.any()))
+            used = (some.part_used(i, x).ravel() for i, (x, varies) in enumerate(operands) if varies)
+            return Work(
+                np.concatenate([*used], dtype=np.int64),
+                lambda: Call(some.forward, arguments(None)),
+                lambda at: Call(some.pullback(tuple(x.varies for x in operands)), arguments(at)),
+            )
 
-        def backward(adjoints: int) -> Call:
-            return Call(kernel.pullback(tuple(x.varies for x in operands)), arguments(adjoints))
-
-        reads = np.concatenate([x.ravel() for x, varies in operands if varies], dtype=np.int64)
-        self.steps.append(Step(reads, range(first, self.size), forward, backward))
+        self.steps.append(Step(self._recorded[key], work_for))
         return self._recorded[key]
 
     def _apart(self, operands: Sequence[Operand]) -> list[Operand]:
@@ -131,12 +140,12 @@ class Tape:
             found.append(Operand(array, varies))
         return found
 
-    def needed_for(self, cells: Indices) -> list[Step]:
-        """The steps on which these cells depend, in order."""
+    def needed_for(self, cells: Indices) -> list[Work]:
+        """The work on which these cells depend, in order."""
         is_needed, steps = np.zeros(self.size, bool), []
         is_needed[cells] = True
-        for step in reversed(self.steps):
-            if is_needed[step.writes.start : step.writes.stop].any():
-                is_needed[step.reads] = True
-                steps.append(step)
+        for writes, work_for in reversed(self.steps):
+            if is_needed[writes].any():
+                steps.append(work := work_for(is_needed[writes]))
+                is_needed[work.reads] = True
         return steps[::-1]

@@ -72,6 +72,8 @@ class Traced(np.lib.mixins.NDArrayOperatorsMixin):
             return Traced(function(first.cells, *others, **options))
         if function in (np.where, np.clip):
             return elementwise(function, *operands)
+        if function is np.copy:
+            return first[None].sum(axis=0)
         if function is np.sum:
             return first.sum(*others, **options)
         return NotImplemented

@@ -8,18 +8,19 @@ from hivcal.models.shared.tracing.calls import BODY, Call, Place, Routine
 _WIDTH = 8
 _VECTOR = f"<{_WIDTH} x double>"
 
-# It adds to the target's rows a band at a time. Each matrix has `bands`, and `columns` sources.
+# It adds to the target's rows a band at a time. Each matrix has `bands`, and `columns` sources,
+# which begin a `stride` after the last one's.
 _PRODUCTS = Routine(
     f"""
 define internal void @{BODY}(
-  ptr %target, ptr %source, ptr %weights, i64 %all, i64 %bands, i64 %columns
+  ptr %target, ptr %source, ptr %weights, i64 %all, i64 %bands, i64 %columns, i64 %stride
 ) nounwind {{
 start:
   br label %band
 band:
   %i = phi i64 [0, %start], [%i.next, %store]
   %matrix = udiv i64 %i, %bands
-  %first = mul i64 %matrix, %columns
+  %first = mul i64 %matrix, %stride
   %sources = getelementptr double, ptr %source, i64 %first
   %skipped = mul i64 %i, %columns
   %these = getelementptr {_VECTOR}, ptr %weights, i64 %skipped
@@ -49,22 +50,25 @@ done:
   ret void
 }}
 """,
-    [True] * 3 + [False] * 3,
+    [True] * 3 + [False] * 4,
 )
 
 
-def padded(matrices: Array) -> Array:
-    """With zeros, so that their rows and their columns both make whole bands."""
-    return np.pad(matrices, [(0, 0), *((0, -x % _WIDTH) for x in matrices.shape[1:])])
+def padded(length: int) -> int:
+    """To whole bands."""
+    return length + -length % _WIDTH
 
 
 def banded(matrices: Array) -> Array:
-    """`padded` ones by (matrix, band, column, row), as they are read."""
-    count, _, columns = matrices.shape
-    return np.ascontiguousarray(matrices.reshape(count, -1, _WIDTH, columns).mT, float)
+    """By (matrix, band, column, row), as they are read."""
+    count, rows, columns = matrices.shape
+    whole = np.pad(matrices, [(0, 0), (0, padded(rows) - rows), (0, 0)])
+    return np.ascontiguousarray(whole.reshape(count, -1, _WIDTH, columns).mT, float)
 
 
 def products_call(target: Place, matrices: Array, source: Place) -> Call:
-    """It adds `matrices[b] @ source[b]` to `target[b]`, for each b. They must be `banded`."""
+    """It adds `matrices[b] @ source[b]` to `target[b]`, for each b. They must be `banded`, and
+    each source and target `padded`."""
     count, bands, columns, _ = matrices.shape
-    return Call(_PRODUCTS, [target, source, matrices, count * bands, bands, columns])
+    lengths = [count * bands, bands, columns, padded(columns)]
+    return Call(_PRODUCTS, [target, source, matrices, *lengths])

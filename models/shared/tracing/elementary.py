@@ -56,9 +56,10 @@ def _exp(x: Values, on_bits: OnBits) -> Values:
 
 
 def _expm1(x: Values, on_bits: OnBits) -> Values:
-    doublings, growth = _reduced(np.clip(x, -40.0, 40.0))
-    scale = _two_to_the(doublings, on_bits)
-    return np.where(x > 40, _exp(x, on_bits), scale * growth + (scale - 1))
+    doublings, growth = _reduced(np.clip(x, -40.0, 710.0))
+    # The whole power of 2 would overflow a little too soon.
+    half = _two_to_the(doublings - 1, on_bits)
+    return 2 * (half * growth + (half - 0.5))
 
 
 def _tanh(x: Values, on_bits: OnBits) -> Values:

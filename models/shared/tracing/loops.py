@@ -61,6 +61,7 @@ class _Loop:
     ) -> None:
         self.turn, self.recall, self.conditional = turn, recall, conditional
         self.program, self.count = CURRENT_PROGRAM.get(), integers("smax", count, 0)
+        self.program.sources_used |= self.count.sources
         self.widths = self._settled({name: width_of(x) for name, x in state.items()})
         self.first = {name: widened(x, self.widths[name]) for name, x in state.items()}
         self.keeps = self.program.block.taped and bool(state) and not recall

@@ -33,11 +33,16 @@ class Program:
         self.in_lanes = False
         """Whether a vector's places are separate areas or draws, and not cells of one."""
         self.declarations: set[str] = set()
+        self.sources_used = 0
+        """The `Symbol.sources` of all that is stored, or that counts a loop."""
         self._stack: list[str] = []
-        self._numbers = itertools.count()
+        self._numbers, self._sources = itertools.count(), itertools.count()
 
     def fresh(self) -> str:
         return f"v{next(self._numbers)}"
+
+    def new_source(self) -> int:
+        return 1 << next(self._sources)
 
     def home(self, blocks: Iterable[Block]) -> Block:
         return max([self.block.floor or self.root, *blocks], key=lambda block: block.depth)

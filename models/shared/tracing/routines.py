@@ -1,11 +1,12 @@
 """A traced function of arrays, as a kernel: one routine for its value and one for its gradient."""
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from hivcal.models.shared.arrays import Array, Values
+from hivcal.models.shared.arrays import Array, Indices, Values
 from hivcal.models.shared.tracing.calls import BODY, Call, Routine, run
 from hivcal.models.shared.tracing.loops import State, repeat
 from hivcal.models.shared.tracing.program import CURRENT_PROGRAM, Program
@@ -30,6 +31,8 @@ ROWS, LOOKUP = "r", "k"
 """Axes whose length is each array's own. Every other letter has one length in all arrays."""
 AREAS = "a"
 
+type Rows = frozenset[int]
+
 
 class Span(NamedTuple):
     """Several places along an array's last axis, from the one given."""
@@ -42,8 +45,13 @@ class Span(NamedTuple):
 class Buffer:
     """An array of the routine, with a letter for each axis."""
 
-    def __init__(self, name: str, letters: str, gradient: str | None = None) -> None:
-        root, self.letters, self.rows_read = CURRENT_PROGRAM.get().root, letters, 0
+    def __init__(
+        self, name: str, letters: str, gradient: str | None = None, idle: Rows = frozenset()
+    ) -> None:
+        """Nothing is stored in its `idle` rows."""
+        program, self.letters, self.idle = CURRENT_PROGRAM.get(), letters, idle
+        root, self.sources = program.root, defaultdict[int, int](program.new_source)
+        """Each row that is read, with its bit in `Symbol.sources`."""
         self.start = Symbol(f"%{name}", ADDRESS, 1, root)
         self.gradient = Symbol(f"%{gradient}", ADDRESS, 1, root) if gradient else None
         self.shape = {x: Symbol(f"%{name}.{x}", INTEGER, 1, root) for x in letters}
@@ -62,8 +70,6 @@ class Buffer:
         return start
 
     def load(self, place: Mapping[str, Values], span: Span) -> Symbol:
-        if ROWS in self.letters:
-            self.rows_read = max(self.rows_read, place[ROWS] + 1)
         address, gradient = self._address(self.start, place), self.gradient
 
         def backward(amount: Values, _: Symbol) -> None:
@@ -75,11 +81,16 @@ class Buffer:
         padding = None if span.inside is None else self.load(place, Span())
         code, operands = _loading(address, span, padding)
         address.varies = gradient is not None and self.start.name != "%out"
-        return written(code, NUMBER, span.width, *operands, backward=backward)
+        found = written(code, NUMBER, span.width, *operands, backward=backward)
+        found.sources |= self.sources[place[ROWS] if ROWS in self.letters else 0]
+        return found
 
     def store(self, place: Mapping[str, Values], span: Span, value: Values) -> None:
         """In the reverse pass the output is already there, and its adjoint is read."""
+        if place[ROWS] in self.idle:
+            return
         symbol, gradient = widened(value, span.width), self.gradient
+        CURRENT_PROGRAM.get().sources_used |= symbol.sources
         if gradient is None:
             _store(self._address(self.start, place), span, symbol)
             return
@@ -143,12 +154,26 @@ class Kernel:
         inputs: Sequence[str],
         output: str,
         resized: Callable[[Lengths], Lengths] = lambda _: {},
+        idle: Rows = frozenset(),
     ) -> None:
         """`inputs` and `output` have a letter for each axis. `resized` takes the inputs' lengths,
         and gives those of the output's that differ."""
         self.body, self.inputs, self.output, self._resized = body, inputs, output, resized
-        self.forward, self._buffers, self.names = self._traced(None)
+        self._idle, self._narrowed = idle, {idle: self}
+        self.forward, self._buffers, self.names, self._used = self._traced(None)
         self._pullbacks: dict[tuple[bool, ...], Routine] = {}
+
+    def without(self, idle: Rows) -> "Kernel":
+        """One that leaves these rows of its output alone, and skips the work that only they need."""
+        if idle not in self._narrowed:
+            self._narrowed[idle] = Kernel(self.body, self.inputs, self.output, self._resized, idle)
+        return self._narrowed[idle]
+
+    def part_used(self, place: int, array: Indices) -> Indices:
+        """Of the input at this place: the rows that the output depends on."""
+        buffer = self._buffers[place]
+        rows = [row for row, source in buffer.sources.items() if source & self._used]
+        return (array if ROWS in buffer.letters else array[None])[rows]
 
     def pullback(self, varies: tuple[bool, ...]) -> Routine:
         """It adds to the adjoints of the inputs that vary, given the output and its adjoint."""
@@ -156,7 +181,9 @@ class Kernel:
             self._pullbacks[varies] = self._traced(varies)[0]
         return self._pullbacks[varies]
 
-    def _traced(self, varies: Sequence[bool] | None) -> tuple[Routine, list[Buffer], Sequence[Any]]:
+    def _traced(
+        self, varies: Sequence[bool] | None
+    ) -> tuple[Routine, list[Buffer], Sequence[Any], int]:
         program = Program(varies is not None)
         token = CURRENT_PROGRAM.set(program)
         try:
@@ -164,7 +191,7 @@ class Kernel:
                 Buffer(f"x{i}", letters, f"dx{i}" if varies and varies[i] else None)
                 for i, letters in enumerate(self.inputs)
             ]
-            out = Buffer("out", self.output, "dout" if varies else None)
+            out = Buffer("out", self.output, "dout" if varies else None, self._idle)
             names = self.body(buffers, out)
             if varies:
                 program.backpropagate()
@@ -178,13 +205,13 @@ class Kernel:
         ]
         heads = (f"ptr noalias {x.name}" if x.kind == ADDRESS else str(x) for x in arguments)
         is_address = [x.kind == ADDRESS for x in arguments]
-        return Routine(program.text(BODY, heads), is_address), buffers, names
+        return Routine(program.text(BODY, heads), is_address), buffers, names, program.sources_used
 
     def shape_for(self, shapes: Sequence[tuple[int, ...]]) -> tuple[int, ...]:
         """The output's. Machine code would read past the end of an input of the wrong shape."""
         lengths: dict[str, int] = {}
         for buffer, shape in zip(self._buffers, shapes, strict=True):
-            least = {ROWS: buffer.rows_read, LOOKUP: 1}
+            least = {ROWS: max(buffer.sources, default=-1) + 1, LOOKUP: 1}
             if len(shape) != len(buffer.letters) or any(
                 length < least[x] if x in least else lengths.setdefault(x, length) != length
                 for x, length in zip(buffer.letters, shape, strict=True)

@@ -23,6 +23,8 @@ class Symbol(np.lib.mixins.NDArrayOperatorsMixin):
         self.varies = False
         self.integer: Symbol | None = None
         """The same number as an integer, if it counts a loop's iterations."""
+        self.sources = 0
+        """A bit for each row of the inputs that it comes from, other than through a Cell."""
         self._adjoint: Values = 0.0
         self._from_loops: Cell | None = None
 
@@ -71,7 +73,9 @@ class Cell:
         return here(f"load {self.type}, ptr {self.address}", NUMBER, self.width)
 
     def store(self, value: Values) -> None:
-        CURRENT_PROGRAM.get().write(f"store {widened(value, self.width)}, ptr {self.address}")
+        symbol, program = widened(value, self.width), CURRENT_PROGRAM.get()
+        program.sources_used |= symbol.sources
+        program.write(f"store {symbol}, ptr {self.address}")
 
 
 def type_of(kind: str, width: int) -> str:
@@ -79,18 +83,18 @@ def type_of(kind: str, width: int) -> str:
 
 
 def width_of(*values: Values) -> int:
-    widths = {x.width if isinstance(x, Symbol) else np.size(x) for x in values} - {1}
+    widths = {x.width if isinstance(x, Symbol) else getattr(x, "size", 1) for x in values} - {1}
     if len(widths) > 1:
         raise ValueError(f"A formula cannot combine vectors of lengths {sorted(widths)}.")
     return widths.pop() if widths else 1
 
 
 def is_zero(value: Values) -> bool:
-    return not isinstance(value, Symbol) and not np.any(value)
+    return not (value.any() if isinstance(value, np.ndarray) else isinstance(value, Symbol) or value)
 
 
 def _is_one(value: Values) -> bool:
-    return not isinstance(value, Symbol) and np.ndim(value) == 0 and bool(value == 1)
+    return not isinstance(value, Symbol) and not getattr(value, "ndim", 0) and bool(value == 1)
 
 
 def here(code: str, kind: str, width: int = 1) -> Symbol:
@@ -110,24 +114,26 @@ def written(
     if code not in block.known:
         block.known[code] = symbol = Symbol(f"%{program.fresh()}", kind, width, block)
         block.lines.append(f"{symbol.name} = {code}")
+        for x in operands:
+            symbol.sources |= x.sources
         if backward and program.recording and any(x.varies for x in operands):
             symbol.varies = True
             block.tape.append(lambda: None if is_zero(g := symbol.adjoint) else backward(g, symbol))
     return block.known[code]  # type: ignore[no-any-return]
 
 
-def literal(values: Values, kind: str = NUMBER) -> Symbol:
+def literal(values: Values, kind: str = NUMBER, copies: int = 1) -> Symbol:
     words = [
         f"0x{struct.pack('>d', x).hex()}" if kind == NUMBER else str(int(x))
-        for x in np.ravel(values).astype(float)
-    ]
+        for x in np.asarray(values, float).flat
+    ] * copies
     name = words[0] if len(words) == 1 else f"<{', '.join(f'{kind} {x}' for x in words)}>"
     return Symbol(name, kind, len(words), CURRENT_PROGRAM.get().root)
 
 
 def widened(value: Values, width: int, kind: str = NUMBER) -> Symbol:
     if not isinstance(value, Symbol):
-        return literal(np.broadcast_to(value, width), kind)
+        return literal(value, kind, width // width_of(value))
     if (value.kind, kind) == (TRUTH, NUMBER):
         return widened(where(value, 1.0, 0.0), width)
     if value.width == width:
@@ -210,7 +216,7 @@ _FUNCTIONS: dict[str, tuple[str, Callable[..., Values]]] = {
     "floor": ("llvm.floor", lambda x, v: 0.0),
     "tanh": ("tanh", lambda x, v: 1 - v * v),
     "log1p": ("log1p", lambda x, v: 1 / (1 + x)),
-    "expm1": ("expm1", lambda x, v: np.exp(x)),
+    "expm1": ("expm1", lambda x, v: v + 1),
     "erfc": ("erfc", lambda x, v: -2 / np.sqrt(np.pi) * np.exp(-x * x)),
 }
 
