@@ -74,7 +74,10 @@ def _widths(x: Named) -> Named:
         np.exp(_LIMIT * np.tanh(x[y] / _LIMIT)) for y in ("steepening", "sharpening")
     )
     variance = 1 / (1 + x["information"] * steeper**2 * sharper)
-    return {"variance": variance, "weight": steeper * sharper}
+    weight = steeper * sharper
+    # How far it follows a shared score, over how far it does at the centre.
+    following = variance * weight * (1 + x["information"])
+    return {"variance": variance, "weight": weight, "following": following}
 
 
 def _newton_step(x: Named) -> Named:
@@ -234,6 +237,10 @@ class Whitening:
         given |= {name: m.fixed(x[name]) for name in ("gradient", "origin")}
         return _by_direction(_newton_step, given)["centre"]
 
+    def _follow(self, m: Statement, z: Values, step: Values) -> Values:
+        """How far the areas' centres move for a step in the close shared coordinates."""
+        return self._widths(m, z)["following"] * self._maps["with_close"](step)
+
     def _ridge(
         self, m: Statement, loose: Values, bend: Values, rest: Values
     ) -> tuple[Values, Values]:
@@ -246,7 +253,7 @@ class Whitening:
             every = [y.reshape(-1, *z.shape[1:]) for y in (gaps, along, _times(x["root"], z))]
             step = _times(-x["shared_gain"], np.concatenate(every))
             close = close + step
-            along = self._stepped(m, z + bend, along, gaps) + self._maps["with_close"](step)
+            along = self._stepped(m, z + bend, along, gaps) + self._follow(m, z + bend, step)
         return close, along
 
     def _centres(
@@ -263,8 +270,8 @@ class Whitening:
         bend = self._bend(m, z[:loose])
         rest = w[:, self._informed :] + self._maps["drawn_along"]((z + bend)[:loose])
         ridge, first = self._ridge(m, z[:loose], bend, rest)
-        first = first + self._maps["with_close"](z[loose:])
-        z = np.concatenate([z[:loose], z[loose:] + ridge])
+        off_ridge, z = z[loose:], np.concatenate([z[:loose], z[loose:] + ridge])
+        first = first + self._follow(m, z + bend, off_ridge)
         variance = self._widths(m, z + bend)["variance"]
         apart = np.sqrt(variance) * w[:, : self._informed]
         own = self._scores(m, self._centres(m, z, bend, rest, first, first + apart) + apart, rest)
@@ -288,7 +295,7 @@ class Whitening:
         with np.errstate(all="ignore"):
             bend = self._bend(m, z[:loose])
             ridge, first = self._ridge(m, z[:loose], bend, rest)
-            first = first + self._maps["with_close"](z[loose:] - ridge)
+            first = first + self._follow(m, z + bend, z[loose:] - ridge)
             centre = self._centres(m, z, bend, rest, first, along)
             variance = self._widths(m, z + bend)["variance"]
         z[loose:] -= ridge
