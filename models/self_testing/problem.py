@@ -14,8 +14,9 @@ from hivcal.models.self_testing import disparities, sampling, saved
 from hivcal.models.self_testing.dynamics import UNDIAGNOSED
 from hivcal.models.self_testing.observations.areas import Area, areas_of, counts_of, totals_of
 from hivcal.models.self_testing.observations.cautions import assumed
+from hivcal.models.self_testing.observations.likelihood import LATEST_FIRST
 from hivcal.models.self_testing.observations.records import Epidemic, epidemic
-from hivcal.models.self_testing.observations.rows import SIZES, choose_rows, may_overlap
+from hivcal.models.self_testing.observations.rows import LATE, SIZES, choose_rows, may_overlap
 from hivcal.models.self_testing.observations.synthetic import Simulation
 from hivcal.models.self_testing.observations.totals import evidence_of
 from hivcal.models.self_testing.parameters.future import OWN_DRIFTS
@@ -103,7 +104,8 @@ class SelfTestingProblem(StatedProblem[Epidemic]):
 
     def suggested_sampler(self, given: Mapping[str, Any]) -> dict[str, Any]:
         fits_history = self.fit.natural_history == "uncertain"
-        return sampling.suggested(self._wholes, len(self.years), fits_history, given)
+        staged = int(fitted_rows(self.table)["indicator"].isin([LATE, *LATEST_FIRST]).sum())
+        return sampling.suggested(self._wholes, len(self.years), staged, fits_history, given)
 
     @cached_property
     def _coordinates(self) -> Whitening:
