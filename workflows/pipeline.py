@@ -33,6 +33,7 @@ from hivcal.calibration.sampler.arviz_groups import add_groups
 from hivcal.calibration.sampler.assembly import assemble
 from hivcal.calibration.sampler.attempts import sample_until_passed
 from hivcal.calibration.sampler.density import Density
+from hivcal.calibration.sampler.duration import say_if_long
 from hivcal.calibration.sampler.settings import SamplerSettings
 from hivcal.calibration.sweep import run_sweep
 from hivcal.data.checks.account import announce
@@ -141,6 +142,7 @@ def _fit(workflow: Workflow, study: Study, run: Run, stages: Stages) -> None:
     problem = study.problem
     with stages("compile"):
         (density := Density(problem)).compile()
+    say_if_long(density, workflow.sampler)
 
     def judge(draws: xr.DataTree, settings: SamplerSettings, last: bool) -> Mapping[str, Any]:
         vars(run).pop("posterior", None)

@@ -99,6 +99,8 @@ class Fused(TracedFunction):
         super().__init__(log_density, points.size_of(shapes))
 
     def for_nutpie(self, start: Start) -> Any:
+        # It is compiled here, and not in each of the sampler's threads.
+        self.for_one_thread()
         return from_pyfunc(
             self.size,
             self.for_one_thread,

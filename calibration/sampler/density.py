@@ -33,6 +33,8 @@ class Density:
         self._compiled = partial(compiling.compiled, self.model, terms, self.shapes)
         self._unstretched = self._stretched = self._compiled(Stretch.none(self.size))
         self._stretch: Stretch | None = None
+        self.is_fused = isinstance(self._unstretched, compiling.Fused)
+        """Whether calling it runs the same machine code as the sampler does."""
 
     def start(self, seed: int) -> Array:
         return points.joined(self.problem.start(np.random.default_rng(seed)), self.shapes)
@@ -45,7 +47,6 @@ class Density:
     def compile(self) -> None:
         """Now, and not when sampling begins."""
         self.for_nutpie(Stretch.none(self.size))
-        self(self.start(0))
 
     def for_nutpie(self, stretch: Stretch) -> Any:
         if len(stretch.factors) and stretch is not self._stretch:

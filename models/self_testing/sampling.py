@@ -6,7 +6,9 @@ from typing import Any
 from hivcal.models.self_testing.parameters.natural_history import STARTS
 from hivcal.priors.entries import Priors
 
-_MANY_AREAS, _MANY_YEARS, _MANY_STAGED = 20, 20, 150
+_MANY_AREAS, _MANY_STAGED = 20, 150
+LONG_HISTORY = 20
+"""In years of data."""
 # The coordinates leave the posterior near a round normal.
 _ROUND = {"adaptation": "fisher", "least_depth": 3}
 
@@ -26,20 +28,22 @@ def saturating_among(priors: Priors) -> list[str]:
 
 
 def suggested(
-    areas: int, years: int, staged: int, fits_history: bool, given: Mapping[str, Any]
+    areas: int, places: int, staged: int, has_long_history: bool, given: Mapping[str, Any]
 ) -> dict[str, Any]:
-    """`staged` counts the rows on the stage at diagnosis. `fits_history` is whether the natural
-    history is uncertain."""
+    """`places` counts each group of an area, and `staged` the rows on the stage at diagnosis.
+    `has_long_history` is whether decades of data bear on an uncertain natural history."""
+    # Short paths cost least for each effective draw. Twice as many draws then keep every quantity
+    # from failing the gate by chance. They cost less to make than to sweep, so half are kept.
+    lengths = {} if "draws" in given else {"draws": 700, "thin": 2}
     if areas >= _MANY_AREAS:
         usual = {"target_accept": 0.92, "tune": 150, "trajectory_length": 2.0, **_ROUND}
-        # Thousands of quantities need twice the draws for none to fail the gate by chance. A draw
-        # costs less to make than to sweep and to store, so every second is kept.
-        lengths = {"draws": 700, "thin": 2}
         if staged >= _MANY_STAGED:
             # They leave a long, bent ridge among the shared rates, which short paths cross slowly.
-            usual["least_depth"], lengths["draws"] = 5, 600
-        return usual if "draws" in given else usual | lengths
-    # With few areas the priors' tails stay in the posterior, and need smaller steps. Decades of
-    # data can fit two natural histories about equally well, and it takes long to cross between.
-    thin = 3 if fits_history and years >= _MANY_YEARS else 1
-    return {"target_accept": 0.99, "tune": 300, "thin": thin, **_ROUND}
+            return usual | {"least_depth": 5} | (lengths and lengths | {"draws": 600})
+        return usual | lengths
+    # With few areas the priors' tails stay in the posterior, and need smaller steps.
+    usual = {"target_accept": 0.99, "tune": 300, **_ROUND}
+    if has_long_history:
+        # Two natural histories can fit about equally well, and it takes long to cross between.
+        return usual | {"thin": 3}
+    return usual | {"tune": 200, "trajectory_length": 1.7} | lengths if places == 1 else usual

@@ -156,9 +156,11 @@ def sections(results: Results) -> Iterator[Section]:
         for ratio, rows in compared.items()
         for name, x in _claims(rows).head(1).iterrows()
     ]
-    if not said:
-        shown = " shown" * any(hidden_in(x).any() for x in compared.values())
-        said.append(f"No group{shown} clearly differs from the others.")
+    every = pd.concat(compared.values())
+    if not said and (~every[ASSUMED] & ~hidden_in(every)).any():
+        said.append(f"No group{' shown' * any(hidden_in(every))} clearly differs from the others.")
+    elif not said and hidden_in(every).any():
+        said.append("The groups are not compared, to hide small numbers.")
     assumed = [*_borrowed_trends(results, "assumptions")]
     if _has_ages(results):
         assumed.append("Infections are by age when infected, and all else by age now.")

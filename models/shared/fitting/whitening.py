@@ -3,8 +3,8 @@
 A linear map undoes the normal approximation. But the data fix some directions closely, and the
 ridge that they leave is curved. So the sampler's loose coordinates choose a point, Gauss-Newton
 steps take it back to the ridge, and the other coordinates move it from there. Those steps change no
-volume. All scores take two together. An area's weakly known directions are then placed, and its
-firmly known ones take a third step from there. Their widths follow the shared scores.
+volume. All scores take the first together. An area's weakly known directions are then placed, and
+its firmly known ones take one more from there. Their widths follow the shared scores.
 """
 
 import math
@@ -30,7 +30,6 @@ OWN = "area_"
 _CLOSE, _CLOSE_FOR_ONE = 30.0, 1500.0
 # Far from the approximation's centre, the logs of slopes and precisions change by this at most.
 _LIMIT = 2.0
-_JOINT_STEPS = 2
 _NUDGE = 1e-4
 _WIDEST_GAP = 20.0
 # The least precision of an area's direction that is stepped again, once its weaker ones are placed.
@@ -247,7 +246,8 @@ class Whitening:
         """Where the close shared coordinates and the areas' distances lie, given the others."""
         x, close = self._numbers, -bend[self._loose :]
         along = self._maps["with_loose"](loose + bend[: self._loose])
-        for _ in range(_JOINT_STEPS):
+        # One area is near enough after one step.
+        for _ in range(min(len(x["own"]), 2)):
             z = np.concatenate([loose, close])
             gaps = self._gaps(m, z, along, rest)
             every = [y.reshape(-1, *z.shape[1:]) for y in (gaps, along, _times(x["root"], z))]
