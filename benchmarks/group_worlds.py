@@ -1,6 +1,6 @@
 """Coverage and width for an area's groups, in epidemics simulated person by person.
 
-    python -m benchmarks.group_worlds FILE.csv [--replicates 14]
+    python -m benchmarks.group_worlds FILE.csv [--worlds NAME...] [--replicates 14]
 
 In every second replicate, the groups have one year of each indicator and the total has all eight.
 Each fit is added to the file as it ends, and a second call goes on from there. No fit is dropped.
@@ -57,11 +57,12 @@ def report(rows):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("file", type=Path)
+    parser.add_argument("--worlds", nargs="+", default=WORLDS, choices=WORLDS)
     parser.add_argument("--replicates", type=int, default=14)
     given = parser.parse_args()
     logging.disable(logging.WARNING)
     done = pd.read_csv(given.file) if given.file.exists() else {"world": [], "replicate": []}
-    for case in ((x, y) for y in range(given.replicates) for x in WORLDS):
+    for case in ((x, y) for y in range(given.replicates) for x in given.worlds):
         if case not in zip(done["world"], done["replicate"], strict=True):
             rows = fitted(*case)
             rows.to_csv(given.file, mode="a", header=not given.file.exists(), index=False)

@@ -53,6 +53,7 @@ _THEIRS: dict[str, Any] = {
     "linestyle": "none",
 }
 _HIDDEN: dict[str, Any] = {"size": SMALLEST_TEXT, "ha": "center", "va": "center"}
+_HIDDEN["bbox"] = {"facecolor": "white", "linewidth": 0, "pad": 1}
 # In inches: what a row of a forest's panels needs besides its areas, and the most that a forest
 # may take and leave room on the page for a legend and caveats.
 _FOREST_MARGIN, _FOREST_HEIGHT = 0.9, 8.6

@@ -1,5 +1,6 @@
 """The epidemic year by year, and what surveillance records or estimates of it."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -22,7 +23,7 @@ from hivcal.models.shared.dynamics.course import Course
 from hivcal.models.shared.dynamics.flows import Named
 from hivcal.models.shared.fitting.statement import Statement
 from hivcal.models.shared.kernels.named_arrays import NamedArray, apply, stacked
-from hivcal.models.shared.kernels.traced import einsum
+from hivcal.models.shared.kernels.traced import einsum, elementwise
 
 FLOWS = (
     *("infections", "imports", "diagnoses", "illnesses", "undiagnosed_deaths", "found_soon"),
@@ -39,6 +40,8 @@ RECORDS = (
 """All are people but the last. `found` is diagnoses with no AIDS illness, by the band
 of their count, and `favoured` weighs those by their chance of having a count, where few do. The
 last two are the part of an estimate of infections that follows the diagnoses counted."""
+# Assumed: of an age band's diagnoses, about the least share whose infections were at that age.
+_LEAST_OWN_SHARE = 0.05
 
 
 class Epidemic(NamedTuple):
@@ -109,33 +112,59 @@ def _scaled(x: Named, scale: Values) -> Named:
     return {name: scale * y for name, y in x.items()}
 
 
-def _at_scale(x: Parameters, scale: NamedArray, years: slice, *none: str) -> NamedArray:
-    """With age bands, each run gives one more its right inflow, from the youngest up."""
+def _with_those_aged_in(own: Named, scale: Values, aged_in: Named) -> Named:
+    return {name: scale * y + aged_in[name] for name, y in own.items()}
+
+
+def _own_part(diagnoses: Values, aged_in: Values) -> Values:
+    """The diagnoses less those of people who aged in, but bent so that some are always left."""
+    left = diagnoses - aged_in
+    return (left + np.sqrt(left**2 + 4 * _LEAST_OWN_SHARE * diagnoses * aged_in)) / 2
+
+
+def _at_scale(
+    x: Parameters,
+    own: NamedArray,
+    scale_given: Callable[[NamedArray | None], Values],
+    years: slice,
+    *none: str,
+) -> tuple[NamedArray, Values]:
+    """The areas' `own` course at its scale, and that scale. It may depend on the course of those who aged in.
+
+    With age bands, each run gives one more its right inflow, from the youngest up.
+    """
+    scale = NamedArray(scale_given(None), ["area"])
     if x.groups.most_bands == 1:
-        return apply(_scaled, undiagnosed_course(x, *none).part("time", years), scale)
-    found = apply(_scaled, undiagnosed_course(x, *none), scale)
-    entering = NamedArray.of(
-        {y: x.levels[y] for y in ("new_infections", "new_imports")}, ["time", "area"]
-    )
+        return apply(_scaled, own.part("time", years), scale), scale.array
+    found = apply(_scaled, own, scale)
     for _ in range(x.groups.most_bands - 1):
-        levels = NamedArray.of({**x.levels, **apply(_scaled, entering, scale)}, ["time", "area"])
         inflow = x.groups.from_younger(found.array[-len(_AGED) :])
-        found = undiagnosed_course(x._replace(levels=levels), *none, inflow=inflow)
-    return found.part("time", years)
+        aged_in = undiagnosed_course(x, *none, "new_infections", "new_imports", inflow=inflow)
+        scale = NamedArray(scale_given(aged_in), ["area"])
+        found = apply(_with_those_aged_in, own, scale, aged_in)
+    return found.part("time", years), scale.array
 
 
 def epidemic(m: Statement, x: Parameters, has_imports: bool, has_aids_cases: bool) -> Epidemic:
     counts, years = m.table("counts"), slice(-len(m.inputs["year_shares"]), None)
-    # The data fix an area's diagnoses far better than its infections, so those set its scale.
-    mean = einsum("ta,ta->a", m.inputs["year_shares"], undiagnosed_course(x)["diagnoses"][years])
-    scale = NamedArray(
-        x.effects["diagnosis_rate"] * m.fixed(x.groups.traits["scale"]) / mean, ["area"]
-    )
+
+    def mean_diagnoses(course: NamedArray) -> Values:
+        return einsum("ta,ta->a", m.inputs["year_shares"], course["diagnoses"][years])
+
+    # The data fix an area's diagnoses far better than its infections, so those set its scale. In an
+    # age band that is all of them: a prior on its own alone would favour a short wait.
+    usual = x.effects["diagnosis_rate"] * m.fixed(x.groups.traits["scale"])
+    for_each = mean_diagnoses(relative := undiagnosed_course(x))
+
+    def scale_given(aged_in: NamedArray | None) -> Values:
+        own = usual if aged_in is None else elementwise(_own_part, usual, mean_diagnoses(aged_in))
+        return own / for_each
 
     def had_there_been(flow: str, *none: str) -> Values:
-        return _at_scale(x, scale, years, *none)[flow]
+        return _at_scale(x, undiagnosed_course(x, *none), lambda _: scale, years, *none)[0][flow]
 
-    course, parts = _at_scale(x, scale, years), {"imported_diagnoses": 0.0, "aids_cases": 0.0}
+    course, scale = _at_scale(x, relative, scale_given, years)
+    parts = {"imported_diagnoses": 0.0, "aids_cases": 0.0}
     if has_imports:
         parts["imported_diagnoses"] = had_there_been("diagnoses", "new_infections")
     if has_aids_cases:

@@ -127,8 +127,7 @@ def _of_bands(bands: Sequence[Band | None], rough: Sequence[Rough]) -> dict[str,
     }
     if np.isnan(counts).any():
         return found
-    # The data cannot tell a band's own infections from those that aged into it, so a vague prior
-    # on the log of its own would favour none. They are taken to be of the order of its diagnoses.
+    # A vague prior would favour a band whose diagnoses are all of people who aged into it.
     doubt = np.minimum(np.hypot(_BAND_DOUBT, counts**-0.5), 1)
     return found | {"scale": counts / counts.sum() * sizes.sum(), "scale_doubt": doubt}
 
