@@ -17,10 +17,16 @@ from benchmarks import cases
 from benchmarks.states import DATA
 
 RELEASE = "eb3cb8f"
-_OTHERS = ("surveillance", "outbreak", "scott-county", "test-and-treat", "screening-age")
-_OTHERS += ("kit-distribution",)
-# In place of a download.
-_FILES = {"scott-county": [f"--data={DATA / 'scott_county'}"]}
+_OTHERS = ("outbreak", "scott-county", "test-and-treat", "screening-age", "kit-distribution")
+# The arguments of `hivcal run`, for each job that is not a bundled workflow as it is.
+_JOBS = {
+    "county": ["ehe", "--geography=53033"],
+    "states": ["surveillance", *cases.STATE_OPTIONS],
+    "netherlands": ["surveillance", f"--data={DATA / 'ecdc/netherlands_2018/input'}"],
+    # In place of a download.
+    "scott-county": ["scott-county", f"--data={DATA / 'scott_county'}"],
+}
+_JOBS["netherlands"].append("--set=fit.natural_history=ecdc")
 _ROOT = Path(__file__).parents[1]
 
 
@@ -48,13 +54,13 @@ def timed_run(out, *options, command="run", **environment):
     }
 
 
-def _labelled(label, figures):
+def labelled(label, figures):
     return {f"{label}: {name}": value for name, value in figures.items()}
 
 
 def _compared(first, second, **labels):
     ratio = {"times as long": first["whole (s)"] / second["whole (s)"]}
-    return _labelled(labels["of"], first) | _labelled(labels["against"], second) | ratio
+    return labelled(labels["of"], first) | labelled(labels["against"], second) | ratio
 
 
 def _trees(folder):
@@ -68,7 +74,7 @@ def _trees(folder):
     return {"now": _ROOT, RELEASE: released}
 
 
-def _warmed(folder, *options, tree=_ROOT):
+def warmed(folder, *options, tree=_ROOT):
     """A few draws leave the caches warm."""
     brief = [f"--set=sampler.{x}" for x in ("draws=20", "tune=30", "retries=0", "thin=1")]
     timed_run(folder / f"warming-{tree.name}", *options, *brief, tree=tree)
@@ -81,20 +87,31 @@ def _beside_the_release(folder, name, seed, empty=False):
             caches = dict.fromkeys(["HIVCAL_CACHE", "NUMBA_CACHE_DIR"], place)
             caches["PYTENSOR_FLAGS"] = f"base_compiledir={place}"
             out, environment = folder / f"{name}-{label}", caches if empty else {}
-            options = (name, *_FILES.get(name, ()), "--seed", seed)
+            options = (*_JOBS.get(name, [name]), "--seed", seed)
             found.append(timed_run(out, *options, tree=tree, **environment))
-    return _labelled(name, _compared(*found, of="now", against=RELEASE))
+    return labelled(name, _compared(*found, of="now", against=RELEASE))
 
 
-def counties(folder, repeats, names=("ehe",)):
+def whole_runs(names, folder, repeats):
     for name, tree in itertools.product(names, _trees(folder).values()):
-        _warmed(folder, name, *_FILES.get(name, ()), tree=tree)
+        warmed(folder, *_JOBS.get(name, [name]), tree=tree)
     for seed in repeats:
         yield {x: y for name in names for x, y in _beside_the_release(folder, name, seed).items()}
 
 
 def other_workflows(folder, repeats):
-    return counties(folder, repeats, _OTHERS)
+    return whole_runs(_OTHERS, folder, repeats)
+
+
+def sweep_of_one_area(folder, repeats):
+    runs = {tree: folder / f"county-{label}" for label, tree in _trees(folder).items()}
+    for tree, out in runs.items():
+        if not out.exists():
+            timed_run(out, *_JOBS["county"], tree=tree)
+    for _ in repeats:
+        found = (timed("hivcal", "sweep", out, tree=tree) for tree, out in runs.items())
+        figures = [dict(zip(("whole (s)", "peak (GB)"), x, strict=True)) for x in found]
+        yield _compared(*figures, of="now", against=RELEASE)
 
 
 def first_run(folder, repeats):
@@ -107,15 +124,15 @@ def one_new_year(folder, repeats):
     for seed in repeats:
         new = [old, *cases.STATE_FILES, "--seed", seed]
         updated = timed_run(folder / "updated", *new, command="update")
-        yield _compared(updated, _states(folder, seed), of="update", against="fresh")
+        yield _compared(updated, states(folder, seed), of="update", against="fresh")
 
 
-def _states(folder, seed):
+def states(folder, seed):
     return timed_run(folder / "states", "surveillance", *cases.STATE_OPTIONS, "--seed", seed)
 
 
 def full_sensitivity(folder, repeats):
-    _warmed(folder, "ehe")
+    warmed(folder, "ehe")
     for seed in repeats:
         run = timed_run(out := folder / "sensitive", "ehe", "--seed", seed)["whole (s)"]
         seconds = timed("hivcal", "sensitivity", out)[0]
@@ -128,7 +145,7 @@ def full_sensitivity(folder, repeats):
 
 def ten_times_the_areas(folder, repeats):
     files = {x: cases.simulated_areas(x, folder / f"simulated-{x}.csv") for x in (51, 510)}
-    _warmed(folder, "surveillance", "--data", files[51])
+    warmed(folder, "surveillance", "--data", files[51])
     for seed in repeats:
         few, many = (
             timed_run(folder / f"areas-{x}", "surveillance", "--data", file, "--seed", seed)

@@ -2,15 +2,15 @@
 
 import timeit
 
+import jax
 import numpy as np
 
 from benchmarks import cases
+from benchmarks.peer_jax import LEVELS, with_gradient
 from hivcal.models.self_testing.dynamics import UNDIAGNOSED, UNTIL_DIAGNOSIS, lab_detection
 from hivcal.models.shared.dynamics.course import Course
 from hivcal.models.shared.kernels.named_arrays import NamedArray
 from tests.gradients import of_its_tables, traced
-
-_LEVELS = ("new_infections", "routine_rate", "symptom_rate")
 
 
 def microseconds(function):
@@ -29,15 +29,11 @@ def tables_of(problem):
     x = problem.found({name: y[None, None] for name, y in start.items()})
     history, levels = x.parameters.history, x.parameters.levels
     lasting = NamedArray.of({**history, **{y: x.people[y][0] for y in UNDIAGNOSED}}, ["area"])
-    yearly = NamedArray.of({y: levels[y] for y in _LEVELS}, ["time", "area"])
+    yearly = NamedArray.of({y: levels[y] for y in LEVELS}, ["time", "area"])
     return [lasting.draws(0), yearly.draws(0)]
 
 
 def against_jax(folder, repeats):
-    import jax
-
-    from benchmarks.peer_jax import with_gradient
-
     tables = tables_of(cases.states()[1])
     course = Course(_year, UNTIL_DIAGNOSIS.start, tables)
     function, arrays = of_its_tables(course, ["time", "area"], (*UNDIAGNOSED, "diagnoses"))

@@ -7,8 +7,10 @@ from hivcal.models.self_testing.dynamics import BANDS, COURSE, GROUPS, stage_of
 
 jax.config.update("jax_enable_x64", True)
 
+LEVELS = ("new_infections", "routine_rate", "symptom_rate")
 
-def trajectory(r, levels):
+
+def trajectory(r, levels, unroll=1):
     """The undiagnosed and then diagnoses, by year and area. A state is by (step, group, area)."""
 
     def by_step(prefix, names=COURSE):
@@ -36,7 +38,7 @@ def trajectory(r, levels):
         return people, jnp.concatenate([people[:, 0], people[:, 1], found[None]])
 
     start = jnp.concatenate([by_step(group) for group in GROUPS], axis=1)
-    return jax.lax.scan(year, start, levels.swapaxes(0, 1))[1].swapaxes(0, 1)
+    return jax.lax.scan(year, start, levels.swapaxes(0, 1), unroll=unroll)[1].swapaxes(0, 1)
 
 
 def with_gradient(names):

@@ -11,15 +11,18 @@ import os
 import platform
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
-from benchmarks import fits, kernels
+from benchmarks import fits, kernels, samplers
 
 MEASURES = {
     "kernels": kernels.against_jax,
-    "ehe": fits.counties,
+    "numpyro": samplers.against_numpyro,
+    **{x: partial(fits.whole_runs, [x]) for x in ("county", "ehe", "states", "netherlands")},
+    "sweep": fits.sweep_of_one_area,
     "first": fits.first_run,
     "others": fits.other_workflows,
     "update": fits.one_new_year,

@@ -84,6 +84,8 @@ class Run:
         """The surveillance table, with a `left_out` reason that is empty in the rows fitted."""
         text = ["geography", "fips", "indicator", "status", "source", "stratum", "left_out"]
         table = pd.DataFrame(self._read(DATA, read_csv, [*text, "date", "denominator_from"]))
+        if not {*COLUMNS} <= {*table}:
+            raise damaged_file(self.path / DATA)
         return upgraded_data(table)
 
     def data_to_update(self) -> pd.DataFrame:

@@ -82,6 +82,9 @@ def priors_table(run: Run, priors: Priors) -> Table:
         if prior.used_in == "fit" and not law.is_fixed:
             posterior = posteriors.get(name, "")
         limits = dict(zip(LIMITS, law.quantile([0.5, 0.025, 0.975]), strict=True))
+        ranges = "" if law.is_fixed else estimate(limits), posterior
+        if prior.unit == "year":
+            ranges = ranges[0].replace(",", ""), ranges[1].replace(",", "")
         rows.append(
             {
                 "Name": name,
@@ -89,8 +92,8 @@ def priors_table(run: Run, priors: Priors) -> Table:
                 "Meaning": prior.description,
                 "Prior": f"Fixed at {law.median:g}" if law.is_fixed else prior.prior,
                 "Unit": currency if prior.unit == "US$" else prior.unit,
-                "Prior median (95% range)": "" if law.is_fixed else estimate(limits),
-                "Posterior median (95% interval)": posterior,
+                "Prior median (95% range)": ranges[0],
+                "Posterior median (95% interval)": ranges[1],
                 "Source": ". ".join(filter(None, ["Assumed" * prior.assumed, prior.source])),
             }
         )

@@ -129,7 +129,7 @@ def _at_scale(
     years: slice,
     *none: str,
 ) -> tuple[NamedArray, Values]:
-    """The areas' `own` course at its scale, and that scale. It may depend on the course of those who aged in.
+    """The areas' `own` course at its scale, and that scale, given the course of any who aged in.
 
     With age bands, each run gives one more its right inflow, from the youngest up.
     """

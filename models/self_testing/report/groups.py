@@ -116,7 +116,7 @@ def _of_one_ratio(ratio: str, rows: pd.DataFrame) -> str:
         for name, x in claims.head(_MOST_SAID).iterrows()
     ]
     hidden = [*map(_in_a_sentence, rows.index[hidden_in(rows)])]
-    if not said and len(hidden) < len(rows):
+    if not said and (~rows[ASSUMED] & ~hidden_in(rows)).any():
         said.append(f"In the {measure}, no group{' shown' * bool(hidden)} clearly differs.")
     if hidden:
         said.append(f"The {measure} of {first_few(hidden)} is not compared, to hide small numbers.")
@@ -156,11 +156,12 @@ def sections(results: Results) -> Iterator[Section]:
         for ratio, rows in compared.items()
         for name, x in _claims(rows).head(1).iterrows()
     ]
-    every = pd.concat(compared.values())
-    if not said and (~every[ASSUMED] & ~hidden_in(every)).any():
-        said.append(f"No group{' shown' * any(hidden_in(every))} clearly differs from the others.")
-    elif not said and hidden_in(every).any():
-        said.append("The groups are not compared, to hide small numbers.")
+    every = pd.concat(compared.values(), ignore_index=True)
+    hidden = hidden_in(every)
+    if not said and (~every[ASSUMED] & ~hidden).any():
+        said.append(f"No group{' shown' * any(hidden)} clearly differs from the others.")
+    elif not said and hidden.any():
+        said.append("To hide small numbers, the groups are not compared.")
     assumed = [*_borrowed_trends(results, "assumptions")]
     if _has_ages(results):
         assumed.append("Infections are by age when infected, and all else by age now.")

@@ -116,7 +116,9 @@ class Tape:
 
         def work_for(is_needed: Flags) -> Work:
             some = kernel.without(frozenset(i for i, x in enumerate(is_needed) if not x.any()))
-            used = (some.part_used(i, x).ravel() for i, (x, varies) in enumerate(operands) if varies)
+            used = (
+                some.part_used(i, x).ravel() for i, (x, varies) in enumerate(operands) if varies
+            )
             return Work(
                 np.concatenate([*used], dtype=np.int64),
                 lambda: Call(some.forward, arguments(None)),

@@ -164,7 +164,7 @@ class Kernel:
         self._pullbacks: dict[tuple[bool, ...], Routine] = {}
 
     def without(self, idle: Rows) -> "Kernel":
-        """One that leaves these rows of its output alone, and skips the work that only they need."""
+        """One that leaves these rows of its output alone, and skips what only they need."""
         if idle not in self._narrowed:
             self._narrowed[idle] = Kernel(self.body, self.inputs, self.output, self._resized, idle)
         return self._narrowed[idle]

@@ -90,7 +90,9 @@ def width_of(*values: Values) -> int:
 
 
 def is_zero(value: Values) -> bool:
-    return not (value.any() if isinstance(value, np.ndarray) else isinstance(value, Symbol) or value)
+    return not (
+        value.any() if isinstance(value, np.ndarray) else isinstance(value, Symbol) or value
+    )
 
 
 def _is_one(value: Values) -> bool:

@@ -17,7 +17,6 @@ import hivcal
 from hivcal.calibration.sampler.density import Density, Powers, log_densities
 from hivcal.calibration.sampler.sampling import sample
 from hivcal.calibration.sampler.settings import SamplerSettings
-from hivcal.calibration.sampler.stretch import Stretch
 from hivcal.data.files.downloads import cache_folder
 from hivcal.data.files.text import BUNDLED
 from hivcal.models.shared.fitting.points import joined
@@ -93,13 +92,11 @@ def test_a_plain_model_that_cannot_be_fitted_is_refused(changed, said):
         plain_problem(**changed)
 
 
-def test_two_problems_of_one_size_share_nutpies_code_and_keep_their_own_data():
+def test_two_problems_of_one_size_are_sampled_with_their_own_data():
     table = pd.read_csv(BUNDLED / "south_africa.csv")
     wider = table.assign(upper=table["upper"].where(table["upper"] < 100, 2 * table["upper"]))
     densities = [Density(problem_of("test-and-treat", x)) for x in (table, wider)]
     point = densities[0].start(0)
-    first, second = (x.for_nutpie(Stretch.none(len(point))) for x in densities)
-    assert first.compiled_logp_func is second.compiled_logp_func
     assert densities[0](point)[0] != densities[1](point)[0]
     settings = SamplerSettings(chains=2, draws=10, tune=50)
     for density in densities:

@@ -82,6 +82,17 @@ def test_ageing_moves_the_undiagnosed_up_and_loses_nobody():
     np.testing.assert_allclose(aged_in.sum(axis=1), 0, atol=1e-6 * people["infections"].max())
 
 
+def test_a_bands_prior_is_for_all_its_diagnoses_whatever_the_wait():
+    problem = drawn("age").problem
+    x = stated(problem, 200, reach=1.0)[1]
+    usual = x.parameters.effects["diagnosis_rate"] * problem.groups.traits["scale"][:, None]
+    found = np.einsum("ta,tad->ad", problem.inputs["year_shares"], x.people["diagnoses"]) / usual
+    np.testing.assert_allclose(found[0], 1)
+    # Those who aged in would otherwise come on top, and the more so the longer the wait.
+    assert (found >= 1 - 1e-9).all()
+    assert np.median(found[1:]) < 1.05
+
+
 @every_split
 def test_groups_scenarios_agree_with_their_equations_in_continuous_time(by):
     baseline = drawn(by).baseline(infrequent_uptake_ratio=1)

@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from hivcal.models.shared.dynamics.course import Course
+from hivcal.models.shared.kernels.named_arrays import NamedArray, apply
 from hivcal.models.shared.kernels.tape import Tape
 from hivcal.models.shared.kernels.traced import Traced, einsum, matvec, product, recording
 from tests.gradients import assert_exact_gradient, traced
@@ -76,6 +78,51 @@ def test_a_step_is_recorded_once_and_run_only_if_it_is_needed():
         first, _, again = np.exp(x), np.log(x), np.exp(x)
     assert (len(tape.steps), len(tape.needed_for(again.cells))) == (2, 1)
     assert (first.cells == again.cells).all()
+
+
+def _three_rows(x):
+    return {"root": np.sqrt(x["below"]), "double": 2 * x["above"], "sum": x["above"] + x["below"]}
+
+
+def test_a_row_that_is_not_needed_is_skipped_with_all_that_only_it_reads():
+    def doubled(x):
+        given = NamedArray.of({"above": np.exp(x), "below": -1 - x * x}, ["area"])
+        return apply(_three_rows, given)["double"]
+
+    compiled, point = traced(doubled, [ROW])
+    # The root of a negative number would spoil the gradient, even with a weight of 0.
+    value, gradient = compiled.with_gradient(point)
+    np.testing.assert_allclose([value, gradient], [2 * np.exp(ROW)] * 2)
+    with recording(tape := Tape()):
+        found = doubled(Traced(tape.allocated((4,))))
+    # The exponential, the copy that joins the rows, and the formula.
+    assert len(tape.needed_for(found.cells)) == 3 < len(tape.steps)
+
+
+def _gathering(x, r):
+    return {"total": x["total"] + r["inflow"] ** 2, "before": x["total"] * r["weight"]}
+
+
+def test_a_state_that_is_not_needed_still_carries_the_gradient_through_time():
+    def earlier(x):
+        rates = NamedArray.of({"inflow": np.exp(x), "weight": np.sqrt(1 + x * x)}, ["time"])
+        course = Course(_gathering, lambda _: {"total": 1.0}, [rates])
+        return course.run(["time"], ["total", "before"])["before"]
+
+    compiled, point = traced(earlier, [ROW])
+    totals = 1 + np.cumsum([0, *np.exp(2 * ROW[:-1])])
+    np.testing.assert_allclose(compiled(point), totals * np.sqrt(1 + ROW**2))
+    assert_exact_gradient(earlier, [ROW], rtol=1e-5)
+
+
+def test_each_thread_has_arrays_of_its_own():
+    function, point = traced(lambda x: np.exp(x).sum(), [ROW])
+    first, second = function.for_one_thread(), function.for_one_thread()
+    first(2 * point)
+    value, gradient = first(point)
+    second(3 * point)
+    assert value == pytest.approx(np.exp(ROW).sum())
+    np.testing.assert_allclose(gradient, np.exp(ROW))
 
 
 def test_a_branch_on_an_unknown_is_refused():
