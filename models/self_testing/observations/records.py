@@ -41,7 +41,7 @@ RECORDS = (
 of their count, and `favoured` weighs those by their chance of having a count, where few do. The
 last two are the part of an estimate of infections that follows the diagnoses counted."""
 # Assumed: of an age band's diagnoses, about the least share whose infections were at that age.
-_LEAST_OWN_SHARE = 0.05
+_LEAST_OWN_SHARE = 0.25
 
 
 class Epidemic(NamedTuple):

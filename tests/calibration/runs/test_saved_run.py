@@ -1,5 +1,6 @@
 import shutil
 
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -12,6 +13,12 @@ def test_scenarios_held_open_are_not_served_after_a_sweep(saved, no_drawing):
             hivcal.sweep(saved, settings={"sweep.testing_increases": [0, 0.125]})
         assert held["testing_increase"].to_numpy().tolist() != [0, 0.125]
         assert hivcal.load(saved).scenarios["testing_increase"].to_numpy().tolist() == [0, 0.125]
+
+
+def test_data_that_lost_a_column_are_named_as_damaged(saved):
+    pd.read_csv(saved / "data.csv").drop(columns="indicator").to_csv(saved / "data.csv")
+    with pytest.raises(hivcal.InputError, match=r"data\.csv: is missing or damaged"):
+        len(hivcal.load(saved).data)
 
 
 def test_draws_held_open_are_not_served_once_they_are_replaced(saved, format_1, tmp_path):

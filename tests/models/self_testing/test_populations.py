@@ -90,7 +90,7 @@ def test_a_bands_prior_is_for_all_its_diagnoses_whatever_the_wait():
     np.testing.assert_allclose(found[0], 1)
     # Those who aged in would otherwise come on top, and the more so the longer the wait.
     assert (found >= 1 - 1e-9).all()
-    assert np.median(found[1:]) < 1.05
+    assert np.median(found[1:]) < 1.15
 
 
 @every_split

@@ -40,6 +40,7 @@ def test_south_africa_passes_and_the_report_shows_misfit(south_africa):
     }
     page = html.unescape((south_africa.path / "report.html").read_text(encoding="utf-8"))
     assert "lies outside the published limits of" in page
+    assert "1993 (1983 to 2003)" in page
     assert "at the transmission rate of 2024, and" in page
     rows = south_africa.summary.query("quantity == 'r_0'")
     assert rows["year"].dropna().tolist() == list(range(2010, 2025))
