@@ -15,7 +15,7 @@ from hivcal.models.self_testing.dynamics import UNDIAGNOSED
 from hivcal.models.self_testing.observations.areas import Area, areas_of, counts_of, totals_of
 from hivcal.models.self_testing.observations.cautions import assumed
 from hivcal.models.self_testing.observations.records import Epidemic, epidemic
-from hivcal.models.self_testing.observations.rows import SIZES, STAGED, choose_rows, may_overlap
+from hivcal.models.self_testing.observations.rows import SIZES, choose_rows, may_overlap
 from hivcal.models.self_testing.observations.synthetic import Simulation
 from hivcal.models.self_testing.observations.totals import evidence_of
 from hivcal.models.self_testing.parameters.future import OWN_DRIFTS
@@ -104,8 +104,8 @@ class SelfTestingProblem(StatedProblem[Epidemic]):
     def suggested_sampler(self, given: Mapping[str, Any]) -> dict[str, Any]:
         is_long = len(self.years) >= sampling.LONG_HISTORY
         has_long_history = is_long and self.fit.natural_history == "uncertain"
-        staged = int(fitted_rows(self.table)["indicator"].isin(STAGED).sum())
-        return sampling.suggested(self._wholes, len(self.areas), staged, has_long_history, given)
+        rows = len(self.observations.rows)
+        return sampling.suggested(self._wholes, len(self.areas), rows, has_long_history, given)
 
     @cached_property
     def _coordinates(self) -> Whitening:
