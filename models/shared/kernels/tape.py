@@ -59,7 +59,8 @@ class Tape:
         first, found = self.size, self.allocated((count,))
 
         def work_for(is_needed: Flags) -> Work:
-            into, out_of, by = (x[is_needed[rows]] for x in (first + rows, cells, weights))
+            kept = is_needed[rows]
+            into, out_of, by = first + rows[kept], cells[kept], weights[kept]
 
             def backward(adjoints: int) -> Call:
                 place = Place(WORKSPACE, adjoints)

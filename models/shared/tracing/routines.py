@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hivcal.models.shared.arrays import Array, Indices, Values
+from hivcal.models.shared.arrays import Array, Values
 from hivcal.models.shared.tracing.calls import BODY, Call, Routine, run
 from hivcal.models.shared.tracing.loops import State, repeat
 from hivcal.models.shared.tracing.program import CURRENT_PROGRAM, Program
@@ -169,7 +169,7 @@ class Kernel:
             self._narrowed[idle] = Kernel(self.body, self.inputs, self.output, self._resized, idle)
         return self._narrowed[idle]
 
-    def part_used(self, place: int, array: Indices) -> Indices:
+    def part_used(self, place: int, array: Values) -> Values:
         """Of the input at this place: the rows that the output depends on."""
         buffer = self._buffers[place]
         rows = [row for row, source in buffer.sources.items() if source & self._used]
