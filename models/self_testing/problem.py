@@ -111,7 +111,8 @@ class SelfTestingProblem(StatedProblem[Epidemic]):
     def _coordinates(self) -> Whitening:
         priors = self.shared.priors
         kinds = sampling.spreads_among(priors), sampling.saturating_among(priors)
-        return Whitening(self, self._whole_of, *kinds)
+        # One area with no groups is near enough to its ridge after one step.
+        return Whitening(self, self._whole_of, *kinds, joint_steps=min(len(self.areas), 2))
 
     def to_parameters(self, m: Statement) -> None:
         self._coordinates.to_parameters(m)

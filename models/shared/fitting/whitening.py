@@ -3,8 +3,8 @@
 A linear map undoes the normal approximation. But the data fix some directions closely, and the
 ridge that they leave is curved. So the sampler's loose coordinates choose a point, Gauss-Newton
 steps take it back to the ridge, and the other coordinates move it from there. Those steps change no
-volume. All scores take the first together. An area's weakly known directions are then placed, and
-its firmly known ones take one more from there. Their widths follow the shared scores.
+volume. All scores take `joint_steps` together. An area's weakly known directions are then placed,
+and its firmly known ones take one more from there. Their widths follow the shared scores.
 """
 
 import math
@@ -103,10 +103,12 @@ class Whitening:
         areas: Indices,
         spreads: Sequence[str],
         saturating: Sequence[str],
+        joint_steps: int,
     ) -> None:
         """`areas` has each observation's. `spreads` names the priors of spreads and of noise, and
         `saturating` the shares whose effects follow their values, and so level off in the score."""
-        self.problem, shapes = problem, dict[str, tuple[int, ...]]()
+        self.problem, self._joint_steps = problem, joint_steps
+        shapes = dict[str, tuple[int, ...]]()
 
         def noted(name: str, shape: tuple[int, ...]) -> Array:
             shapes[name] = shape
@@ -246,8 +248,7 @@ class Whitening:
         """Where the close shared coordinates and the areas' distances lie, given the others."""
         x, close = self._numbers, -bend[self._loose :]
         along = self._maps["with_loose"](loose + bend[: self._loose])
-        # One area is near enough after one step.
-        for _ in range(min(len(x["own"]), 2)):
+        for _ in range(self._joint_steps):
             z = np.concatenate([loose, close])
             gaps = self._gaps(m, z, along, rest)
             every = [y.reshape(-1, *z.shape[1:]) for y in (gaps, along, _times(x["root"], z))]
