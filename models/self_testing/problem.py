@@ -104,8 +104,7 @@ class SelfTestingProblem(StatedProblem[Epidemic]):
     def suggested_sampler(self, given: Mapping[str, Any]) -> dict[str, Any]:
         is_long = len(self.years) >= sampling.LONG_HISTORY
         has_long_history = is_long and self.fit.natural_history == "uncertain"
-        rows = len(self.observations.rows)
-        return sampling.suggested(self._wholes, len(self.areas), rows, has_long_history, given)
+        return sampling.suggested(self._wholes, len(self.areas), has_long_history, given)
 
     @cached_property
     def _coordinates(self) -> Whitening:

@@ -6,7 +6,7 @@ from typing import Any
 from hivcal.models.self_testing.parameters.natural_history import STARTS
 from hivcal.priors.entries import Priors
 
-_MANY_AREAS, _MANY_ROWS = 20, 600
+_MANY_AREAS = 20
 LONG_HISTORY = 20
 """In years of data."""
 # The coordinates leave the posterior near a round normal.
@@ -28,19 +28,19 @@ def saturating_among(priors: Priors) -> list[str]:
 
 
 def suggested(
-    areas: int, places: int, rows: int, has_long_history: bool, given: Mapping[str, Any]
+    areas: int, places: int, has_long_history: bool, given: Mapping[str, Any]
 ) -> dict[str, Any]:
-    """`places` counts each group of an area, and `rows` those that are fitted. `has_long_history`
-    is whether decades of data bear on an uncertain natural history."""
+    """`places` counts each group of an area. `has_long_history` is whether decades of data bear on
+    an uncertain natural history."""
 
     def thinned(draws: int) -> dict[str, int]:
         """So that no quantity fails the gate by chance. A draw costs less to make than to sweep."""
         return {} if "draws" in given else {"draws": draws, "thin": 2}
 
     if areas >= _MANY_AREAS:
-        usual = {"target_accept": 0.92, "tune": 150, "trajectory_length": 2.0, **_ROUND}
-        # Much data leave a long, bent ridge among the shared rates, which short paths cross slowly.
-        return usual | ({"least_depth": 5} | thinned(600) if rows >= _MANY_ROWS else thinned(700))
+        # The rates that they share lie along a long, bent ridge, which short paths cross slowly.
+        usual = {"target_accept": 0.95, "tune": 150, "trajectory_length": 2.0, **_ROUND}
+        return usual | {"least_depth": 5} | thinned(600)
     # With few areas the priors' tails stay in the posterior, and need smaller steps.
     usual = {"target_accept": 0.99, "tune": 300, **_ROUND}
     if has_long_history:
