@@ -104,7 +104,8 @@ class SelfTestingProblem(StatedProblem[Epidemic]):
     def suggested_sampler(self, given: Mapping[str, Any]) -> dict[str, Any]:
         is_long = len(self.years) >= sampling.LONG_HISTORY
         has_long_history = is_long and self.fit.natural_history == "uncertain"
-        return sampling.suggested(self._wholes, len(self.areas), has_long_history, given)
+        sizes, fitted = (self._wholes, len(self.areas)), fitted_rows(self.table)
+        return sampling.suggested(*sizes, has_long_history, fitted, given)
 
     @cached_property
     def _coordinates(self) -> Whitening:

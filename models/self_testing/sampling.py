@@ -3,6 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
+import pandas as pd
+
+from hivcal.data.indicators import CD4_COUNTS
+from hivcal.models.self_testing.observations.rows import tells_of_the_undiagnosed
 from hivcal.models.self_testing.parameters.natural_history import STARTS
 from hivcal.priors.entries import Priors
 
@@ -28,19 +32,24 @@ def saturating_among(priors: Priors) -> list[str]:
 
 
 def suggested(
-    areas: int, places: int, has_long_history: bool, given: Mapping[str, Any]
+    areas: int, places: int, has_long_history: bool, fitted: pd.DataFrame, given: Mapping[str, Any]
 ) -> dict[str, Any]:
     """`places` counts each group of an area. `has_long_history` is whether decades of data bear on
     an uncertain natural history."""
 
-    def thinned(draws: int) -> dict[str, int]:
+    def thinned(draws: int, thin: int = 2) -> dict[str, int]:
         """So that no quantity fails the gate by chance. A draw costs less to make than to sweep."""
-        return {} if "draws" in given else {"draws": draws, "thin": 2}
+        return {} if "draws" in given else {"draws": draws, "thin": thin}
 
     if areas >= _MANY_AREAS:
         # The rates that they share lie along a long, bent ridge, which short paths cross slowly.
-        usual = {"target_accept": 0.95, "tune": 150, "trajectory_length": 2.0, **_ROUND}
-        return usual | {"least_depth": 5} | thinned(600)
+        usual = {"tune": 150, "trajectory_length": 2.0, **_ROUND}
+        if not tells_of_the_undiagnosed(fitted):
+            # Testing then strays to rates so high that the ridge narrows and turns sharply.
+            return usual | {"target_accept": 0.99, "least_depth": 6} | thinned(600)
+        # CD4 bands tie testing to the natural history, which slows both.
+        thin = 3 if fitted["indicator"].isin(CD4_COUNTS).any() else 2
+        return usual | {"target_accept": 0.95, "least_depth": 5} | thinned(600, thin)
     # With few areas the priors' tails stay in the posterior, and need smaller steps.
     usual = {"target_accept": 0.99, "tune": 300, **_ROUND}
     if has_long_history:

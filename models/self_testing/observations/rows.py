@@ -381,10 +381,15 @@ def _no_counts(table: pd.DataFrame) -> InputError:
     )
 
 
-def cautions(fitted: pd.DataFrame) -> list[str]:
+def tells_of_the_undiagnosed(fitted: pd.DataFrame) -> bool:
+    """Whether any area's rows say how many there are."""
     counted = fitted.groupby("geography")["indicator"].agg(set)
     telling = {*_AWARENESS, "recent_at_diagnosis", *CD4_COUNTS}
-    if any(names & telling or names > {"prevalence", "diagnosed_prevalence"} for names in counted):
+    return any(x & telling or x > {"prevalence", "diagnosed_prevalence"} for x in counted)
+
+
+def cautions(fitted: pd.DataFrame) -> list[str]:
+    if tells_of_the_undiagnosed(fitted):
         return []
     return [
         "Nothing in these data says how many people are undiagnosed, on which every result rests. "
