@@ -28,7 +28,7 @@ from hivcal.outputs.disclosure.sensitivity import masked_sensitivity
 from hivcal.outputs.drawing.style import Drawn, house_style
 from hivcal.outputs.pages.page import Page
 from hivcal.outputs.plots.drivers import MOST_ROWS, bars_figure, by_page, tornado_figure
-from hivcal.outputs.plots.results import draw, in_parts
+from hivcal.outputs.plots.results import continued, draw, in_parts
 from hivcal.outputs.settings import ReportSettings
 from hivcal.outputs.text.names import heading
 from hivcal.outputs.text.sensitivity_findings import cautions, findings, shown, title
@@ -63,14 +63,6 @@ def write_sensitivity(
     )
 
 
-def _continued(name: str, caption: str, count: int) -> list[tuple[str, str]]:
-    """The names and captions of a figure or table in so many parts: NAME, NAME_2, ..."""
-    return [
-        (name + f"_{at}" * (at > 1), caption + f" Part {at} of {count}." * (count > 1))
-        for at in range(1, count + 1)
-    ]
-
-
 class _Parts:
     """Each method yields one section's figures and tables."""
 
@@ -97,7 +89,7 @@ class _Parts:
         plot: Callable[..., Drawn],
     ) -> Iterator[dict[str, Any]]:
         parts = by_page(panels)
-        for named, part in zip(_continued(name, caption, len(parts)), parts, strict=True):
+        for named, part in zip(continued(name, caption, len(parts)), parts, strict=True):
             yield self.page.figure(*named, plot(part))
 
     def _tables(self, table: Table, numbers: pd.DataFrame) -> Iterator[dict[str, Any]]:
@@ -105,7 +97,7 @@ class _Parts:
         first, *rest = table.rows.columns
         count = -(-len(rest) // _MOST_COLUMNS)
         parts = [table.rows[[first, *x]] for x in batched(rest, -(-len(rest) // count))]
-        names = _continued(table.name, table.caption, len(parts))
+        names = continued(table.name, table.caption, len(parts))
         for named, part in zip(names, parts, strict=True):
             yield self.page.table(Table(*named, part), numbers if part is parts[0] else None)
 

@@ -76,8 +76,16 @@ def draw(plot: Plot, canvas: Canvas | None = None) -> Drawn:
     return Drawn(canvas.figure, numbers, describe(plot))
 
 
+def continued(name: str, caption: str, count: int) -> list[tuple[str, str]]:
+    """The names and captions of a figure or table in so many parts: NAME, NAME_2, ..."""
+    return [
+        (name + f"_{at}" * (at > 1), caption + f" Part {at} of {count}." * (count > 1))
+        for at in range(1, count + 1)
+    ]
+
+
 def in_parts(figure: Figure) -> list[Figure]:
-    """A forest whose panels would run off the page, as figures that each fit: NAME, NAME_2, ..."""
+    """A forest whose panels would run off the page, as figures that each fit."""
     plot = figure.plot
     if not isinstance(plot, Forest):
         return [figure]
@@ -86,12 +94,10 @@ def in_parts(figure: Figure) -> list[Figure]:
     if len(groups) == 1:
         return [figure]
     return [
-        Figure(
-            f"{figure.name}_{number}" if number > 1 else figure.name,
-            f"{figure.caption} Part {number} of {len(groups)}.",
-            replace(plot, panels={label: plot.panels[label].loc[order] for label in labels}),
+        Figure(*named, replace(plot, panels={x: plot.panels[x].loc[order] for x in labels}))
+        for named, labels in zip(
+            continued(figure.name, figure.caption, len(groups)), groups, strict=True
         )
-        for number, labels in enumerate(groups, start=1)
     ]
 
 
