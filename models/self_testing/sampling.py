@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from hivcal.data.indicators import CD4_COUNTS
-from hivcal.models.self_testing.observations.rows import tells_of_the_undiagnosed
+from hivcal.models.self_testing.observations.rows import telling_share
 from hivcal.models.self_testing.parameters.natural_history import STARTS
 from hivcal.priors.entries import Priors
 
@@ -44,12 +44,13 @@ def suggested(
     if areas >= _MANY_AREAS:
         # The rates that they share lie along a long, bent ridge, which short paths cross slowly.
         usual = {"tune": 150, "trajectory_length": 2.0, **_ROUND}
-        if not tells_of_the_undiagnosed(fitted):
+        if telling_share(fitted) < 1 / 2:
             # Testing then strays to rates so high that the ridge narrows and turns sharply.
             return usual | {"target_accept": 0.99, "least_depth": 6} | thinned(600)
-        # CD4 bands tie testing to the natural history, which slows both.
-        thin = 3 if fitted["indicator"].isin(CD4_COUNTS).any() else 2
-        return usual | {"target_accept": 0.95, "least_depth": 5} | thinned(600, thin)
+        if fitted["indicator"].isin(CD4_COUNTS).any():
+            # Bands tie testing to the natural history, and leave a narrow arm of frequent testers.
+            return usual | {"target_accept": 0.97, "least_depth": 6} | thinned(600, 3)
+        return usual | {"target_accept": 0.95, "least_depth": 5} | thinned(600)
     # With few areas the priors' tails stay in the posterior, and need smaller steps.
     usual = {"target_accept": 0.99, "tune": 300, **_ROUND}
     if has_long_history:

@@ -381,15 +381,16 @@ def _no_counts(table: pd.DataFrame) -> InputError:
     )
 
 
-def tells_of_the_undiagnosed(fitted: pd.DataFrame) -> bool:
-    """Whether any area's rows say how many there are."""
+def telling_share(fitted: pd.DataFrame) -> float:
+    """The share of areas whose rows say how many people are undiagnosed."""
     counted = fitted.groupby("geography")["indicator"].agg(set)
     telling = {*_AWARENESS, "recent_at_diagnosis", *CD4_COUNTS}
-    return any(x & telling or x > {"prevalence", "diagnosed_prevalence"} for x in counted)
+    sizes = {"prevalence", "diagnosed_prevalence"}
+    return sum(bool(x & telling) or x > sizes for x in counted) / max(len(counted), 1)
 
 
 def cautions(fitted: pd.DataFrame) -> list[str]:
-    if tells_of_the_undiagnosed(fitted):
+    if telling_share(fitted):
         return []
     return [
         "Nothing in these data says how many people are undiagnosed, on which every result rests. "
