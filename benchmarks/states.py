@@ -1,6 +1,6 @@
-"""The US states: predictive coverage, an update against a fresh fit, and the gate for one area.
+"""The US states: predictive coverage, and an update against a fresh fit.
 
-    python -m benchmarks.states fits|update|gate FOLDER
+    python -m benchmarks.states fits|update FOLDER
 
 The files come from HIVCAL_REFERENCE_DATA, and the runs are kept in FOLDER.
 """
@@ -11,8 +11,6 @@ from pathlib import Path
 import hivcal
 from benchmarks.state_files import DATA, TERRITORIES, inputs
 from hivcal.outputs.text.checks import predictive_check
-from hivcal.workflows.refit import refit
-from tests.short_fit import analysis_of
 
 COUNTS, _ = inputs(2017, "counts")
 FILES = [
@@ -21,9 +19,6 @@ FILES = [
     DATA / "us_tables/state_knowledge_of_status.csv",
 ]
 STATES = {"data.exclude_geographies": TERRITORIES}
-# The two largest, the two smallest, and six between.
-ALONE = ("California", "Florida", "Georgia", "Ohio", "Nevada", "Oregon", "Iowa", "Maine")
-ALONE += ("Vermont", "Wyoming")
 
 
 def fit(out, years="2017-2022", data=FILES, seed=1, **settings):
@@ -53,19 +48,6 @@ def update(folder):
     print("Width ratios:", rows["width_ratio"].quantile([0, 0.5, 1]).tolist())
 
 
-def gate(folder):
-    """First attempts for one area, on three seeds. Each CSV file in the folder is an area too."""
-    cases = {file.name: ([file], {}) for file in sorted(folder.glob("*.csv"))}
-    for state in ALONE:
-        settings = {"data.years": "2017-2022", "data.geographies": [state]}
-        cases |= {state: (FILES, settings), f"{state}, counts alone": (COUNTS, settings)}
-    for name, (data, settings) in cases.items():
-        for seed in (1, 2, 3):
-            once = settings | {"seed": seed, "sampler.retries": 0}
-            workflow, problem = analysis_of("surveillance", data, once)
-            print(name, seed, refit(workflow, problem).problems or "passed", flush=True)
-
-
 if __name__ == "__main__":
-    measures = {x.__name__: x for x in (fits, update, gate)}
+    measures = {x.__name__: x for x in (fits, update)}
     measures[sys.argv[1]](Path(sys.argv[2]))
