@@ -164,9 +164,9 @@ def _fit(workflow: Workflow, study: Study, run: Run, stages: Stages) -> None:
         verdict = gate.diagnose(fitted, sampling.divergences(tree))
         if verdict["problems"] and not last:
             return verdict
-        # It is saved, and no page uses it.
-        if "log_likelihood" in tree:
-            del tree["log_likelihood"]
+        # These are saved, and no page uses them.
+        for name in {"log_likelihood", "unconstrained_posterior"} & {*tree.children}:
+            del tree[name]
         run.posterior = tree
         return _sweep(workflow, run, tree, fitted, stages)
 
