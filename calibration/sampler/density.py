@@ -33,8 +33,8 @@ class Density:
         self._compiled = partial(compiling.compiled, self.model, terms, self.shapes)
         self._unstretched = self._stretched = self._compiled(Stretch.none(self.size))
         self._stretch: Stretch | None = None
-        self.is_fused = isinstance(self._unstretched, compiling.Fused)
-        """Whether calling it runs the same machine code as the sampler does."""
+        self.fused = self._unstretched if isinstance(self._unstretched, compiling.Fused) else None
+        """What the sampler calls, unless nutpie must compile the model."""
 
     def start(self, seed: int) -> Array:
         return points.joined(self.problem.start(np.random.default_rng(seed)), self.shapes)

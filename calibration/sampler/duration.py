@@ -29,10 +29,10 @@ def expected_seconds(gradient_seconds: float, unknowns: int, settings: SamplerSe
 
 
 def say_if_long(density: Density, settings: SamplerSettings) -> None:
-    if not density.is_fused:
+    if not density.fused:
         return
-    point = density.start(0)
-    each = statistics.median(timeit.repeat(lambda: density(point), number=1, repeat=40))
+    point, gradient = density.start(0), density.fused.for_one_thread()
+    each = statistics.median(timeit.repeat(lambda: gradient(point), number=1, repeat=40))
     if (seconds := expected_seconds(each, density.size, settings)) >= _WORTH_SAYING:
         logging.getLogger("hivcal").info(
             "This should take about %d minutes, or longer if it must be sampled again.",

@@ -73,13 +73,13 @@ class _Pullback(Op):  # type: ignore[misc]
 
 def _value_for_numba(op: TracedOp, **_: Any) -> Any:
     run, table = interpreter(), op.traced.value_table.ctypes.data
-    sizes, shape = op.sizes, op.shape
+    sizes, shape, cells = op.sizes, op.shape, int(op.traced.value_table[0])
 
     def value(x: Any, given: Any) -> Any:
         if (x.size, given.size) != sizes:
             raise ValueError("An array is not of the length that the model was built for.")
         x, given, found = x.ravel(), given.ravel(), np.zeros(shape)
-        run(table, x.ctypes, given.ctypes, found.ctypes, x.ctypes, x.ctypes)
+        run(table, np.empty(cells).ctypes, x.ctypes, given.ctypes, found.ctypes, x.ctypes, x.ctypes)
         return found
 
     return numba.njit(value)
@@ -88,13 +88,14 @@ def _value_for_numba(op: TracedOp, **_: Any) -> Any:
 def _pullback_for_numba(op: _Pullback, **_: Any) -> Any:
     run, table = interpreter(), op.forward.traced.gradient_table.ctypes.data
     sizes = (*op.forward.sizes, int(np.prod(op.forward.shape)))
+    cells = int(op.forward.traced.gradient_table[0])
 
     def gradient(x: Any, given: Any, weights: Any) -> Any:
         x, given, weights = x.ravel(), given.ravel(), np.asarray(weights).ravel()
         if (x.size, given.size, weights.size) != sizes:
             raise ValueError("An array is not of the length that the model was built for.")
-        value, found = np.zeros(weights.size), np.zeros(x.size)
-        run(table, x.ctypes, given.ctypes, value.ctypes, weights.ctypes, found.ctypes)
+        value, found, work = np.zeros(weights.size), np.zeros(x.size), np.empty(cells)
+        run(table, work.ctypes, x.ctypes, given.ctypes, value.ctypes, weights.ctypes, found.ctypes)
         return found
 
     return numba.njit(gradient)

@@ -75,8 +75,10 @@ class TracedFunction:
         """`with_gradient` of a single value, in arrays that each call reuses. It holds Python's
         lock so briefly that threads seldom wait for one another. It needs this one to live."""
         x, weight, found = np.zeros(self.size), np.ones(1), np.zeros(1 + self.size)
-        gradient = found[1:]
-        addresses = (y.ctypes.data_as(c_void_p) for y in (x, NOTHING, found, weight, gradient))
+        # With hundreds of areas, fresh memory for each call would cost more than the arithmetic.
+        workspace, gradient = np.empty(self.gradient_table[0]), found[1:]
+        arrays = workspace, x, NOTHING, found, weight, gradient
+        addresses = (y.ctypes.data_as(c_void_p) for y in arrays)
         run = partial(calls.interpreter(), self.gradient_table.ctypes.data, *addresses)
 
         def value_and_gradient(point: Array) -> tuple[float, Array]:
@@ -95,7 +97,8 @@ class TracedFunction:
                 f"of shapes {x.shape} and {given.shape}."
             )
         value, gradient = np.zeros(self.shape), np.zeros(self.size)
-        calls.interpreter()(*(y.ctypes.data for y in (table, x, given, value, weights, gradient)))
+        arrays = table, np.empty(table[0]), x, given, value, weights, gradient
+        calls.interpreter()(*(y.ctypes.data for y in arrays))
         return value, gradient
 
 

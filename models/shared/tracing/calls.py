@@ -17,17 +17,17 @@ from hivcal.models.shared.tracing.objects import ENTRY, address_of
 
 BODY = "body"
 ABSOLUTE, WORKSPACE, UNKNOWNS, GIVEN, RESULT, RESULT_ADJOINT, GRADIENT = range(7)
-"""The base addresses. All but the first two are `interpreter`'s arguments, after the table."""
+"""The base addresses. All but the first are `interpreter`'s arguments, after the table."""
 
-# The table begins with the size of the workspace, and ends with a null routine.
+# The table begins with the size of the workspace, which is cleared. It ends with a null routine.
 _INTERPRETER = f"""
-declare noalias ptr @calloc(i64, i64)
-declare void @free(ptr)
-define void @{ENTRY}(ptr %table, ptr %b2, ptr %b3, ptr %b4, ptr %b5, ptr %b6) nounwind {{
+declare void @llvm.memset.p0.i64(ptr, i8, i64, i1)
+define void @{ENTRY}(ptr %table, ptr %b1, ptr %b2, ptr %b3, ptr %b4, ptr %b5, ptr %b6) nounwind {{
 start:
   %bases = alloca [7 x ptr]
   %size = load i64, ptr %table
-  %b1 = call ptr @calloc(i64 %size, i64 8)
+  %bytes = mul i64 %size, 8
+  call void @llvm.memset.p0.i64(ptr %b1, i8 0, i64 %bytes, i1 false)
   store ptr null, ptr %bases
   {
     "".join(
@@ -46,7 +46,6 @@ call:
   %after = call ptr %routine(ptr %arguments, ptr %bases)
   br label %next
 end:
-  call void @free(ptr %b1)
   ret void
 }}
 """
@@ -109,11 +108,11 @@ def table_of(calls: Iterable[Call], workspace: int) -> Indices:
 
 @cache
 def interpreter() -> Any:
-    """A C function of six addresses: a table's, and the bases. It releases Python's lock."""
-    return ctypes.CFUNCTYPE(None, ctypes.c_int64, *[ctypes.c_void_p] * 5)(address_of(_INTERPRETER))
+    """A C function of seven addresses: a table's, and the bases. It releases Python's lock."""
+    return ctypes.CFUNCTYPE(None, ctypes.c_int64, *[ctypes.c_void_p] * 6)(address_of(_INTERPRETER))
 
 
 def run(call: Call) -> None:
     """Of a call whose arrays are all NumPy's."""
     table = table_of([call], 0)
-    interpreter()(table.ctypes.data, 0, 0, 0, 0, 0)
+    interpreter()(table.ctypes.data, 0, 0, 0, 0, 0, 0)

@@ -125,6 +125,17 @@ def test_each_thread_has_arrays_of_its_own():
     np.testing.assert_allclose(gradient, np.exp(ROW))
 
 
+def test_a_sampler_takes_no_fresh_memory_for_each_gradient_of_a_large_model():
+    resource = pytest.importorskip("resource")
+    # Its workspace is over 32 MB, which the C library would hand back to the system each time.
+    function, point = traced(lambda x: np.exp(x).sum(), [np.zeros(1_200_000)])
+    gradient = function.for_one_thread()
+    gradient(point)
+    before = resource.getrusage(resource.RUSAGE_SELF).ru_minflt
+    assert gradient(point)[0] == pytest.approx(len(point))
+    assert resource.getrusage(resource.RUSAGE_SELF).ru_minflt - before < 1000
+
+
 def test_a_branch_on_an_unknown_is_refused():
     with pytest.raises(TypeError, match=r"Use np\.where"):
         traced(lambda x: x if x[0] > 0 else -x, [ROW])
